@@ -1,0 +1,30 @@
+"""Variable-length language models, compiled to weighted finite-state transducers.
+
+The names in `__all__`, and their members that do not begin with an underscore, are the public API.
+"""
+
+from fstlm.formats.files import ExportOptions, export, load, save
+from fstlm.models.brackets import Segmentation
+from fstlm.models.model import Model
+from fstlm.models.multigram import MultigramOptions, train_multigram
+from fstlm.models.report import Perplexity
+from fstlm.runtime.errors import FstlmError
+from fstlm.runtime.settings import using
+from fstlm.text.source import Text
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ExportOptions",
+    "FstlmError",
+    "Model",
+    "MultigramOptions",
+    "Perplexity",
+    "Segmentation",
+    "Text",
+    "export",
+    "load",
+    "save",
+    "train_multigram",
+    "using",
+]

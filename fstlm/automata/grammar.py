@@ -1,0 +1,214 @@
+"""The back-off automaton: the grammar of every model.
+
+A state is a history, and an arc an n-gram. A back-off arc is a failure arc: it is taken only for a label
+that the state has no arc for. State 0 is the empty history, and has an arc for every label.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from fstlm.automata.transducer import Transducer
+from fstlm.automata.trie import NgramTrie, Trie, bisect
+from fstlm.runtime.arrays import Floats, Ints, offsets_of, owners_of, sum_by
+from fstlm.runtime.kernels import kernel
+from fstlm.runtime.options import MAX_ORDER
+from fstlm.text.vocabulary import BOS
+
+
+class Arcs(NamedTuple):
+    """A grammar's arrays. State s has the arcs `first[s]:first[s + 1]`, sorted by label.
+
+    Arc n is node n of the n-gram trie, so arc l leaves state 0 with label l, and arc 0 is no arc.
+    """
+
+    first: Ints
+    label: Ints
+    cost: Floats
+    target: Ints
+    backoff: Ints  # for each state; 0 for state 0
+    backoff_cost: Floats
+
+
+@kernel
+def follow(arcs: Arcs, state: int, label: int) -> tuple[float, int]:
+    """The cost of `label` in `state`, through as many back-off arcs as it takes, and the next state."""
+    cost, arc = np.float64(0.0), label
+    while state:
+        found = bisect(arcs.label, arcs.first[state], arcs.first[state + 1], label)
+        if found >= 0:
+            arc = found
+            break
+        cost += arcs.backoff_cost[state]
+        state = arcs.backoff[state]
+    return cost + arcs.cost[arc], arcs.target[arc]
+
+
+@kernel
+def _step(states: Ints, labels: Ints, arcs: Arcs, costs: Floats, targets: Ints) -> None:
+    for i in range(len(states)):
+        costs[i], targets[i] = follow(arcs, states[i], labels[i])
+
+
+class NgramTable(NamedTuple):
+    """A grammar as an ARPA file has it: each n-gram with its cost, and its back-off cost as a history."""
+
+    trie: NgramTrie
+    cost: Floats
+    backoff_cost: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Grammar:
+    """A deterministic automaton with failure arcs. States are sorted by the length of their history."""
+
+    arcs: Arcs
+
+    @staticmethod
+    def of(table: NgramTable) -> Grammar:
+        """A history is a state if it predicts something; any other leads on to its longest suffix that does."""
+        trie = table.trie
+        children = np.bincount(trie.parent[1:], minlength=len(trie))
+        is_state = (children > 0) | (table.backoff_cost != 0)
+        histories = np.flatnonzero(is_state)
+        target = np.cumsum(is_state, dtype=np.int32) - 1
+        for length in range(1, trie.order + 1):
+            level = trie.level(length)
+            target[level] = np.where(is_state[level], target[level], target[trie.suffix[level]])
+        cost = table.cost.astype(np.float32)
+        cost[[0, BOS]] = np.inf
+        first = (offsets_of(children[histories]) + 1).astype(np.int32)
+        backoff_cost = table.backoff_cost[histories].astype(np.float32)
+        return Grammar(Arcs(first, trie.label, cost, target, target[trie.suffix[histories]], backoff_cost))
+
+    @staticmethod
+    def memoryless(cost: Floats) -> Grammar:
+        """One state, with a cost for each label."""
+        return Grammar.of(NgramTable(NgramTrie.on(Trie.of_labels(len(cost))), cost, np.zeros(len(cost))))
+
+    @property
+    def start(self) -> int:
+        return int(self.arcs.target[BOS])
+
+    @property
+    def states(self) -> int:
+        return len(self.arcs.backoff)
+
+    @property
+    def labels(self) -> int:
+        """One more than the highest label."""
+        return int(self.arcs.first[1])
+
+    @property
+    def ngrams(self) -> int:
+        """The size of the ARPA file: n-grams of all orders, `<s>` among them."""
+        return len(self.arcs.label) - 1
+
+    @property
+    def source(self) -> Ints:
+        """The state that each arc leaves."""
+        return owners_of(np.concatenate([[0], self.arcs.first[1:]]))
+
+    @cached_property
+    def state_bounds(self) -> list[int]:
+        """The states with a history of length k are `state_bounds[k]:state_bounds[k + 1]`."""
+        bounds, first = [0, 1], self.arcs.first
+        while bounds[-1] < self.states and len(bounds) <= MAX_ORDER + 1:
+            bounds.append(int(self.arcs.target[first[bounds[-2]] : first[bounds[-1]]].max(initial=0)) + 1)
+        return bounds
+
+    @property
+    def history(self) -> Ints:
+        """For each state, the arc whose n-gram is its history: the first arc that reaches it."""
+        highest = np.maximum.accumulate(self.arcs.target)
+        return np.concatenate([[0], np.flatnonzero(highest[1:] != highest[:-1]) + 1], dtype=np.int32)
+
+    def trie(self) -> Trie:
+        """The n-grams; node n is arc n."""
+        bounds = dict.fromkeys([0, *self.arcs.first[self.state_bounds].tolist()])
+        return Trie(self.history[self.source], self.arcs.label, tuple(bounds))
+
+    def table(self) -> NgramTable:
+        backoff_cost = np.zeros(len(self.arcs.cost))
+        backoff_cost[self.history] = self.arcs.backoff_cost
+        return NgramTable(NgramTrie.on(self.trie()), self.arcs.cost.astype(np.float64), backoff_cost)
+
+    def step(self, states: Ints, labels: Ints) -> tuple[Floats, Ints]:
+        """The cost of each label in each state, and the state it leads to."""
+        costs, targets = np.empty(len(states)), np.empty(len(states), np.int64)
+        _step(np.ascontiguousarray(states, np.int64), np.ascontiguousarray(labels, np.int32), self.arcs, costs, targets)
+        return costs, targets
+
+    def distribution(self, state: int) -> Floats:
+        """The probability of every label in one state."""
+        arcs = self.arcs
+        if state == 0:
+            return np.exp(-arcs.cost[: self.labels].astype(np.float64))
+        own = slice(arcs.first[state], arcs.first[state + 1])
+        probabilities = self.distribution(arcs.backoff[state]) * np.exp(-float(arcs.backoff_cost[state]))
+        probabilities[arcs.label[own]] = np.exp(-arcs.cost[own].astype(np.float64))
+        return probabilities
+
+    def totals(self) -> Floats:
+        """For each state, the sum over all labels of their probability there."""
+        arcs, source = self.arcs, self.source
+        totals = sum_by(source, np.exp(-arcs.cost.astype(np.float64)), self.states)
+        shadowed = sum_by(source, np.exp(-self.step(arcs.backoff[source], arcs.label)[0]), self.states)
+        weight = np.exp(-arcs.backoff_cost.astype(np.float64))
+        for start, stop in zip(self.state_bounds[1:], self.state_bounds[2:], strict=False):
+            totals[start:stop] += weight[start:stop] * (totals[arcs.backoff[start:stop]] - shadowed[start:stop])
+        return totals
+
+    def to_transducer(self) -> Transducer:
+        """An acceptor in which each state's first arc, labelled 0, is its failure arc. State 0's is never taken."""
+        arcs = self.arcs
+        first = arcs.first + np.arange(-1, self.states, dtype=np.int64)
+        is_ngram = np.ones(first[-1], bool)
+        is_ngram[first[:-1]] = False
+        columns = []
+        for ngrams, failures in ((arcs.label, 0), (arcs.cost, arcs.backoff_cost), (arcs.target, arcs.backoff)):
+            column = np.empty(first[-1], ngrams.dtype)
+            column[is_ngram], column[first[:-1]] = ngrams[1:], failures
+            columns.append(column)
+        label, weight, target = columns
+        weight[0] = np.inf
+        return Transducer(self.start, np.zeros(self.states), first, label, label, weight, target)
+
+    @staticmethod
+    def from_transducer(fst: Transducer) -> Grammar:
+        """The inverse of `to_transducer`. Raises ValueError for a machine that a kernel could not safely walk."""
+        failures = fst.first[:-1]
+        if fst.states == 0 or np.diff(fst.first).min() < 1 or fst.first[1] <= BOS + 1:
+            raise ValueError("a grammar state has no failure arc")
+        label, weight = np.ascontiguousarray(fst.ilabel), np.ascontiguousarray(fst.weight)
+        is_ngram = np.ones(fst.arcs, bool)
+        is_ngram[failures] = False
+        labels = int(fst.first[1])
+        ascending = ((label[1:] > label[:-1]) | ~is_ngram[1:]).all()
+        if not ascending or label[failures].any() or label.max() != labels - 1 or label[labels - 1] != labels - 1:
+            raise ValueError("a grammar's labels are out of order or out of range")
+        if not weight.min() > -1e4:
+            raise ValueError("a grammar's weight is not a cost")
+        is_ngram[0] = True
+        first = (fst.first - np.arange(-1, fst.states)).astype(np.int32)
+        backoff_cost = weight[failures]
+        backoff_cost[0] = 0
+        arcs = Arcs(first, label[is_ngram], weight[is_ngram], fst.target[is_ngram], fst.target[failures], backoff_cost)
+        grammar = Grammar(arcs)
+        grammar._check_histories()
+        return grammar
+
+    def _check_histories(self) -> None:
+        """Each state must be first reached from a history one shorter, and back off to a shorter one."""
+        bounds, arcs = self.state_bounds, self.arcs
+        if bounds[-1] != self.states or np.diff(bounds).min() < 1 or arcs.backoff[0] or arcs.target[0]:
+            raise ValueError("a grammar's states are not sorted by history")
+        if len(self.history) != self.states:
+            raise ValueError("a grammar's state is never reached")
+        for start, stop in zip(bounds[1:], bounds[2:], strict=False):
+            if arcs.backoff[start:stop].max() >= start:
+                raise ValueError("a grammar's failure arc does not lead to a shorter history")

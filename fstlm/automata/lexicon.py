@@ -1,0 +1,114 @@
+"""The lexicon: a weighted transducer from words to the units of a grammar."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from fstlm.automata.transducer import Transducer
+from fstlm.automata.trie import Trie
+from fstlm.runtime.arrays import Bools, Floats, Ints, offsets_of
+from fstlm.runtime.options import MAX_ORDER
+from fstlm.text.batch import Batch
+
+
+@dataclass(frozen=True, eq=False)
+class Lexicon:
+    """Entry e reads the phrase at trie node `node[e]` and writes `unit[e]`, at the cost -ln p(phrase | unit).
+
+    Entries are sorted by node. A phrase may have several units, and a unit several phrases.
+    """
+
+    trie: Trie
+    node: Ints
+    unit: Ints
+    cost: Floats
+
+    @staticmethod
+    def of(trie: Trie, node: Ints, unit: Ints | None = None, cost: Floats | None = None) -> Lexicon:
+        """By default each entry is a unit of its own, with its own number, at no cost."""
+        unit = np.arange(len(node)) if unit is None else unit
+        cost = np.zeros(len(node)) if cost is None else cost
+        trie = Trie(trie.parent, trie.label, trie.bounds)
+        return Lexicon(trie, node.astype(np.int32), unit.astype(np.int32), cost.astype(np.float32))
+
+    @staticmethod
+    def of_phrases(trie: Trie, chosen: Bools) -> Lexicon:
+        """Every word, under its own label, and then the chosen nodes: each a unit of its own."""
+        chosen = chosen.copy()
+        chosen[: trie.labels] = True
+        bare = Trie(trie.parent, trie.label, trie.bounds)
+        needed = bare.closure(chosen)
+        return Lexicon.of(bare.subset(needed), np.flatnonzero(chosen[needed]))
+
+    @staticmethod
+    def identity(words: int) -> Lexicon:
+        return Lexicon.of(Trie.of_labels(words), np.arange(words))
+
+    def __len__(self) -> int:
+        return len(self.node)
+
+    @property
+    def words(self) -> int:
+        """One more than the highest word label."""
+        return self.trie.labels
+
+    @property
+    def lengths(self) -> Ints:
+        """The number of words in each entry."""
+        return self.trie.depth[self.node]
+
+    @cached_property
+    def first_entry(self) -> Ints:
+        """The entries of node n are `first_entry[n]:first_entry[n + 1]`."""
+        return offsets_of(np.bincount(self.node, minlength=len(self.trie))).astype(np.int32)
+
+    @cached_property
+    def is_identity(self) -> bool:
+        own = np.arange(self.words)
+        return np.array_equal(self.node, own) and np.array_equal(self.unit, own) and not self.cost.any()
+
+    def phrases(self) -> Batch:
+        """The words of each entry."""
+        return self.trie.sequences(self.node)
+
+    def keeping(self, kept: Bools) -> Lexicon:
+        """`of_phrases` for the entries that `kept` marks."""
+        chosen = np.zeros(len(self.trie), bool)
+        chosen[self.node[kept]] = True
+        return Lexicon.of_phrases(self.trie, chosen)
+
+    def writing(self, unit: Ints, cost: Floats) -> Lexicon:
+        """The same entries with other units."""
+        return replace(self, unit=unit.astype(np.int32), cost=cost.astype(np.float32))
+
+    def to_transducer(self) -> Transducer:
+        """The trie reads a phrase; an arc with no input then writes the unit and returns to the root."""
+        trie, real = self.trie, self.node > 0
+        final = np.full(len(trie), np.inf)
+        final[0] = 0
+        reading = (trie.parent[1:], trie.label[1:], 0, 0.0, np.arange(1, len(trie)))
+        return Transducer.of_arcs(0, final, reading, (self.node[real], 0, self.unit[real], self.cost[real], 0))
+
+    @staticmethod
+    def from_transducer(fst: Transducer) -> Lexicon:
+        """The inverse of `to_transducer`. Raises ValueError for a machine that is not such a trie."""
+        reads, source = fst.ilabel != 0, fst.source
+        parent, label = (np.concatenate([[0], column[reads]], dtype=np.int32) for column in (source, fst.ilabel))
+        bounds = [0, 1]
+        while bounds[-1] < len(parent) and len(bounds) <= MAX_ORDER + 1:
+            bounds.append(int(np.searchsorted(parent, bounds[-1])))
+        is_tree = np.array_equal(fst.target[reads], np.arange(1, fst.states)) and bounds[-1] == fst.states
+        if not is_tree or len(bounds) < 3 or np.diff(bounds).min() < 1:
+            raise ValueError("a lexicon is not a trie")
+        trie = Trie(parent, label, tuple(bounds))
+        in_range = np.array_equal(label[: trie.labels], np.arange(trie.labels)) and 0 <= label.min()
+        is_sorted = all((np.diff(trie.keys(length)) > 0).all() for length in range(2, trie.order + 1))
+        if not (in_range and is_sorted and label.max() < trie.labels):
+            raise ValueError("a lexicon's words are out of order or out of range")
+        node, unit, cost = (np.concatenate([[0], column[~reads]]) for column in (source, fst.olabel, fst.weight))
+        if not (cost.min() > -1e4 and (unit[1:] > 0).all() and node[1:].all()):
+            raise ValueError("a lexicon's entry has no phrase, no unit or no cost")
+        return Lexicon.of(trie, node, unit, cost)

@@ -1,0 +1,130 @@
+"""A weighted transducer as flat arrays, and its passage to and from OpenFst as the bytes of a `const` FST."""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from fstlm.runtime.arrays import Floats, Ints, Records, offsets_of, owners_of
+
+ArcType: TypeAlias = Literal["standard", "log", "log64"]
+Fst: TypeAlias = Any  # an FST of pywrapfst, which is imported only where it is called
+
+_FST_MAGIC, _SYMBOLS_MAGIC, _CONST_VERSION, _EXPANDED = 2125659606, 2125658996, 2, 1
+_COUNTS = struct.Struct("<iiQqqq")  # version, flags, properties, start, states, arcs
+
+
+def _layouts(arc_type: ArcType) -> tuple[np.dtype[Any], np.dtype[Any]]:
+    """The records of a state and of an arc."""
+    weight = "<f8" if arc_type == "log64" else "<f4"
+    state = [("final", weight), ("first", "<u4"), ("arcs", "<u4"), ("ieps", "<u4"), ("oeps", "<u4")]
+    arc = [("ilabel", "<i4"), ("olabel", "<i4"), ("weight", weight), ("target", "<i4")]
+    return np.dtype(state, align=True), np.dtype(arc, align=True)
+
+
+def _string(text: str) -> bytes:
+    data = text.encode()
+    return struct.pack("<i", len(data)) + data
+
+
+def _preamble(arc_type: ArcType) -> bytes:
+    return struct.pack("<i", _FST_MAGIC) + _string("const") + _string(arc_type)
+
+
+def _symbol_table(symbols: Sequence[str]) -> bytes:
+    head = struct.pack("<i", _SYMBOLS_MAGIC) + _string("symbols") + struct.pack("<qq", len(symbols), len(symbols))
+    return head + b"".join(_string(symbol) + struct.pack("<q", label) for label, symbol in enumerate(symbols))
+
+
+@dataclass(frozen=True, eq=False)
+class Transducer:
+    """The arcs of state s are `first[s]:first[s + 1]`. Weights are costs, and an infinite one means "never"."""
+
+    start: int
+    final: Floats
+    first: Ints
+    ilabel: Ints
+    olabel: Ints
+    weight: Floats
+    target: Ints
+
+    @staticmethod
+    def of_arcs(start: int, final: Floats, *arcs: Sequence[Any]) -> Transducer:
+        """From groups of arcs in any order, each (source, ilabel, olabel, weight, target); scalars are repeated.
+
+        The result is sorted on input labels, and arcs that tie keep their order.
+        """
+        columns = zip(*(np.broadcast_arrays(*map(np.atleast_1d, group)) for group in arcs), strict=True)
+        source, ilabel, olabel, weight, target = map(np.concatenate, columns)
+        order = np.argsort(source.astype(np.int64) << 32 | ilabel, kind="stable")
+        first = offsets_of(np.bincount(source, minlength=len(final)))
+        return Transducer(start, final, first, ilabel[order], olabel[order], weight[order], target[order])
+
+    @staticmethod
+    def from_bytes(data: bytes, arc_type: ArcType = "log") -> Transducer:
+        """Reads a `const` FST with no symbol tables, in place. Raises ValueError if it is not well formed."""
+        preamble, (state_layout, arc_layout) = _preamble(arc_type), _layouts(arc_type)
+        at = len(preamble) + _COUNTS.size
+        if len(data) < at or data[: len(preamble)] != preamble:
+            raise ValueError(f"not a const FST with {arc_type} arcs")
+        version, flags, _, start, state_count, arc_count = _COUNTS.unpack_from(data, len(preamble))
+        size = at + state_count * state_layout.itemsize + arc_count * arc_layout.itemsize
+        if (version, flags) != (_CONST_VERSION, 0) or min(state_count, arc_count) < 0 or size != len(data):
+            raise ValueError("an FST's header does not match its size")
+        states = np.frombuffer(data, state_layout, state_count, at)
+        arcs = np.frombuffer(data, arc_layout, arc_count, at + states.nbytes)
+        first = offsets_of(states["arcs"])
+        if first[-1] != arc_count or (state_count and not 0 <= start < state_count):
+            raise ValueError("an FST's states do not match its arcs")
+        target = arcs["target"].copy()
+        if arc_count and target.view(np.uint32).max() >= state_count:
+            raise ValueError("an arc leads to no state")
+        return Transducer(start, states["final"], first, arcs["ilabel"], arcs["olabel"], arcs["weight"], target)
+
+    @staticmethod
+    def from_openfst(fst: Fst) -> Transducer:
+        """The arrays of an OpenFst machine, without its symbols."""
+        import pywrapfst
+
+        if fst.input_symbols() is not None or fst.output_symbols() is not None:
+            fst = pywrapfst.convert(fst, "vector").set_input_symbols(None).set_output_symbols(None)
+        return Transducer.from_bytes(pywrapfst.convert(fst, "const").write_to_string(), fst.arc_type())
+
+    @property
+    def states(self) -> int:
+        return len(self.final)
+
+    @property
+    def arcs(self) -> int:
+        return len(self.target)
+
+    @property
+    def source(self) -> Ints:
+        """The state that each arc leaves."""
+        return owners_of(self.first)
+
+    def to_bytes(self, arc_type: ArcType = "log", symbols: Sequence[Sequence[str]] = ()) -> bytes:
+        """A `const` FST. `symbols` is empty, or holds the input and the output symbols in order of label."""
+        header = _COUNTS.pack(_CONST_VERSION, 3 if symbols else 0, _EXPANDED, self.start, self.states, self.arcs)
+        states, arcs = self._records(arc_type)
+        return b"".join([_preamble(arc_type), header, *map(_symbol_table, symbols), states.data, arcs.data])
+
+    def to_openfst(self, arc_type: ArcType = "log", symbols: Sequence[Sequence[str]] = ()) -> Fst:
+        """A mutable OpenFst machine."""
+        import pywrapfst
+
+        return pywrapfst.convert(pywrapfst.Fst.read_from_string(self.to_bytes(arc_type, symbols)), "vector")
+
+    def _records(self, arc_type: ArcType) -> tuple[Records, Records]:
+        state_layout, arc_layout = _layouts(arc_type)
+        states, arcs = np.zeros(self.states, state_layout), np.zeros(self.arcs, arc_layout)
+        states["final"], states["first"], states["arcs"] = self.final, self.first[:-1], np.diff(self.first)
+        for name, labels in (("ieps", self.ilabel), ("oeps", self.olabel)):
+            states[name] = np.diff(offsets_of(labels == 0)[self.first])
+        for name in ("ilabel", "olabel", "weight", "target"):
+            arcs[name] = getattr(self, name)
+        return states, arcs

@@ -1,0 +1,160 @@
+"""Sets of label sequences as tries in flat arrays. Lexicons, n-gram counts and n-gram models are built on them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from fstlm.runtime.arrays import Bools, Ints, group, offsets_of, pair_keys
+from fstlm.runtime.kernels import kernel
+from fstlm.text.batch import Batch
+
+
+@kernel
+def bisect(labels: Ints, start: int, stop: int, wanted: int) -> int:
+    """Where `wanted` is in the ascending `labels[start:stop]`, or -1."""
+    size = stop - start
+    if size == 0:
+        return -1
+    while size > 1:
+        half = size >> 1
+        start += half if labels[start + half] <= wanted else 0
+        size -= half
+    return start if labels[start] == wanted else -1
+
+
+@kernel
+def _find(nodes: Ints, wanted: Ints, first: Ints, labels: Ints, found: Ints) -> None:
+    for i in range(len(nodes)):
+        node = nodes[i]
+        if node == 0:
+            found[i] = wanted[i]
+        else:
+            found[i] = bisect(labels, first[node], first[node + 1], wanted[i]) if node > 0 else -1
+
+
+@dataclass(frozen=True, eq=False)
+class Trie:
+    """Node 0 is the empty sequence and node l the single label l, for every label.
+
+    Nodes are sorted by length, then parent, then label; those of length k are `bounds[k]:bounds[k + 1]`.
+    """
+
+    parent: Ints
+    label: Ints
+    bounds: tuple[int, ...]
+
+    @staticmethod
+    def of_labels(labels: int) -> Trie:
+        """The single labels below `labels`."""
+        return Trie(np.zeros(labels, np.int32), np.arange(labels, dtype=np.int32), (0, 1, labels))
+
+    @staticmethod
+    def of_sequences(sequences: Batch, labels: int) -> tuple[Trie, Ints]:
+        """The trie of some sequences, none empty, and the node of each."""
+        trie, lengths = Trie.of_labels(labels), sequences.lengths
+        nodes = sequences.tokens[sequences.offsets[:-1]]
+        for depth in range(1, int(lengths.max(initial=1))):
+            longer = np.flatnonzero(lengths > depth)
+            groups = group(pair_keys(nodes[longer], sequences.tokens[sequences.offsets[longer] + depth], labels))
+            nodes[longer] = len(trie) + groups.inverse
+            trie = trie.extended(groups.keys)
+        return trie, nodes
+
+    def __len__(self) -> int:
+        return len(self.parent)
+
+    @property
+    def labels(self) -> int:
+        """One more than the highest label."""
+        return self.bounds[2]
+
+    @property
+    def order(self) -> int:
+        """The length of the longest sequence."""
+        return len(self.bounds) - 2
+
+    def level(self, length: int) -> slice:
+        """The nodes of one length."""
+        return slice(self.bounds[length], self.bounds[length + 1])
+
+    @cached_property
+    def depth(self) -> Ints:
+        """The length of each node's sequence."""
+        return np.repeat(np.arange(self.order + 1, dtype=np.int16), np.diff(self.bounds))
+
+    @cached_property
+    def first_child(self) -> Ints:
+        """The children of node n are `first_child[n]:first_child[n + 1]`."""
+        return (offsets_of(np.bincount(self.parent[1:], minlength=len(self))) + 1).astype(np.int32)
+
+    def extended(self, keys: Ints) -> Trie:
+        """With one more level, whose ascending `keys` are parent * labels + label."""
+        parent = keys // self.labels
+        return Trie(
+            np.concatenate([self.parent, parent], dtype=np.int32),
+            np.concatenate([self.label, keys - parent * self.labels], dtype=np.int32),
+            (*self.bounds, len(self) + len(keys)),
+        )
+
+    def keys(self, length: int) -> Ints:
+        """The keys of one level, as `extended` takes them."""
+        return pair_keys(self.parent[self.level(length)], self.label[self.level(length)], self.labels)
+
+    def find(self, nodes: Ints, labels: Ints) -> Ints:
+        """The child of each node by each label; -1 where there is none or the node is -1."""
+        found = np.empty(len(nodes), np.int32)
+        nodes, labels = np.ascontiguousarray(nodes, np.int32), np.ascontiguousarray(labels, np.int32)
+        _find(nodes, labels, self.first_child, self.label, found)
+        return found
+
+    def sequences(self, nodes: Ints) -> Batch:
+        """The labels on the way from the root to each node."""
+        rows = np.zeros((len(nodes), int(self.depth[nodes].max(initial=0))), np.int32)
+        for column in reversed(range(rows.shape[1])):
+            rows[:, column] = self.label[nodes]
+            nodes = self.parent[nodes]
+        return Batch.of_rows(rows)
+
+    def closure(self, marked: Bools) -> Bools:
+        """The marked nodes, and all that a trie of them needs."""
+        closed = marked.copy()
+        for length in range(self.order, 1, -1):
+            level = self.level(length)
+            for link in self._links():
+                closed[link[level][closed[level]]] = True
+        closed[: self.labels] = True
+        return closed
+
+    def subset(self, kept: Bools) -> Self:
+        """The trie of a closed set of nodes, in their order."""
+        before = offsets_of(kept).astype(np.int32)
+        parent, *others = (before[link[kept]] for link in self._links())
+        bounds = tuple(dict.fromkeys(before[list(self.bounds)].tolist()))
+        return type(self)(parent, self.label[kept], bounds, *others)
+
+    def _links(self) -> tuple[Ints, ...]:
+        return (self.parent,)
+
+
+@dataclass(frozen=True, eq=False)
+class NgramTrie(Trie):
+    """A trie that holds, with "a b c", both "a b", which leads to it, and "b c", to which it backs off."""
+
+    suffix: Ints  # the node without the first label
+
+    @staticmethod
+    def on(trie: Trie, suffix: Ints | None = None) -> NgramTrie:
+        """Links each node to its suffix; to -1 where the trie lacks it."""
+        if suffix is None:
+            suffix = np.zeros(len(trie), np.int32)
+            for length in range(2, trie.order + 1):
+                level = trie.level(length)
+                suffix[level] = trie.find(suffix[trie.parent[level]], trie.label[level])
+        return NgramTrie(trie.parent, trie.label, trie.bounds, suffix)
+
+    def _links(self) -> tuple[Ints, ...]:
+        return (self.parent, self.suffix)

@@ -1,0 +1,79 @@
+"""Commands that apply a model to text."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from typing import Annotated
+
+import typer
+
+import fstlm
+from fstlm.cli.declare import AsJson, Command, ModelPath, Reading, Seed, TextPaths
+from fstlm.cli.terminal import emit, emit_record, to_json
+from fstlm.models.model import best_path, n_best_chooser, sampling_chooser
+from fstlm.models.report import LN10
+from fstlm.text.sentences import Sentences
+
+
+def perplexity(model: ModelPath, reading: Reading, text: TextPaths = None, as_json: AsJson = False) -> None:
+    """Measure how well a model predicts a text."""
+    emit_record(asdict(fstlm.load(model).perplexity(reading.text(text))), as_json)
+
+
+def score(model: ModelPath, reading: Reading, text: TextPaths = None) -> None:
+    """Print the log10 probability of each line."""
+    loaded = fstlm.load(model)
+
+    def lines(sentences: Sentences) -> bytes:
+        scores = loaded._scores(sentences)
+        return sentences.with_ids(b"%.6f\n" * len(scores) % tuple(scores.tolist()))
+
+    for block in loaded._read(reading.text(text), lines):
+        emit(block)
+
+
+def segment(
+    model: ModelPath,
+    reading: Reading,
+    text: TextPaths = None,
+    n_best: Annotated[int | None, typer.Option("--n-best", "--nbest", help="Print the N most likely of each line.")] = None,
+    samples: Annotated[int | None, typer.Option("--samples", "--sample", help="Print N drawn at random.")] = None,
+    seed: Seed = 0,
+    as_json: AsJson = False,
+) -> None:
+    """Split each line into its most likely phrases.
+
+    With --n-best or --samples, a row holds the line's number, a log10 probability and the phrases.
+    """
+    if n_best is not None and samples is not None:
+        raise fstlm.FstlmError("give --n-best or --samples, not both")
+    chooser = n_best_chooser(n_best) if n_best is not None else None
+    chooser = sampling_chooser(samples, seed) if samples is not None else chooser
+    loaded = fstlm.load(model)
+
+    def lines(sentences: Sentences) -> bytes:
+        parses, brackets = loaded._brackets(sentences, chooser(sentences) if chooser else best_path)
+        if not (chooser or as_json):
+            return sentences.with_ids(brackets.text(sentences.spellings, loaded.tokenization.unit == "word"))
+        names, scores = sentences.names(parses.sentence), 0.0 - parses.cost / LN10
+        if as_json:
+            key, found = "id" if reading.ids else "line", brackets.segmentations(sentences.spellings, scores)
+            return "".join(to_json({key: name} | vars(one)) + "\n" for name, one in zip(names, found, strict=True)).encode()
+        rows = brackets.text(sentences.spellings, loaded.tokenization.unit == "word").decode().split("\n")
+        return "".join(f"{name}\t{value:.6f}\t{row}\n" for name, value, row in zip(names, scores, rows, strict=False)).encode()
+
+    for block in loaded._read(reading.text(text), lines, verbatim=True):
+        emit(block)
+
+
+def sample(
+    model: ModelPath,
+    count: Annotated[int, typer.Option("--count", "-n", help="How many sentences.")] = 10,
+    seed: Seed = 0,
+    max_length: Annotated[int, typer.Option(help="Cut a sentence after this many tokens.")] = 1000,
+) -> None:
+    """Generate sentences from a model."""
+    emit("".join(sentence + "\n" for sentence in fstlm.load(model).sample(count, seed, max_length)))
+
+
+COMMANDS: tuple[Command, ...] = (perplexity, score, segment, sample)

@@ -1,0 +1,84 @@
+"""Declaring commands. A parameter that is an `Options` class stands for one flag for each of its fields."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable
+from dataclasses import Field, dataclass, fields
+from pathlib import Path
+from typing import Annotated, Any, get_type_hints
+
+import typer
+
+from fstlm.runtime.options import Options, flag_of, option, types_of
+from fstlm.runtime.settings import Settings, using
+from fstlm.text.source import Text
+
+Command = Callable[..., None]
+
+ModelPath = Annotated[Path, typer.Argument(metavar="MODEL", help="A model file, or an ARPA file.")]
+TextPaths = Annotated[
+    list[Path] | None,
+    typer.Argument(metavar="[TEXT]...", help="Files or folders, one sentence a line. [default: standard input]"),
+]
+OutputPath = Annotated[Path, typer.Option("--output", "-o", help="The file to write.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Seed = Annotated[int, typer.Option(help="The seed of the random draws.")]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading(Options):
+    """The flags of every command that reads text."""
+
+    encoding: str | None = option(None, "The text's encoding, if it is not UTF-8 or UTF-16.")
+    ids: bool = option(False, "Each line opens with an utterance id, as in a Kaldi text file.")
+
+    def text(self, paths: list[Path] | None) -> Text:
+        return Text(paths or [Path("-")], self.encoding, self.ids)
+
+    def optional(self, path: Path | None) -> Text | None:
+        return None if path is None else self.text([path])
+
+
+def group(help: str, completion: bool = False) -> typer.Typer:
+    """Plain help: it starts faster than Rich's, and reads no brackets as markup."""
+    return typer.Typer(
+        help=help,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        no_args_is_help=True,
+        add_completion=completion,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    )
+
+
+def command(app: typer.Typer, function: Command) -> None:
+    """Adds a function as a command, with the flags of `Settings` too."""
+    hints = get_type_hints(function, include_extras=True)
+    bundles = {name: kind for name, kind in hints.items() if isinstance(kind, type) and issubclass(kind, Options)}
+    parameters = []
+    for name, parameter in inspect.signature(function).parameters.items():
+        if name not in bundles:
+            parameters.append(parameter.replace(annotation=hints[name], kind=parameter.KEYWORD_ONLY))
+    for kind in (*bundles.values(), Settings):
+        own_first = sorted(fields(kind), key=lambda item: item.name not in inspect.get_annotations(kind))
+        parameters += [_parameter(item, types_of(kind)[item.name]) for item in own_first]
+
+    def call(**values: Any) -> None:
+        def take(kind: type[Options]) -> dict[str, Any]:
+            return {item.name: values.pop(item.name) for item in fields(kind)}
+
+        with using(**take(Settings)):
+            options = {name: kind(**take(kind)) for name, kind in bundles.items()}
+            function(**values, **options)
+
+    call.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    call.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    app.command(function.__name__, help=inspect.getdoc(function))(call)
+
+
+def _parameter(item: Field[Any], kind: Any) -> inspect.Parameter:
+    flag = flag_of(item.name)
+    names = f"{flag}/--no-{flag[2:]}" if item.default is True else flag
+    annotation = Annotated[kind, typer.Option(names, help=item.metadata["help"])]
+    return inspect.Parameter(item.name, inspect.Parameter.KEYWORD_ONLY, default=item.default, annotation=annotation)

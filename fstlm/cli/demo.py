@@ -1,0 +1,43 @@
+"""`fstlm demo`"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import fstlm
+from fstlm.cli.terminal import emit
+from fstlm.runtime.output import write_text
+
+
+def demo(
+    output: Annotated[Path, typer.Option("--output", "-o", help="The folder to write in.")] = Path("fstlm-demo"),
+) -> None:
+    """Train a multigram on generated travel queries, and show what it learned."""
+    from fstlm.grammars.travel import generate_queries
+
+    output.mkdir(parents=True, exist_ok=True)
+    queries = generate_queries(3300, seed=1)
+    train, test = queries[:3000], queries[3000:]
+    for name, sentences in (("train.txt", train), ("test.txt", test)):
+        write_text(output / name, "\n".join(sentences) + "\n")
+    emit(f"Generated {len(train)} training and {len(test)} test queries from a travel grammar.\n")
+
+    model = fstlm.train_multigram(train)
+    phrases = [entry for entry in model.dictionary() if len(entry[0]) > 2][:6]
+    emit("\nThe most likely phrases of three tokens or more:\n")
+    emit("".join(f"  {probability:.4f}  {' '.join(phrase)}\n" for phrase, probability in phrases))
+    emit("\nTest queries, segmented:\n")
+    for found in model.segment(test[:4]):
+        emit("  " + " ".join(f"[{' '.join(map(str, phrase))}]" for phrase in found.phrases) + "\n")
+
+    words = fstlm.train_multigram(train, fstlm.MultigramOptions(max_length=1))
+    with_phrases, without = (each.perplexity(test).perplexity for each in (model, words))
+    emit(f"\nTest perplexity: {with_phrases:.2f} with phrases, {without:.2f} with single words.\n")
+
+    fstlm.save(model, output / "travel.fstlm")
+    fstlm.export(model, output / "travel.fst")
+    emit(f"\nWrote train.txt, test.txt, the model travel.fstlm and the OpenFst file travel.fst in {output}/.\n")
+    emit(f"Next: fstlm segment {output / 'travel.fstlm'} {output / 'test.txt'}\n")

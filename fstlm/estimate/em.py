@@ -1,0 +1,79 @@
+"""Expectation-maximisation: map the E-step over the shards, add the counts, re-estimate."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from fstlm.automata.cascade import Cascade
+from fstlm.runtime.arrays import Floats, sum_by
+from fstlm.runtime.progress import track
+from fstlm.search.engine import search
+from fstlm.search.lattice import Lattice
+from fstlm.text.batch import Batch
+from fstlm.text.corpus import Corpus
+
+Method: TypeAlias = Literal["em", "viterbi"]
+
+
+class Expectation(NamedTuple):
+    """What one pass over the corpus found."""
+
+    cost: float  # -ln of the likelihood; of the best paths alone in Viterbi training
+    counts: Floats  # of each lexicon entry
+
+
+class Trained(NamedTuple):
+    cascade: Cascade
+    costs: list[float]  # of the corpus, before each re-estimation
+
+
+def edge_weights(lattice: Lattice, method: Method) -> tuple[float, Floats]:
+    """The cost of a lattice's sentences, and how often each edge is expected to be taken."""
+    if method == "em":
+        return float(lattice.total_costs().sum()), lattice.posteriors()
+    paths, weights = lattice.best_paths(), np.zeros(len(lattice.edges.cost))
+    weights[paths.edges.tokens] = 1
+    return float(paths.cost.sum()), weights
+
+
+def _expect_shard(batch: Batch, cascade: Cascade, method: Method) -> Expectation:
+    lattice = search(batch, cascade)
+    cost, weights = edge_weights(lattice, method)
+    return Expectation(cost, sum_by(lattice.edges.entry, weights, len(cascade.lexicon)))
+
+
+def expect(corpus: Corpus, cascade: Cascade, method: Method = "em") -> Expectation:
+    """The E-step."""
+    cost, counts = 0.0, np.zeros(len(cascade.lexicon))
+    for part in corpus.map(partial(_expect_shard, cascade=cascade, method=method)):
+        cost += part.cost
+        counts += part.counts
+    return Expectation(cost, counts)
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """When to stop: after `iterations`, or once one improves the log likelihood by less than a share of it."""
+
+    iterations: int
+    tolerance: float = 0.0
+    may_stop: Callable[[Cascade], bool] = lambda _: True
+
+    def has_converged(self, costs: list[float]) -> bool:
+        return len(costs) > 1 and abs(costs[-2] - costs[-1]) < self.tolerance * costs[-1]
+
+
+def run_em(cascade: Cascade, iterate: Callable[[Cascade, int], tuple[float, Cascade]], schedule: Schedule) -> Trained:
+    """Repeats `iterate(cascade, iteration)`, which gives the corpus's cost under a cascade and the next one."""
+    costs: list[float] = []
+    for iteration in track(range(schedule.iterations), "training", schedule.iterations):
+        cost, cascade = iterate(cascade, iteration)
+        costs.append(cost)
+        if schedule.has_converged(costs) and schedule.may_stop(cascade):
+            break
+    return Trained(cascade, costs)

@@ -1,0 +1,1 @@
+"""What a model offers its user, and one recipe for each model family."""

@@ -1,0 +1,230 @@
+"""What a trained model can do with text."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from fstlm.automata.cascade import Cascade
+from fstlm.models.brackets import Brackets, Segmentation
+from fstlm.models.report import LN10, Perplexity, Tally
+from fstlm.runtime.arrays import Floats, Ints
+from fstlm.runtime.options import check_range
+from fstlm.runtime.progress import track
+from fstlm.search.alternatives import n_best_paths, sampled_paths
+from fstlm.search.engine import search
+from fstlm.search.generate import generate
+from fstlm.search.lattice import Lattice, Paths
+from fstlm.text.batch import Batch
+from fstlm.text.sentences import Sentences, Tokenization
+from fstlm.text.source import Text, TextLike
+from fstlm.text.vocabulary import FIRST_WORD, UNK, Vocabulary
+
+R = TypeVar("R")
+
+MAX_ALTERNATIVES = 100_000
+
+Chooser = Callable[[Lattice], tuple[Ints, Paths]]
+"""Picks paths from a lattice, and gives the sentence of each."""
+
+
+def best_path(lattice: Lattice) -> tuple[Ints, Paths]:
+    return np.arange(len(lattice.ends)), lattice.best_paths()
+
+
+class Parses(NamedTuple):
+    """Segmentations of some sentences."""
+
+    sentence: Ints  # that each belongs to
+    cost: Floats
+    levels: list[Batch]  # for each level, the lengths in tokens of each segmentation's phrases
+
+
+@dataclass(frozen=True, eq=False)
+class Model(ABC):
+    """A language model. Its methods take a path, a `Text`, or sentences; a blank line is an empty sentence."""
+
+    kind: str
+    vocabulary: Vocabulary
+    tokenization: Tokenization
+    details: dict[str, Any]  # how it was trained
+
+    def score(self, text: TextLike) -> Iterator[float]:
+        """The log10 probability of each line."""
+        return chain.from_iterable(self._read(text, lambda sentences: self._scores(sentences).tolist()))
+
+    def perplexity(self, text: TextLike) -> Perplexity:
+        """The perplexities of a text. Blank lines do not count."""
+
+        def measure(sentences: Sentences) -> Tally:
+            batch = self._encode(sentences.without_blanks())
+            full, best = self._costs_and_best(batch)
+            return Tally(float(full.sum()), float(best.sum()), tokens=len(batch.tokens))
+
+        tally = Tally()
+        for part in track(self._read(text, measure, tally), "scoring"):
+            tally.add(part)
+        return tally.perplexity(Text.of(text).name)
+
+    def segment(self, text: TextLike) -> Iterator[Segmentation]:
+        """The most likely segmentation of each line."""
+        return (found[0] for found in self._alternatives(text, lambda _: best_path))
+
+    def n_best_segmentations(self, text: TextLike, n: int) -> Iterator[list[Segmentation]]:
+        """For each line, its `n` most likely segmentations, or as many as it has."""
+        return self._alternatives(text, n_best_chooser(n))
+
+    def sampled_segmentations(self, text: TextLike, n: int, seed: int = 0) -> Iterator[list[Segmentation]]:
+        """For each line, `n` segmentations drawn by their probability given the line."""
+        return self._alternatives(text, sampling_chooser(n, seed))
+
+    def sample(self, count: int, seed: int = 0, max_length: int = 1000) -> list[str]:
+        """Generates sentences. One that has not ended by `max_length` tokens is cut there."""
+        for name, value in (("count", count), ("seed", seed), ("max_length", max_length)):
+            check_range(name, value, 0)
+        sentences = self._generate(count, max_length, np.random.default_rng(seed))
+        words, join = self.vocabulary.words, self.tokenization.separator.join
+        return [join(words[label] for label in sentence) for sentence in sentences.lists()]
+
+    def info(self) -> dict[str, Any]:
+        """The model's kind, size and training options, as values that JSON can hold."""
+        head = {"kind": self.kind, "words": len(self.vocabulary) - FIRST_WORD, "parameters": self.parameters}
+        return head | self._sizes() | vars(self.tokenization) | {"training": self.details}
+
+    @property
+    @abstractmethod
+    def parameters(self) -> int:
+        """How many probabilities the model holds. For a word n-gram, the n-grams of its ARPA file."""
+
+    @abstractmethod
+    def dictionary(self) -> list[tuple[tuple[str, ...], float]]:
+        """Each phrase or word with its probability when no history is known, the most likely first."""
+
+    @abstractmethod
+    def _costs(self, batch: Batch) -> Floats:
+        """-ln of the probability of each sentence."""
+
+    @abstractmethod
+    def _costs_and_best(self, batch: Batch) -> tuple[Floats, Floats]:
+        """`_costs`, and the same for each sentence's best path alone."""
+
+    @abstractmethod
+    def _parse(self, batch: Batch, choose: Chooser) -> Parses: ...
+
+    @abstractmethod
+    def _generate(self, count: int, max_length: int, random: np.random.Generator) -> Batch: ...
+
+    @abstractmethod
+    def _sizes(self) -> dict[str, Any]: ...
+
+    def _encode(self, sentences: Sentences) -> Batch:
+        return self.tokenization.encode(sentences, self.vocabulary)
+
+    def _scores(self, sentences: Sentences) -> Floats:
+        return 0.0 - self._costs(self._encode(sentences)) / LN10
+
+    def _read(
+        self, text: TextLike, work: Callable[[Sentences], R], tally: Tally | None = None, verbatim: bool = False
+    ) -> Iterator[R]:
+        """`work` on each block of a text. Counts the words into `tally`, and warns if many are unknown."""
+
+        def counted(sentences: Sentences) -> tuple[R, Tally]:
+            lines, uses = sentences.lines, np.bincount(sentences.lines.tokens, minlength=len(sentences.forms))
+            unknown: Counter[str] = Counter()
+            for form in np.flatnonzero((self.vocabulary.labels(sentences.forms) == UNK) & (uses > 0)).tolist():
+                unknown[sentences.forms[form]] += int(uses[form])
+            size = int(np.count_nonzero(lines.lengths))
+            return work(sentences), Tally(sentences=size, words=len(lines.tokens), unknown=unknown)
+
+        tally = Tally() if tally is None else tally
+        for result, part in self.tokenization.map(counted, text, verbatim):
+            tally.add(part)
+            yield result
+        tally.warn_of_unknown_words(Text.of(text).name, self.vocabulary)
+
+    def _brackets(self, sentences: Sentences, choose: Chooser) -> tuple[Parses, Brackets]:
+        parses = self._parse(self._encode(sentences), choose)
+        missing = np.ones(sentences.lines.size, bool)
+        missing[parses.sentence[np.isfinite(parses.cost)]] = False
+        if missing.any():
+            raise sentences.block.error(missing.argmax(), "the model gives this line a probability of 0")
+        lines = sentences.lines if len(parses.sentence) == len(missing) else sentences.lines.take(parses.sentence)
+        return parses, Brackets.around(lines, parses.levels)
+
+    def _alternatives(self, text: TextLike, chooser: Callable[[Sentences], Chooser]) -> Iterator[list[Segmentation]]:
+        def work(sentences: Sentences) -> list[list[Segmentation]]:
+            parses, brackets = self._brackets(sentences, chooser(sentences))
+            found: list[list[Segmentation]] = [[] for _ in range(sentences.lines.size)]
+            segmentations = brackets.segmentations(sentences.spellings, 0.0 - parses.cost / LN10)
+            for sentence, segmentation in zip(parses.sentence.tolist(), segmentations, strict=True):
+                found[sentence].append(segmentation)
+            return found
+
+        return chain.from_iterable(self._read(text, work, verbatim=True))
+
+
+def n_best_chooser(n: int) -> Callable[[Sentences], Chooser]:
+    check_range("n_best", n, 1, MAX_ALTERNATIVES)
+    return lambda _: lambda lattice: n_best_paths(lattice, n)
+
+
+def sampling_chooser(n: int, seed: int) -> Callable[[Sentences], Chooser]:
+    """Each block has a generator of its own, so that the draws do not depend on the threads."""
+    check_range("samples", n, 1, MAX_ALTERNATIVES)
+    check_range("seed", seed, 0)
+    return lambda text: lambda lattice: sampled_paths(lattice, n, np.random.default_rng([seed, text.block.line]))
+
+
+@dataclass(frozen=True, eq=False)
+class CascadeModel(Model):
+    """A model that is one lexicon and one grammar."""
+
+    cascade: Cascade
+
+    @property
+    def parameters(self) -> int:
+        return self.cascade.parameters
+
+    def dictionary(self) -> list[tuple[tuple[str, ...], float]]:
+        lexicon, words = self.cascade.lexicon, self.vocabulary.words
+        probability = self.cascade.distribution(0)[lexicon.unit] * np.exp(-lexicon.cost.astype(np.float64))
+        probability = np.bincount(lexicon.node, probability)
+        nodes = np.argsort(-probability, kind="stable")[: np.count_nonzero(probability)]
+        phrases = (tuple(words[label] for label in phrase) for phrase in lexicon.trie.sequences(nodes).lists())
+        return list(zip(phrases, probability[nodes].tolist(), strict=True))
+
+    def _search(self, batch: Batch) -> Lattice:
+        return search(batch, self.cascade)
+
+    def _costs(self, batch: Batch) -> Floats:
+        return self._search(batch).total_costs()
+
+    def _costs_and_best(self, batch: Batch) -> tuple[Floats, Floats]:
+        lattice = self._search(batch)
+        return lattice.total_costs(), lattice.best_paths().cost
+
+    def _parse(self, batch: Batch, choose: Chooser) -> Parses:
+        lattice = self._search(batch)
+        sentence, paths = choose(lattice)
+        edges = paths.edges.tokens
+        lengths = lattice.place[lattice.edges.target[edges]] - lattice.place[lattice.edges.source[edges]]
+        return Parses(sentence, paths.cost, [Batch(lengths, paths.edges.offsets)])
+
+    def _generate(self, count: int, max_length: int, random: np.random.Generator) -> Batch:
+        return generate(self.cascade, count, max_length, random)
+
+    def _sizes(self) -> dict[str, Any]:
+        lexicon, grammar = self.cascade.lexicon, self.cascade.grammar
+        arcs = int(np.isfinite(grammar.arcs.cost).sum())
+        return {
+            "units": int(np.isfinite(self.cascade.entry_costs).sum()),
+            "longest_phrase": lexicon.trie.order,
+            "states": grammar.states,
+            "arcs": arcs + grammar.states - 1,
+        }

@@ -1,0 +1,106 @@
+"""The multigram (Deligne and Bimbot 1995): a sentence is a row of independent phrases."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fstlm.automata.cascade import Cascade
+from fstlm.automata.grammar import Grammar
+from fstlm.automata.lexicon import Lexicon
+from fstlm.estimate.counting import count_ngrams
+from fstlm.estimate.em import Method, Schedule, Trained, expect, run_em
+from fstlm.models.model import CascadeModel
+from fstlm.models.training import TextOptions, Training
+from fstlm.runtime.arrays import Bools, Floats, costs_of, ratio
+from fstlm.runtime.errors import FstlmError
+from fstlm.runtime.options import MAX_ORDER, option
+from fstlm.search.engine import search
+from fstlm.text.corpus import Corpus
+from fstlm.text.source import TextLike
+from fstlm.text.vocabulary import BOS, EOS, EPSILON, UNK
+
+_SEED_FACTOR = 25  # With a limit on the units, training starts from at most this many times as many.
+
+
+@dataclass(frozen=True, kw_only=True)
+class MultigramOptions(TextOptions):
+    """The defaults are the paper's recipe."""
+
+    max_length: int = option(5, "The most tokens in a phrase.", 1, MAX_ORDER)
+    min_count: int = option(4, "Start from the phrases seen at least this often (the paper's c0).", 1)
+    iterations: int = option(10, "The most re-estimations.", 0, 10_000)
+    tolerance: float = option(0.0, "Stop when the log likelihood changes by less than this share.", 0, 1)
+    method: Method = option("em", "Count over all segmentations, or over the best one.")
+    floor: float | None = option(
+        None, "Drop phrases below this probability, and raise words to it (p0). [default: 0.5 / tokens]", 0, 1
+    )
+    max_units: int | None = option(None, "Keep at most this many units, single tokens among them.", 1)
+    eos: bool = option(True, "End each sentence with </s>, which a phrase may then end in.")
+
+
+def train_multigram(text: TextLike, options: MultigramOptions | None = None) -> CascadeModel:
+    """Learns a dictionary of phrases and their probabilities."""
+    options = options or MultigramOptions()
+    training = Training.read(text, options, options.eos)
+    cascade, costs = learn_dictionary(training.corpus, options)
+    details = options.recorded() | {"training_perplexities": [np.exp(cost / training.corpus.tokens) for cost in costs]}
+    return CascadeModel("multigram", training.vocabulary, training.tokenization, details, cascade)
+
+
+def learn_dictionary(corpus: Corpus, options: MultigramOptions) -> Trained:
+    """The paper's section 5: relative frequencies of all frequent sequences, then equation 5 or 6."""
+    floor = 0.5 / corpus.tokens if options.floor is None else options.floor
+    lexicon, counts = frequent_phrases(corpus, options.max_length, options.min_count)
+    singles = np.count_nonzero(counts[: corpus.labels]) + (counts[UNK] == 0)
+    room = None if options.max_units is None else options.max_units - singles
+    if room is not None and room < 0:
+        raise FstlmError(f"--max-units must be at least {singles}, to hold every single token and <unk>")
+
+    def estimate(lexicon: Lexicon, counts: Floats, kept: Bools | None = None) -> Cascade:
+        probability = counts / counts.sum()
+        single = np.arange(len(lexicon)) < corpus.labels
+        kept = single | (probability >= floor) & (probability > 0) & (True if kept is None else kept)
+        probability[single] = np.maximum(probability[single], floor)
+        probability[[EPSILON, BOS] if options.eos else [EPSILON, BOS, EOS]] = 0
+        return Cascade(lexicon.keeping(kept), Grammar.memoryless(costs_of(probability[kept] / probability[kept].sum())))
+
+    def iterate(cascade: Cascade, iteration: int) -> tuple[float, Cascade]:
+        cost, counts = expect(corpus, cascade, options.method)
+        kept = None
+        if room is not None and (phrases := len(counts) - corpus.labels) > room:
+            # The dictionary shrinks by the same factor in each step, and the last steps only re-estimate.
+            steps = max(options.iterations - 2 - iteration, 1)
+            size = room if steps == 1 else int(phrases * ((room + 1) / (phrases + 1)) ** (1 / steps))
+            kept = _best_phrases(_removal_losses(cascade, counts), corpus.labels, size)
+        return cost, estimate(cascade.lexicon, counts, kept)
+
+    seeds = None
+    if room is not None:
+        seeds = _best_phrases(counts * lexicon.lengths, corpus.labels, room * (_SEED_FACTOR if options.iterations else 1))
+    schedule = Schedule(options.iterations, options.tolerance, lambda cascade: room is None or len(cascade.lexicon) - corpus.labels <= room)
+    return run_em(estimate(lexicon, counts, seeds), iterate, schedule)
+
+
+def frequent_phrases(corpus: Corpus, max_length: int, min_count: int) -> tuple[Lexicon, Floats]:
+    """Every token, and every sequence within a sentence that occurs `min_count` times, with their counts."""
+    trie, count = count_ngrams(corpus, max_length, lambda c: c.count[c.trie.level(c.trie.order)] >= min_count, opening=False)
+    chosen = (count >= min_count) | (trie.depth <= 1)
+    return Lexicon.of_phrases(trie, chosen), count[chosen]
+
+
+def _removal_losses(cascade: Cascade, counts: Floats) -> Floats:
+    """The log likelihood lost without each phrase, when its uses fall to its other segmentations."""
+    phrases, total = cascade.lexicon.phrases(), np.empty(len(counts))
+    for start in range(0, phrases.size, 1 << 12):
+        total[start : start + (1 << 12)] = search(phrases.slice(start, start + (1 << 12)), cascade).total_costs()
+    own = ratio(np.exp(-cascade.entry_costs), np.exp(-total))
+    return counts * costs_of(np.maximum(1 - own, 1e-15))
+
+
+def _best_phrases(merit: Floats, labels: int, size: int) -> Bools:
+    """Marks the `size` entries of most merit among those that are not single tokens."""
+    kept = np.zeros(len(merit), bool)
+    kept[labels + np.argsort(-merit[labels:], kind="stable")[:size]] = True
+    return kept

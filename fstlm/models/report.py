@@ -1,0 +1,78 @@
+"""Perplexity, and the sums that it comes from."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from dataclasses import dataclass, field
+
+from fstlm.runtime.errors import error_at, quoted
+from fstlm.runtime.progress import warn
+from fstlm.text.vocabulary import Vocabulary
+
+LN10 = math.log(10)
+_HIGH_OOV_RATE = 0.2
+
+
+@dataclass(frozen=True)
+class Perplexity:
+    """How well a model predicts a text. `tokens` is the words and one `</s>` a sentence, if the model has it."""
+
+    perplexity: float  # PP: from the sum over all paths
+    viterbi_perplexity: float  # PP*: from the best path alone
+    adjusted_perplexity: float  # Ueberla 1994: the distinct unknown words share the probability of <unk>
+    log10_probability: float
+    sentences: int
+    words: int
+    tokens: int
+    oov: int
+    distinct_oov: int
+
+
+@dataclass
+class Tally:
+    """Running sums over a text."""
+
+    cost: float = 0.0
+    best_cost: float = 0.0
+    sentences: int = 0
+    words: int = 0
+    tokens: int = 0
+    unknown: Counter[str] = field(default_factory=Counter)
+
+    def add(self, other: Tally) -> None:
+        for name, value in vars(other).items():
+            total = getattr(self, name)
+            total += value
+            setattr(self, name, total)
+
+    def perplexity(self, name: str) -> Perplexity:
+        if not self.tokens:
+            raise error_at(name, None, "holds no sentences; give a text with one sentence a line")
+        oov = self.unknown.total()
+        shared = oov * math.log(len(self.unknown) or 1)
+        costs = (self.cost, self.best_cost, self.cost + shared)
+        full, best, adjusted = (math.exp(cost / self.tokens) if cost < 700 * self.tokens else math.inf for cost in costs)
+        counts = (self.sentences, self.words, self.tokens, oov, len(self.unknown))
+        return Perplexity(full, best, adjusted, -self.cost / LN10, *counts)
+
+    def warn_of_unknown_words(self, name: str, vocabulary: Vocabulary) -> None:
+        """Says so if many words are unknown, with the likely cause."""
+        oov = self.unknown.total()
+        if oov < 10 or oov < _HIGH_OOV_RATE * self.words:
+            return
+
+        def explains(words: list[str]) -> bool:
+            return 3 * sum(self.unknown[word] for word in words) > oov
+
+        folded = {word.casefold() for word in vocabulary.words}
+        if explains([word for word in self.unknown if word.casefold() in folded]):
+            cause = "their case differs from the training text's; train with --lowercase"
+        elif explains([word for word in self.unknown if word.strip(".,;:!?\"'()").casefold() in folded]):
+            cause = "punctuation is attached to them; tokenise the text as the training text was"
+        elif len(ids := [word for word in self.unknown if any(map(str.isdigit, word))]) >= self.sentences and explains(ids):
+            cause = "the lines seem to open with utterance ids; pass --ids"
+        else:
+            cause = "the text may be of another language, domain or encoding than the training text"
+        example = quoted(self.unknown.most_common(1)[0][0])
+        warn(f"{name}: {oov / self.words:.0%} of the words are unknown, such as {example}: {cause}")

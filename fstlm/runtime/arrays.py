@@ -1,0 +1,84 @@
+"""Array types, and the operations on ragged and keyed arrays that NumPy lacks."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+# The names tell the reader what an array holds. Widths vary: labels take 32 bits, offsets and keys 64.
+Ints: TypeAlias = NDArray[Any]
+Floats: TypeAlias = NDArray[Any]
+Bools: TypeAlias = NDArray[Any]
+Bytes: TypeAlias = NDArray[Any]
+Records: TypeAlias = NDArray[Any]
+
+
+def offsets_of(lengths: Ints) -> Ints:
+    """Where each of a row of runs starts, and where the last one ends."""
+    offsets = np.zeros(len(lengths) + 1, np.int64)
+    np.cumsum(lengths, out=offsets[1:])
+    return offsets
+
+
+def owners_of(offsets: Ints) -> Ints:
+    """For each element of a row of runs, the index of its run."""
+    return np.repeat(np.arange(len(offsets) - 1, dtype=np.int32), np.diff(offsets))
+
+
+def ranges(starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
+    """Every index of every range `starts[i]:stops[i]`, as the arrays (i, index)."""
+    offsets = offsets_of(stops - starts)
+    owner = owners_of(offsets)
+    return owner, np.arange(offsets[-1]) + (starts - offsets[:-1])[owner]
+
+
+def sum_by(index: Ints, values: Floats, size: int) -> Floats:
+    """`values` added up by `index`, in 64 bits."""
+    return np.bincount(index, values, size).astype(np.float64, copy=False)
+
+
+def costs_of(probabilities: Floats) -> Floats:
+    """Weights of the log semiring: -ln p, infinite where p is 0."""
+    with np.errstate(divide="ignore"):
+        return 0.0 - np.log(probabilities)
+
+
+def ratio(numerator: Floats, denominator: Floats, otherwise: float = 0.0) -> Floats:
+    """numerator / denominator where the denominator is positive."""
+    result = np.full(np.broadcast(numerator, denominator).shape, otherwise)
+    return np.divide(numerator, denominator, out=result, where=denominator > 0)
+
+
+class Groups(NamedTuple):
+    """Equal keys brought together."""
+
+    keys: Ints  # distinct and ascending
+    member: Ints  # for each group, the index of one of its elements
+    inverse: Ints  # for each element, its group
+
+
+def group(keys: Ints) -> Groups:
+    """`np.unique` for keys that are not negative, several times faster when key and index fit one word."""
+    bits = len(keys).bit_length()
+    if len(keys) and int(keys.max()).bit_length() + bits < 64:
+        ordered = keys.astype(np.int64) << bits
+        ordered |= np.arange(len(keys))
+        ordered.sort()
+        order = ordered & ((1 << bits) - 1)
+        ordered >>= bits
+    else:
+        order = np.argsort(keys)
+        ordered = keys[order]
+    opens = np.ones(len(keys), bool)
+    np.not_equal(ordered[1:], ordered[:-1], out=opens[1:])
+    inverse = np.empty(len(keys), np.int32)
+    inverse[order] = np.cumsum(opens, dtype=np.int32) - 1
+    firsts = np.flatnonzero(opens)
+    return Groups(ordered[firsts], order[firsts], inverse)
+
+
+def pair_keys(major: Ints, minor: Ints, minors: int) -> Ints:
+    """One 64-bit key for each pair, which sorts as the pairs do."""
+    return major.astype(np.int64) * minors + minor

@@ -1,0 +1,27 @@
+"""The one exception that stands for a user's mistake."""
+
+from __future__ import annotations
+
+import os
+
+
+class FstlmError(Exception):
+    """Bad input or a bad request. The message is one line that names the cause and, if known, the cure."""
+
+
+def error_at(file: str | os.PathLike[str], line: int | None, cause: str) -> FstlmError:
+    """An error that opens with `file:line:`, or with `file:` when no single line is at fault."""
+    place = os.fspath(file) if line is None else f"{os.fspath(file)}:{line}"
+    return FstlmError(f"{place}: {cause}")
+
+
+def reason(error: BaseException) -> str:
+    """What a library or the system says went wrong, as a lower-case phrase on one line."""
+    text = " ".join(str(getattr(error, "strerror", None) or error).split()) or type(error).__name__
+    return text[0].lower() + text[1:]
+
+
+def quoted(text: str, limit: int = 40) -> str:
+    """A user's text, shortened and with its control characters made visible, for a message."""
+    shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text[:limit])
+    return f"'{shown}{'...' if len(text) > limit else ''}'"

@@ -1,0 +1,69 @@
+"""Options as frozen dataclasses. A field states its default, range and help once; the command line reuses them."""
+
+from __future__ import annotations
+
+import json
+import math
+from dataclasses import dataclass, field, fields
+from functools import cache
+from numbers import Integral, Real
+from typing import Any, Literal, TypeVar, get_args, get_origin, get_type_hints
+
+from fstlm.runtime.errors import FstlmError
+
+T = TypeVar("T")
+
+MAX_ORDER = 100  # the longest n-gram, and the longest phrase
+
+
+def option(default: T, help: str, least: float | None = None, most: float | None = None) -> T:
+    """A field of an `Options` class."""
+    return field(default=default, metadata={"help": help, "least": least, "most": most})
+
+
+def flag_of(name: str) -> str:
+    """A field's name as the command line spells it."""
+    return "--" + name.replace("_", "-")
+
+
+@cache
+def types_of(options: type) -> dict[str, Any]:
+    """The type of each field."""
+    return get_type_hints(options)
+
+
+def choices_of(kind: Any) -> tuple[str, ...]:
+    """The values of a `Literal` type, or of an optional one; none for any other type."""
+    literals = (part for part in (kind, *get_args(kind)) if get_origin(part) is Literal)
+    return get_args(next(literals, None))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """Refuses, on construction, a value outside its field's range or choices."""
+
+    def __post_init__(self) -> None:
+        for item in fields(self):
+            value, kind = getattr(self, item.name), types_of(type(self))[item.name]
+            if value is None and type(None) in get_args(kind):
+                continue
+            if (choices := choices_of(kind)) and value not in choices:
+                raise FstlmError(f"{flag_of(item.name)} must be one of {', '.join(choices)}, not {value!r}")
+            least, most = item.metadata.get("least"), item.metadata.get("most")
+            if least is not None:
+                for number in value if isinstance(value, tuple) else (value,):
+                    check_range(item.name, number, least, most, whole=int in (kind, *get_args(kind)))
+
+    def recorded(self) -> dict[str, Any]:
+        """The fields that a model file keeps: all that are set, but for the names of files."""
+        values = ((item.name, getattr(self, item.name)) for item in fields(self))
+        plain = {name: value for name, value in values if "Path" not in str(types_of(type(self))[name])}
+        return json.loads(json.dumps({k: v for k, v in plain.items() if v is not None}, default=lambda n: n.item()))
+
+
+def check_range(name: str, value: Any, least: float, most: float | None = None, whole: bool = True) -> None:
+    """Raises unless the option `name` is a finite number from `least` to `most`."""
+    is_number = isinstance(value, Integral if whole else Real)
+    if not (is_number and least <= value <= (2.0**62 if most is None else most) and math.isfinite(value)):
+        span = f"of at least {least}" if most is None else f"from {least} to {most}"
+        raise FstlmError(f"{flag_of(name)} must be a {'whole ' * whole}number {span}, not {value!r}")

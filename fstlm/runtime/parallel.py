@@ -1,0 +1,42 @@
+"""Mapping a function over pieces of work. Results come in order, so sums do not depend on the threads."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+from fstlm.runtime.settings import settings, using
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+def thread_map(
+    function: Callable[[T], R], items: Iterable[T], waits: Callable[[T], bool] = lambda _: False
+) -> Iterator[R]:
+    """`map` on threads, a few items ahead of the consumer.
+
+    `waits(item)` says that the next item may be long in coming, so all results are due before it.
+    """
+    threads, engine = settings().thread_count, settings().engine
+    if threads == 1:
+        yield from map(function, items)
+        return
+
+    def run(item: T) -> R:
+        with using(engine=engine, threads=1):
+            return function(item)
+
+    pending: deque[Future[R]] = deque()
+    pool = ThreadPoolExecutor(threads)
+    try:
+        for item in items:
+            pending.append(pool.submit(run, item))
+            while len(pending) > (0 if waits(item) else 2 * threads):
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)

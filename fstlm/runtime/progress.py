@@ -1,0 +1,37 @@
+"""Notes and progress. The library only reports; whoever runs it decides what is shown."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterable, Iterator
+from contextvars import ContextVar
+from typing import Protocol, TypeVar
+
+T = TypeVar("T")
+
+logger = logging.getLogger("fstlm")
+
+
+class Display(Protocol):
+    """Shows a loop as it runs."""
+
+    def track(self, items: Iterable[T], description: str, total: int | None) -> Iterator[T]: ...
+
+
+display: ContextVar[Display | None] = ContextVar("display", default=None)
+
+
+def note(message: str) -> None:
+    """Tells the user, in one line, something about the work."""
+    logger.info(message)
+
+
+def warn(message: str) -> None:
+    """Tells the user, in one line, that a result may not be what they meant."""
+    logger.warning(message)
+
+
+def track(items: Iterable[T], description: str, total: int | None = None) -> Iterable[T]:
+    """`items`, with a progress bar if a display is set."""
+    shown = display.get()
+    return items if shown is None else shown.track(items, description, total)

@@ -1,0 +1,1 @@
+"""The one search, sentence ∘ lexicon ∘ grammar, on two engines."""

@@ -1,0 +1,155 @@
+"""The compiled engine: both compositions done on the fly, a batch of sentences at a time."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fstlm.automata.cascade import Cascade
+from fstlm.automata.grammar import Arcs, follow
+from fstlm.automata.lexicon import Lexicon
+from fstlm.automata.trie import bisect
+from fstlm.runtime.arrays import Floats, Ints, offsets_of
+from fstlm.runtime.kernels import kernel
+from fstlm.search.lattice import Edges, Lattice
+from fstlm.text.batch import Batch
+
+_START, _END = 1, 2
+_BUCKETS = 1 << 12
+
+
+class _Phrases(NamedTuple):
+    """A lexicon's arrays."""
+
+    first_child: Ints
+    label: Ints
+    first_entry: Ints
+    cost: Floats
+
+
+class _Spans(NamedTuple):
+    """Sentence ∘ lexicon, indexed by place."""
+
+    first: Ints  # the edges that leave place p are first[p]:first[p + 1]
+    role: Ints  # of each place: _START, _END, both or neither
+    edges: Edges
+    unit: Ints  # of each lexicon entry
+
+
+class _Nodes(NamedTuple):
+    """The nodes made so far, listed by place and hashed by (place, state)."""
+
+    place: Ints
+    state: Ints
+    sibling: Ints  # the next node at the same place, or -1
+    collision: Ints  # the node before this one in its bucket, or -1
+    oldest: Ints  # for each place, its first node, or -1
+    bucket: Ints  # the newest node in each bucket, or -1
+    count: Ints  # one element
+
+
+@kernel
+def _match(batch: Batch, phrases: _Phrases, edges: Edges) -> int:
+    """Sentence ∘ lexicon: an edge wherever an entry's words occur. Returns their number, or -1 for lack of room."""
+    count = 0
+    for sentence in range(len(batch.offsets) - 1):
+        stop = batch.offsets[sentence + 1]
+        for start in range(batch.offsets[sentence], stop):
+            node, end = batch.tokens[start], start + 1
+            while node > 0:
+                if count + phrases.first_entry[node + 1] - phrases.first_entry[node] > len(edges.cost):
+                    return -1
+                for entry in range(phrases.first_entry[node], phrases.first_entry[node + 1]):
+                    edges.source[count], edges.target[count] = start + sentence, end + sentence
+                    edges.entry[count], edges.cost[count] = entry, phrases.cost[entry]
+                    count += 1
+                if end == stop:
+                    break
+                node = bisect(phrases.label, phrases.first_child[node], phrases.first_child[node + 1], batch.tokens[end])
+                end += 1
+    return count
+
+
+@kernel
+def _node_at(nodes: _Nodes, place: int, state: int) -> int:
+    """The node for (place, state), made if it is new."""
+    oldest, key = nodes.oldest[place], (state * 40503 + (state >> 29) + place * 2531) & (_BUCKETS - 1)
+    node = nodes.bucket[key]
+    while node >= oldest >= 0:
+        if nodes.state[node] == state and nodes.place[node] == place:
+            return node
+        node = nodes.collision[node]
+    node = nodes.count[0]
+    nodes.count[0] += 1
+    nodes.place[node], nodes.state[node], nodes.collision[node] = place, state, nodes.bucket[key]
+    nodes.bucket[key] = node
+    if oldest < 0:
+        nodes.oldest[place], nodes.sibling[node] = node, -1
+    else:
+        nodes.sibling[node], nodes.sibling[oldest] = nodes.sibling[oldest], node
+    return node
+
+
+@kernel
+def _compose(spans: _Spans, arcs: Arcs, start: int, nodes: _Nodes, edges: Edges) -> int:
+    """Spans ∘ grammar. Returns the number of edges, or -1 for lack of room.
+
+    `nodes` has room for one node an edge and one a place. All states meet in one node at a sentence's end.
+    """
+    count = 0
+    for place in range(len(spans.role)):
+        if spans.role[place]:
+            _node_at(nodes, place, 0 if spans.role[place] & _END else start)
+        node = nodes.oldest[place]
+        while node >= 0:
+            if count + spans.first[place + 1] - spans.first[place] > len(edges.cost):
+                return -1
+            for span in range(spans.first[place], spans.first[place + 1]):
+                entry, there = spans.edges.entry[span], spans.edges.target[span]
+                cost, state = follow(arcs, nodes.state[node], spans.unit[entry])
+                edges.source[count], edges.entry[count] = node, entry
+                edges.target[count] = _node_at(nodes, there, 0 if spans.role[there] & _END else np.int64(state))
+                edges.cost[count] = cost + spans.edges.cost[span]
+                count += 1
+            node = nodes.sibling[node]
+    return count
+
+
+def _room_for(size: int) -> Edges:
+    return Edges(np.empty(size, np.int32), np.empty(size, np.int32), np.empty(size, np.int32), np.empty(size))
+
+
+def match(batch: Batch, lexicon: Lexicon) -> Lattice:
+    """Sentence ∘ lexicon."""
+    if lexicon.is_identity:
+        return Lattice.of_text(batch)
+    phrases = _Phrases(lexicon.trie.first_child, lexicon.trie.label, lexicon.first_entry, lexicon.cost)
+    size = 4 * len(batch.tokens) + 1
+    while (count := _match(batch, phrases, edges := _room_for(size))) < 0:
+        size *= 4
+    return Lattice.over_text(Edges(*(column[:count] for column in edges)), batch)
+
+
+def compose(matched: Lattice, cascade: Cascade) -> Lattice:
+    """(Sentence ∘ lexicon) ∘ grammar. The edges of `matched` are sorted by source."""
+    if cascade.is_memoryless:
+        edges = matched.edges._replace(cost=cascade.entry_costs.take(matched.edges.entry) + matched.edges.cost)
+        return Lattice(edges, matched.starts, matched.ends, matched.place, matched.state)
+    role = np.zeros(matched.nodes, np.int8)
+    role[matched.starts] |= _START
+    role[matched.ends] |= _END
+    first = offsets_of(np.bincount(matched.edges.source, minlength=matched.nodes))
+    spans = _Spans(first, role, matched.edges, cascade.lexicon.unit)
+    size = len(matched.edges.cost) * (1 if cascade.lexicon.is_identity else 4) + 1
+    while True:
+        most, edges = size + matched.nodes, _room_for(size)
+        place, sibling, collision = (np.empty(most, np.int32) for _ in range(3))
+        oldest, bucket = np.full(matched.nodes, -1, np.int32), np.full(_BUCKETS, -1, np.int32)
+        nodes = _Nodes(place, np.empty(most, np.int64), sibling, collision, oldest, bucket, np.zeros(1, np.int64))
+        if (count := _compose(spans, cascade.grammar.arcs, cascade.start, nodes, edges)) >= 0:
+            break
+        size *= 4
+    made, edges = nodes.count[0], Edges(*(column[:count] for column in edges))
+    starts, ends = oldest[matched.starts].astype(np.int64), oldest[matched.ends].astype(np.int64)
+    return Lattice(edges, starts, ends, place[:made], nodes.state[:made])

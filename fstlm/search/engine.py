@@ -1,0 +1,18 @@
+"""The entry to the search, which goes to the engine in force."""
+
+from __future__ import annotations
+
+from fstlm.automata.cascade import Cascade
+from fstlm.runtime.settings import settings
+from fstlm.search import compiled
+from fstlm.search.lattice import Lattice
+from fstlm.text.batch import Batch
+
+
+def search(batch: Batch, cascade: Cascade) -> Lattice:
+    """Sentence ∘ lexicon ∘ grammar, for each sentence of a batch."""
+    if settings().engine == "openfst" and batch.size:
+        from fstlm.search import openfst
+
+        return openfst.search(Lattice.of_text(batch), cascade)
+    return compiled.compose(compiled.match(batch, cascade.lexicon), cascade)

@@ -1,0 +1,93 @@
+"""Splitting a block of lines into fields, and numbering the distinct ones, at compiled speed."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fstlm.runtime.arrays import Bytes, Ints
+from fstlm.runtime.kernels import kernel
+from fstlm.text.batch import Batch
+
+NEWLINE, SPACE = 10, 32
+
+
+class FieldTable(NamedTuple):
+    """An open-addressing hash table of byte strings, numbered as they come."""
+
+    slots: Ints  # a power of two in size; 1 + a string's number, or 0
+    pool: Bytes  # the strings, each ended by a line feed
+    starts: Ints  # where each string starts in the pool
+    size: Ints  # one element: how many strings there are
+
+    @staticmethod
+    def for_text(length: int) -> FieldTable:
+        """Room for every field of a text of `length` bytes."""
+        most = length // 2 + 1
+        slots = np.zeros(1 << most.bit_length(), np.int32)
+        return FieldTable(slots, np.empty(length + 1, np.uint8), np.zeros(most + 1, np.int32), np.zeros(1, np.int64))
+
+    def strings(self) -> list[str]:
+        return self.pool[: self.starts[self.size[0]]].tobytes().decode().split("\n")[:-1]
+
+
+@kernel
+def intern(data: Bytes, start: int, table: FieldTable) -> tuple[int, int]:
+    """Reads the field at `start`, which ends at a space or a control byte. Returns its number and its end."""
+    stop, code = start, np.uint64(0)
+    while data[stop] > SPACE:
+        code = (code + np.uint64(data[stop])) * np.uint64(0x9E3779B97F4A7C15)
+        stop += 1
+    length, mask = stop - start, len(table.slots) - 1
+    slot = np.int64(code >> np.uint64(32)) & mask
+    while table.slots[slot]:
+        number = table.slots[slot] - 1
+        at, same = table.starts[number], 0
+        while table.pool[at + same] == data[start + same] and same < length:
+            same += 1
+        if same == length and table.pool[at + same] == NEWLINE:
+            return number, stop
+        slot = (slot + 1) & mask
+    number = table.size[0]
+    at = table.starts[number]
+    for i in range(length):
+        table.pool[at + i] = data[start + i]
+    table.pool[at + length] = NEWLINE
+    table.starts[number + 1] = at + length + 1
+    table.slots[slot] = table.size[0] = number + 1
+    return number, stop
+
+
+@kernel
+def _split(data: Bytes, table: FieldTable, lines: Batch) -> int:
+    """Fills `lines` with the numbers of the fields on each line of `data`. Returns how many lines there are."""
+    at = count = line = 0
+    while at < len(data):
+        if data[at] > SPACE:
+            lines.tokens[count], at = intern(data, at, table)
+            count += 1
+        if data[at] == NEWLINE:
+            line += 1
+            lines.offsets[line] = count
+        at += 1
+    return line
+
+
+def split_fields(data: bytes) -> tuple[list[str], Batch]:
+    """The distinct fields in order of appearance, and each line as indices into them."""
+    table = FieldTable.for_text(len(data))
+    room = Batch(np.empty(len(data) // 2 + 1, np.int32), np.zeros(len(data) + 1, np.int64))
+    lines = _split(np.frombuffer(data, np.uint8), table, room)
+    return table.strings(), room.slice(0, lines)
+
+
+def split_characters(data: bytes) -> tuple[list[str], Batch]:
+    """The distinct characters in order of code point, and each line as indices into them."""
+    codes = np.frombuffer(data, np.uint8) if data.isascii() else np.frombuffer(data.decode().encode("utf-32-le"), "<u4")
+    ends = np.flatnonzero(codes == NEWLINE)
+    codes = codes[codes != NEWLINE]
+    present = np.bincount(codes) > 0
+    offsets = np.concatenate([[0], ends - np.arange(len(ends))])
+    numbers = np.cumsum(present, dtype=np.int32) - 1
+    return list(map(chr, np.flatnonzero(present).tolist())), Batch(numbers.take(codes), offsets)

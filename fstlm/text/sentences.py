@@ -1,0 +1,104 @@
+"""From a block of lines to sentences of tokens, the way a model was trained to see them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, TypeVar
+
+import numpy as np
+
+from fstlm.runtime.arrays import Ints
+from fstlm.runtime.options import Options
+from fstlm.runtime.parallel import thread_map
+from fstlm.text.batch import Batch
+from fstlm.text.fields import split_characters, split_fields
+from fstlm.text.source import Block, Text, TextLike, read_blocks
+from fstlm.text.vocabulary import EOS, Vocabulary
+
+R = TypeVar("R")
+
+
+class Sentences(NamedTuple):
+    """One sentence for each line of a block, blank lines too. Tokens are indices into `spellings`."""
+
+    block: Block
+    spellings: list[str]  # as the text has them
+    forms: list[str]  # as the model knows them
+    lines: Batch
+    ids: list[str] | None  # utterance ids, if the text has them
+
+    def without_blanks(self) -> Sentences:
+        return self._replace(lines=self.lines.without_empty(), ids=None)
+
+    def names(self, lines: Ints) -> list[str] | list[int]:
+        """What output calls some lines: their utterance ids, or else their line numbers."""
+        return (lines + self.block.line).tolist() if self.ids is None else [self.ids[line] for line in lines]
+
+    def with_ids(self, output: bytes) -> bytes:
+        """One line of output for each sentence, opened by its utterance id if it has one."""
+        if self.ids is None:
+            return output
+        rows = zip(self.ids, output.split(b"\n"), strict=False)
+        return b"".join((name.encode() + b" " + row if name else b"") + b"\n" for name, row in rows)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tokenization(Options):
+    """How text becomes tokens. A model keeps this, and applies it to all text from then on."""
+
+    unit: Literal["word", "char"] = "word"
+    lowercase: bool = False
+    eos: bool = True  # whether each sentence ends in </s>
+
+    @property
+    def separator(self) -> str:
+        """What stands between tokens in text."""
+        return " " if self.unit == "word" else ""
+
+    def split(self, block: Block, ids: bool = False, verbatim: bool = False) -> Sentences:
+        """With `verbatim`, a character model sees every character, not the composed form of the text."""
+        names = None
+        if ids:
+            names, block = _without_ids(block)
+        if self.unit == "char":
+            spellings, lines = split_characters((block if verbatim else block.normalised(spaces=False)).data)
+        else:
+            spellings, lines = split_fields(block.normalised().data)
+            lines = _without_marks(block, spellings, lines)
+        forms = [word.lower() for word in spellings] if self.lowercase else spellings
+        if "<UNK>" in forms:
+            forms = ["<unk>" if form == "<UNK>" else form for form in forms]
+        return Sentences(block, spellings, forms, lines, names)
+
+    def map(self, function: Callable[[Sentences], R], text: TextLike, verbatim: bool = False) -> Iterator[R]:
+        """Applies `function` to the text, a block at a time, on all threads. Results come as soon as they can."""
+        ids = Text.of(text).ids
+        return thread_map(
+            lambda block: function(self.split(block, ids, verbatim)), read_blocks(text), lambda block: block.waits
+        )
+
+    def encode(self, sentences: Sentences, vocabulary: Vocabulary) -> Batch:
+        """The labels that a model reads, with `</s>` if it uses one."""
+        batch = sentences.lines.relabelled(vocabulary.labels(sentences.forms))
+        return batch.closed_with(EOS) if self.eos else batch
+
+
+def _without_ids(block: Block) -> tuple[list[str], Block]:
+    parts = [[*line.split(None, 1), "", ""] for line in block.data.decode().split("\n")[:-1]]
+    return [part[0] for part in parts], block._replace(data="".join(part[1] + "\n" for part in parts).encode())
+
+
+def _without_marks(block: Block, spellings: list[str], lines: Batch) -> Batch:
+    """Drops the `<s>` that opens a line and the `</s>` that closes it. Anywhere else they are an error."""
+    for marks, edge in ((("<s>", "<S>"), 0), (("</s>", "</S>"), 1)):
+        numbers = [spellings.index(mark) for mark in marks if mark in spellings]
+        if numbers:
+            found = np.isin(lines.tokens, numbers)
+            places = np.flatnonzero(found)
+            owners = np.searchsorted(lines.offsets, places, side="right") - 1
+            stray = owners[places != lines.offsets[owners + edge] - edge]
+            if len(stray):
+                raise block.error(stray[0], f"{marks[0]} stands inside the line; put one sentence on a line")
+            lines = lines.keeping(~found)
+    return lines

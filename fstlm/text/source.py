@@ -1,0 +1,210 @@
+"""The one reader under every text format: files, folders, pipes or sentences in, blocks of UTF-8 lines out."""
+
+from __future__ import annotations
+
+import codecs
+import os
+import re
+import select
+import sys
+import unicodedata
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass
+from itertools import chain
+from pathlib import Path
+from typing import Any, NamedTuple, TypeAlias
+
+from fstlm.runtime.errors import FstlmError, error_at, quoted, reason
+from fstlm.runtime.output import PathLike
+from fstlm.text.compression import decompressed
+
+MAX_LINE_BYTES = 64 << 20
+BLOCK_BYTES = 1 << 18
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_WIDE_SPACES = re.compile("[\x85\xa0\u1680\u2000-\u200b\u2028\u2029\u202f\u205f\u3000\ufeff]")
+
+Source: TypeAlias = PathLike | Iterable[os.PathLike[str]] | Iterable[str] | Iterable[Sequence[str]]
+
+
+@dataclass(frozen=True)
+class Text:
+    """Text, and how to read it.
+
+    `source` is a path (a file, a folder, or `-` for standard input), several `Path` objects, or sentences,
+    each a string or a sequence of words. With `ids`, each line opens with an utterance id, as in Kaldi.
+    """
+
+    source: Source
+    encoding: str | None = None
+    ids: bool = False
+
+    @staticmethod
+    def of(text: TextLike) -> Text:
+        return text if isinstance(text, Text) else Text(text)
+
+    @property
+    def name(self) -> str:
+        """What messages call this text."""
+        source: Any = [self.source] if isinstance(self.source, str | os.PathLike) else self.source
+        if isinstance(self.source, str):
+            return _name_of(self.source)
+        if isinstance(source, list | tuple) and source and isinstance(source[0], os.PathLike):
+            return ", ".join(map(_name_of, source))
+        return "<sentences>"
+
+
+TextLike: TypeAlias = Text | Source
+
+
+class Block(NamedTuple):
+    """Whole lines of valid UTF-8, each ended by one line feed."""
+
+    name: str
+    line: int  # the number of the first line
+    data: bytes
+    waits: bool = False  # the source has nothing more for now
+
+    def error(self, index: int, cause: str) -> FstlmError:
+        """An error at this block's line `index`, counted from 0."""
+        return error_at(self.name, self.line + int(index), cause)
+
+    def normalised(self, spaces: bool = True) -> Block:
+        """With accents composed and, if `spaces`, every kind of space made a plain one."""
+        if self.data.isascii():
+            return self
+        text = unicodedata.normalize("NFC", self.data.decode())
+        return self._replace(data=(_WIDE_SPACES.sub(" ", text) if spaces else text).encode())
+
+
+def read_blocks(text: TextLike, size: int = BLOCK_BYTES) -> Iterator[Block]:
+    """The text in blocks of about `size` bytes."""
+    text = Text.of(text)
+    items: Iterator[Any] = iter([Path(text.source)] if isinstance(text.source, str | os.PathLike) else text.source)
+    for first in items:
+        if isinstance(first, os.PathLike):
+            for path in chain([first], items):
+                for file in files_in(Path(path)):
+                    yield from _file_blocks(file, text.encoding, size)
+        else:
+            yield from _sentence_blocks(chain([first], items), size)
+
+
+def read_lines(text: TextLike) -> Iterator[tuple[str, int, str]]:
+    """(file name, line number, line) for each line that is not blank, normalised and stripped."""
+    for block in read_blocks(text):
+        for number, line in enumerate(block.normalised().data.decode().split("\n"), block.line):
+            if line := line.strip():
+                yield block.name, number, line
+
+
+def files_in(path: Path) -> list[Path]:
+    """The file itself, or the files below a folder in order of name, hidden ones left out."""
+    if not os.path.isdir(path):
+        return [path]
+    below = (file for file in path.rglob("*") if file.is_file())
+    files = sorted(file for file in below if not any(p.startswith(".") for p in file.relative_to(path).parts))
+    if not files:
+        raise error_at(path, None, "the folder holds no files")
+    return files
+
+
+def _name_of(path: PathLike) -> str:
+    return "<stdin>" if os.fspath(path) == "-" else os.fspath(path)
+
+
+def _sentence_blocks(sentences: Iterable[str | Sequence[str]], size: int) -> Iterator[Block]:
+    lines: list[bytes] = []
+    first, held = 1, 0
+    for number, sentence in enumerate(sentences, 1):
+        try:
+            line = (sentence.rstrip("\r\n") if isinstance(sentence, str) else " ".join(sentence)).encode()
+        except (TypeError, UnicodeEncodeError):
+            raise error_at("<sentences>", number, "a sentence must be text, or a sequence of words") from None
+        if b"\n" in line:
+            raise error_at("<sentences>", number, "a sentence holds a line break; give one item a sentence")
+        lines.append(line)
+        held += len(line) + 1
+        if held >= size:
+            yield Block("<sentences>", first, b"\n".join(lines) + b"\n")
+            lines, first, held = [], number + 1, 0
+    if lines:
+        yield Block("<sentences>", first, b"\n".join(lines) + b"\n")
+
+
+def _chunks(path: Path, size: int) -> Iterator[tuple[bytes, bool]]:
+    """The file's content as it arrives, each chunk with whether a further read would wait."""
+    try:
+        with nullcontext(sys.stdin.buffer) if str(path) == "-" else open(path, "rb") as file:
+            content = decompressed(file)
+            live = content is file and not file.seekable()
+            while chunk := content.read1(size) if live else content.read(size):
+                yield chunk, live and not select.select([file], [], [], 0.002)[0]
+    except Exception as error:  # Each decompressor has exceptions of its own.
+        cause = reason(error) if getattr(error, "errno", None) else f"damaged or cut short ({reason(error)})"
+        raise error_at(_name_of(path), None, f"cannot read: {cause}") from None
+
+
+def _encoding_of(head: bytes, given: str | None) -> str:
+    """A byte-order mark decides; then the user; then the zero bytes that UTF-16 has in every other place."""
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    if given is not None:
+        try:
+            "a".encode(given)
+        except (LookupError, ValueError):
+            raise FstlmError(f"--encoding {quoted(given)} is not known; try cp1252 or latin-1") from None
+        return given
+    even, odd = head[0:400:2], head[1:400:2]
+    for high, low, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if 2 * high.count(0) > len(high) and not re.search(rb"[\x00-\x08]", low):
+            return encoding
+    return "utf-8"
+
+
+def _file_blocks(path: Path, encoding: str | None, size: int) -> Iterator[Block]:
+    name, line, rest, after_return = _name_of(path), 1, b"", False
+    decoder = None
+    for chunk, waits in chain(_chunks(path, size), [(b"", False)]):
+        if decoder is None:
+            encoding = _encoding_of(chunk, encoding)
+            decoder = codecs.getincrementaldecoder(encoding)()
+        try:
+            data = decoder.decode(chunk, final=not chunk).encode().replace(codecs.BOM_UTF8, b"")
+        except UnicodeError as error:
+            raise _undecodable(name, line, error, str(encoding)) from None
+        if after_return:
+            data = data.removeprefix(b"\n")
+        after_return = data.endswith(b"\r")
+        if b"\r" in data:
+            data = re.sub(rb"\r*\n|\r", b"\n", data) if b"\r\r\n" in data else data.replace(b"\r\n", b"\n")
+            data = data.replace(b"\r", b"\n")
+        if b"\0" in data:
+            raise error_at(name, line + data.count(b"\n", 0, data.index(0)), "holds binary data, not text")
+        cut = data.rfind(b"\n") + 1
+        if cut:
+            yield Block(name, line, rest + data[:cut], waits)
+            line, rest = line + data.count(b"\n"), b""
+        rest += data[cut:]
+        if len(rest) > MAX_LINE_BYTES:
+            raise error_at(name, line, f"the line is over {MAX_LINE_BYTES >> 20} MiB; put one sentence on a line")
+    if rest := rest.removesuffix(b"\x1a"):  # the end-of-file mark of DOS
+        yield Block(name, line, rest + b"\n")
+
+
+def _undecodable(name: str, line: int, error: UnicodeError, encoding: str) -> FstlmError:
+    if not isinstance(error, UnicodeDecodeError):
+        return error_at(name, line, f"is not {encoding} text; give its encoding with --encoding")
+    line += len(re.findall("\r\n|\r|\n", error.object[: error.start].decode(encoding, "replace")))
+    if encoding == "utf-8" and b"\0" in error.object:
+        return error_at(name, line, "holds binary data, not text")
+    cure = "give its encoding with --encoding, such as cp1252"
+    return error_at(name, line, f"byte 0x{error.object[error.start]:02x} is not {encoding} text; {cure}")

@@ -1,0 +1,1 @@
+"""Pynini grammars over words."""
