@@ -6,11 +6,13 @@ import math
 import random
 
 import pynini
-
 from fstlm.grammars.words import SYMBOLS, any_word, maybe, one_of, phrase, weighted
 
 _city = one_of(
-    *"boston denver dallas atlanta seattle chicago miami houston".split(), "new york", "san francisco", "salt lake city"
+    *["boston", "denver", "dallas", "atlanta", "seattle", "chicago", "miami", "houston"],
+    "new york",
+    "san francisco",
+    "salt lake city",
 )
 _weekday = any_word("monday tuesday wednesday thursday friday saturday sunday")
 _hour = any_word("six seven eight nine ten eleven") + one_of("a m", "p m", "o'clock")
@@ -26,8 +28,14 @@ _time = one_of(phrase("in the") + any_word("morning afternoon evening"), any_wor
 _details = maybe(_day) + maybe(_time, 0.4) + maybe(phrase("on") + _airline, 0.15)
 
 _flights = one_of("show me", "list", "i would like to see", "what are") + one_of("the flights", "all nonstop flights")
-_one_flight = one_of("find", "what is", "i need") + phrase("the") + any_word("cheapest earliest last") + phrase("flight")
-_fare = one_of("how much is a", "what is the price of a") + one_of("one way", "round trip", "first class") + phrase("ticket")
+_one_flight = (
+    one_of("find", "what is", "i need") + phrase("the") + any_word("cheapest earliest last") + phrase("flight")
+)
+_fare = (
+    one_of("how much is a", "what is the price of a")
+    + one_of("one way", "round trip", "first class")
+    + phrase("ticket")
+)
 _ground = phrase("what ground transportation is available in") + _city
 
 QUERY = weighted((9, one_of(_flights, _one_flight, _fare, "i want to fly") + _route + _details), (1, _ground))

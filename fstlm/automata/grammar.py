@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -159,7 +160,7 @@ class Grammar:
         totals = sum_by(source, np.exp(-arcs.cost.astype(np.float64)), self.states)
         shadowed = sum_by(source, np.exp(-self.step(arcs.backoff[source], arcs.label)[0]), self.states)
         weight = np.exp(-arcs.backoff_cost.astype(np.float64))
-        for start, stop in zip(self.state_bounds[1:], self.state_bounds[2:], strict=False):
+        for start, stop in pairwise(self.state_bounds[1:]):
             totals[start:stop] += weight[start:stop] * (totals[arcs.backoff[start:stop]] - shadowed[start:stop])
         return totals
 
@@ -209,6 +210,6 @@ class Grammar:
             raise ValueError("a grammar's states are not sorted by history")
         if len(self.history) != self.states:
             raise ValueError("a grammar's state is never reached")
-        for start, stop in zip(bounds[1:], bounds[2:], strict=False):
+        for start, stop in pairwise(bounds[1:]):
             if arcs.backoff[start:stop].max() >= start:
                 raise ValueError("a grammar's failure arc does not lead to a shorter history")

@@ -104,7 +104,7 @@ class Lexicon:
         if not is_tree or len(bounds) < 3 or np.diff(bounds).min() < 1:
             raise ValueError("a lexicon is not a trie")
         trie = Trie(parent, label, tuple(bounds))
-        in_range = np.array_equal(label[: trie.labels], np.arange(trie.labels)) and 0 <= label.min()
+        in_range = np.array_equal(label[: trie.labels], np.arange(trie.labels)) and label.min() >= 0
         is_sorted = all((np.diff(trie.keys(length)) > 0).all() for length in range(2, trie.order + 1))
         if not (in_range and is_sorted and label.max() < trie.labels):
             raise ValueError("a lexicon's words are out of order or out of range")

@@ -117,7 +117,9 @@ class Transducer:
         """A mutable OpenFst machine."""
         import pywrapfst
 
-        return pywrapfst.convert(pywrapfst.Fst.read_from_string(self.to_bytes(arc_type, symbols)), "vector")
+        fst = pywrapfst.convert(pywrapfst.Fst.read_from_string(self.to_bytes(arc_type, symbols)), "vector")
+        fst.properties(pywrapfst.I_LABEL_SORTED, True)  # Found once here, or else again by every composition.
+        return fst
 
     def _records(self, arc_type: ArcType) -> tuple[Records, Records]:
         state_layout, arc_layout = _layouts(arc_type)

@@ -36,6 +36,29 @@ def _find(nodes: Ints, wanted: Ints, first: Ints, labels: Ints, found: Ints) -> 
             found[i] = bisect(labels, first[node], first[node + 1], wanted[i]) if node > 0 else -1
 
 
+@kernel
+def _slot(table: Ints, node: int, label: int) -> np.int64:
+    """The row of a hash table that holds (node, label, child), or the empty row where it would go."""
+    code = (np.uint64(node) << np.uint64(32) | np.uint64(label)) * np.uint64(0x9E3779B97F4A7C15)
+    slot = np.int64(code >> np.uint64(34)) & (len(table) - 1)
+    while (table[slot, 2] >= 0) & ((table[slot, 0] != node) | (table[slot, 1] != label)):
+        slot = (slot + 1) & (len(table) - 1)
+    return slot
+
+
+@kernel
+def hashed_child(table: Ints, node: int, label: int) -> int:
+    """A child from `Trie.child_table`, or -1."""
+    return table[_slot(table, node, label), 2]
+
+
+@kernel
+def _fill(table: Ints, parent: Ints, label: Ints, first: int) -> None:
+    for node in range(first, len(parent)):
+        slot = _slot(table, parent[node], label[node])
+        table[slot, 0], table[slot, 1], table[slot, 2] = parent[node], label[node], node
+
+
 @dataclass(frozen=True, eq=False)
 class Trie:
     """Node 0 is the empty sequence and node l the single label l, for every label.
@@ -90,6 +113,13 @@ class Trie:
     def first_child(self) -> Ints:
         """The children of node n are `first_child[n]:first_child[n + 1]`."""
         return (offsets_of(np.bincount(self.parent[1:], minlength=len(self))) + 1).astype(np.int32)
+
+    @cached_property
+    def child_table(self) -> Ints:
+        """A hash table of the nodes beyond the single labels: faster than bisection while it fits the cache."""
+        table = np.full((2 << (len(self) - self.labels).bit_length(), 3), -1, np.int32)
+        _fill(table, self.parent, self.label, self.labels)
+        return table
 
     def extended(self, keys: Ints) -> Trie:
         """With one more level, whose ascending `keys` are parent * labels + label."""

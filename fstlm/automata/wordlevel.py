@@ -42,7 +42,9 @@ def word_machine(cascade: Cascade, expand: bool, backoff_label: int = 0, eos: bo
         arcs = _Arcs(grammar.source, grammar.arcs.label, grammar.arcs.cost, grammar.arcs.target)
     arcs = _Arcs(*(column[np.isfinite(arcs.cost)] for column in arcs))
     total = states
-    if not lexicon.is_identity:
+    if cascade.is_memoryless:
+        arcs, total = _prefix_tree(lexicon, cascade.entry_costs + lexicon.cost)
+    elif not lexicon.is_identity:
         arcs, total = _spelled(arcs, lexicon, states)
     ending = arcs.label == EOS
     final = costs_of(sum_by(arcs.source[ending], np.exp(-arcs.cost[ending].astype(np.float64)), total))
@@ -51,6 +53,18 @@ def word_machine(cascade: Cascade, expand: bool, backoff_label: int = 0, eos: bo
     source, label, cost, target = (column[~ending] for column in arcs)
     backing = (failures, backoff_label, 0, grammar.arcs.backoff_cost[failures], grammar.arcs.backoff[failures])
     return Transducer.of_arcs(start, final, (source, label, label, cost, target), backing)
+
+
+def _prefix_tree(lexicon: Lexicon, cost: Floats) -> tuple[_Arcs, int]:
+    """With no history to keep, phrases share their beginnings, and a phrase's last word returns to the root."""
+    trie, possible = lexicon.trie, np.isfinite(cost)
+    inner = np.flatnonzero(np.diff(trie.first_child))
+    state = np.zeros(len(trie), np.int32)
+    state[inner] = np.arange(len(inner))
+    nodes = np.concatenate([inner[1:], lexicon.node[possible]])
+    cost = np.concatenate([np.zeros(len(inner) - 1), cost[possible]])
+    target = np.concatenate([state[inner[1:]], np.zeros(possible.sum(), np.int32)])
+    return _Arcs(state[trie.parent[nodes]], trie.label[nodes], cost, target), len(inner)
 
 
 def _spelled(arcs: _Arcs, lexicon: Lexicon, states: int) -> tuple[_Arcs, int]:

@@ -36,7 +36,9 @@ def segment(
     model: ModelPath,
     reading: Reading,
     text: TextPaths = None,
-    n_best: Annotated[int | None, typer.Option("--n-best", "--nbest", help="Print the N most likely of each line.")] = None,
+    n_best: Annotated[
+        int | None, typer.Option("--n-best", "--nbest", help="Print the N most likely of each line.")
+    ] = None,
     samples: Annotated[int | None, typer.Option("--samples", "--sample", help="Print N drawn at random.")] = None,
     seed: Seed = 0,
     as_json: AsJson = False,
@@ -58,9 +60,13 @@ def segment(
         names, scores = sentences.names(parses.sentence), 0.0 - parses.cost / LN10
         if as_json:
             key, found = "id" if reading.ids else "line", brackets.segmentations(sentences.spellings, scores)
-            return "".join(to_json({key: name} | vars(one)) + "\n" for name, one in zip(names, found, strict=True)).encode()
+            return "".join(
+                to_json({key: name} | vars(one)) + "\n" for name, one in zip(names, found, strict=True)
+            ).encode()
         rows = brackets.text(sentences.spellings, loaded.tokenization.unit == "word").decode().split("\n")
-        return "".join(f"{name}\t{value:.6f}\t{row}\n" for name, value, row in zip(names, scores, rows, strict=False)).encode()
+        return "".join(
+            f"{name}\t{value:.6f}\t{row}\n" for name, value, row in zip(names, scores, rows, strict=False)
+        ).encode()
 
     for block in loaded._read(reading.text(text), lines, verbatim=True):
         emit(block)

@@ -30,10 +30,10 @@ class Counts(NamedTuple):
     """How often each n-gram occurs. `<s>` is a history only, with a count of 0."""
 
     trie: NgramTrie
-    count: Floats
+    frequency: Floats
 
     def subset(self, kept: Bools) -> Counts:
-        return Counts(self.trie.subset(kept), self.count[kept])
+        return Counts(self.trie.subset(kept), self.frequency[kept])
 
 
 Selector = Callable[[Counts], Bools]
@@ -44,7 +44,7 @@ class _Table(NamedTuple):
     """The n-grams of one length, sorted by key."""
 
     keys: Ints
-    count: Floats
+    frequency: Floats
     suffix: Ints
 
 
@@ -94,7 +94,7 @@ class _Part:
         else:
             keys, _, inverse = self._groups
             own = len(keys) == len(level.keys)
-            index, ends = inverse if own else np.searchsorted(level.keys, keys).astype(np.int32)[inverse], self._ends
+            index, ends = (inverse if own else np.searchsorted(level.keys, keys).astype(np.int32)[inverse], self._ends)
         # A history grows by a token if its suffix did too: that is, if an n-gram ends at the next position.
         grows = level.grows[index[:-1]] & (ends[1:] == ends[:-1] + 1) & self._continues[ends[1:]]
         self._ends: Ints = ends[1:][grows]
@@ -129,9 +129,13 @@ def _count(parts: list[_Part], unigrams: Floats, order: int, select: Selector | 
         if not len(table.keys):
             break
         first, suffix = len(counts.trie), np.concatenate([counts.trie.suffix, table.suffix])
-        counts = Counts(NgramTrie.on(counts.trie.extended(table.keys), suffix), np.concatenate([counts.count, table.count]))
+        counts = Counts(
+            NgramTrie.on(counts.trie.extended(table.keys), suffix), np.concatenate([counts.frequency, table.frequency])
+        )
         if length < order:
-            levels.append(_Level(first, table.keys, np.ones(len(table.keys), bool) if select is None else select(counts)))
+            levels.append(
+                _Level(first, table.keys, np.ones(len(table.keys), bool) if select is None else select(counts))
+            )
     return counts
 
 
@@ -168,11 +172,15 @@ def _merge(left: _Table, right: _Table, merged: _Table) -> int:
     while i < len(left.keys) and j < len(right.keys):
         from_left, from_right = left.keys[i] <= right.keys[j], right.keys[j] <= left.keys[i]
         merged.keys[size] = min(left.keys[i], right.keys[j])
-        merged.count[size] = left.count[i] * from_left + right.count[j] * from_right
+        merged.frequency[size] = left.frequency[i] * from_left + right.frequency[j] * from_right
         merged.suffix[size] = left.suffix[i] * from_left + right.suffix[j] * (not from_left)
         i, j, size = i + from_left, j + from_right, size + 1
     rest, start = (left, i) if i < len(left.keys) else (right, j)
     for k in range(start, len(rest.keys)):
-        merged.keys[size], merged.count[size], merged.suffix[size] = rest.keys[k], rest.count[k], rest.suffix[k]
+        merged.keys[size], merged.frequency[size], merged.suffix[size] = (
+            rest.keys[k],
+            rest.frequency[k],
+            rest.suffix[k],
+        )
         size += 1
     return size

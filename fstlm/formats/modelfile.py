@@ -44,12 +44,21 @@ def read_model(path: PathLike) -> Model:
         raise
     except Exception as error:  # A damaged zip or header can fail in any way.
         cause = f"{error} is missing" if isinstance(error, KeyError) and " " not in str(error) else reason(error)
-        raise error_at(path, None, f"the model is damaged ({cause}); restore it from a copy, or train it again") from None
-    raise error_at(path, None, f"has format version {header['version']}, newer than this fstlm's {FORMAT_VERSION}; upgrade fstlm")
+        raise error_at(
+            path, None, f"the model is damaged ({cause}); restore it from a copy, or train it again"
+        ) from None
+    raise error_at(
+        path, None, f"has format version {header['version']}, newer than this fstlm's {FORMAT_VERSION}; upgrade fstlm"
+    )
 
 
 def _describe(model: Model) -> dict[str, Any]:
-    return {"structure": "cascade", "kind": model.kind, "tokenization": vars(model.tokenization), "details": model.details}
+    return {
+        "structure": "cascade",
+        "kind": model.kind,
+        "tokenization": vars(model.tokenization),
+        "details": model.details,
+    }
 
 
 def _members(model: Model) -> Members:

@@ -24,6 +24,8 @@ def export_openfst(model: CascadeModel, path: PathLike, backoff: Backoff | None 
         if not (cascade.lexicon.is_identity or cascade.is_memoryless):
             raise FstlmError("failure arcs over words cannot back off from phrases or classes; use --backoff expand")
         symbols.append("<phi>")
-    machine = word_machine(cascade, backoff == "expand", (len(symbols) - 1) * (backoff == "phi"), model.tokenization.eos)
+    machine = word_machine(
+        cascade, backoff == "expand", (len(symbols) - 1) * (backoff == "phi"), model.tokenization.eos
+    )
     with atomic_output(path) as file:
         file.write(machine.to_openfst("log", [symbols, symbols]).write_to_string())

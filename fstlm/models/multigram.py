@@ -78,14 +78,22 @@ def learn_dictionary(corpus: Corpus, options: MultigramOptions) -> Trained:
 
     seeds = None
     if room is not None:
-        seeds = _best_phrases(counts * lexicon.lengths, corpus.labels, room * (_SEED_FACTOR if options.iterations else 1))
-    schedule = Schedule(options.iterations, options.tolerance, lambda cascade: room is None or len(cascade.lexicon) - corpus.labels <= room)
+        seeds = _best_phrases(
+            counts * lexicon.lengths, corpus.labels, room * (_SEED_FACTOR if options.iterations else 1)
+        )
+    schedule = Schedule(
+        options.iterations,
+        options.tolerance,
+        lambda cascade: room is None or len(cascade.lexicon) - corpus.labels <= room,
+    )
     return run_em(estimate(lexicon, counts, seeds), iterate, schedule)
 
 
 def frequent_phrases(corpus: Corpus, max_length: int, min_count: int) -> tuple[Lexicon, Floats]:
     """Every token, and every sequence within a sentence that occurs `min_count` times, with their counts."""
-    trie, count = count_ngrams(corpus, max_length, lambda c: c.count[c.trie.level(c.trie.order)] >= min_count, opening=False)
+    trie, count = count_ngrams(
+        corpus, max_length, lambda c: c.frequency[c.trie.level(c.trie.order)] >= min_count, opening=False
+    )
     chosen = (count >= min_count) | (trie.depth <= 1)
     return Lexicon.of_phrases(trie, chosen), count[chosen]
 

@@ -52,7 +52,9 @@ class Tally:
         oov = self.unknown.total()
         shared = oov * math.log(len(self.unknown) or 1)
         costs = (self.cost, self.best_cost, self.cost + shared)
-        full, best, adjusted = (math.exp(cost / self.tokens) if cost < 700 * self.tokens else math.inf for cost in costs)
+        full, best, adjusted = (
+            math.exp(cost / self.tokens) if cost < 700 * self.tokens else math.inf for cost in costs
+        )
         counts = (self.sentences, self.words, self.tokens, oov, len(self.unknown))
         return Perplexity(full, best, adjusted, -self.cost / LN10, *counts)
 
@@ -70,7 +72,9 @@ class Tally:
             cause = "their case differs from the training text's; train with --lowercase"
         elif explains([word for word in self.unknown if word.strip(".,;:!?\"'()").casefold() in folded]):
             cause = "punctuation is attached to them; tokenise the text as the training text was"
-        elif len(ids := [word for word in self.unknown if any(map(str.isdigit, word))]) >= self.sentences and explains(ids):
+        elif len(ids := [word for word in self.unknown if any(map(str.isdigit, word))]) >= self.sentences and explains(
+            ids
+        ):
             cause = "the lines seem to open with utterance ids; pass --ids"
         else:
             cause = "the text may be of another language, domain or encoding than the training text"

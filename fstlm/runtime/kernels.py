@@ -1,45 +1,85 @@
-"""Numba kernels that cost nothing until they are called.
+"""Numba kernels, compiled once for a machine and then loaded without Numba.
 
-A kernel allocates nothing: its caller passes every array. So it runs without Numba's reference counting,
-whose atomic operations would make threads wait for each other, and without the interpreter lock.
+Importing Numba and opening its own cache takes about a second, longer than most commands need in all. So a
+kernel is compiled as a C function of pointers and numbers, and `machinecode` keeps and loads that.
+
+A kernel takes arrays, numbers and named tuples of them. It allocates nothing and raises nothing, and if
+Python calls it, it returns an integer or None. It runs without the interpreter lock.
 """
 
 from __future__ import annotations
 
+import ctypes
 import threading
-from collections.abc import Callable
-from functools import cache
-from typing import Any
+from collections.abc import Callable, Iterator
+from functools import cache, cached_property
+from itertools import count
+from typing import Any, TypeAlias
 
-from fstlm.runtime.progress import note
+import numpy as np
 
+from fstlm.runtime import machinecode
+from fstlm.runtime.progress import note_once
+
+_Shape: TypeAlias = Any  # int, float, (dtype, dimensions), or (named tuple class, shapes)
+
+_NUMBA_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}  # no reference counts; no checks that raise
+_INLINED: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _lock = threading.RLock()
 
 
 class Kernel:
-    """A function that is compiled, or fetched from Numba's cache, on its first call."""
+    """A function that is compiled, or loaded, at its first call with each kind of arguments."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function
-        self._dispatcher: Any = None
+        self._entries: dict[_Shape, Callable[..., int]] = {}
 
     def __call__(self, *arguments: Any) -> Any:
-        return (self._dispatcher or self._compiled())(*arguments)
+        values: list[Any] = []
+        copies: list[Any] = []
+        shapes = tuple([_flatten(argument, values, copies) for argument in arguments])
+        return (self._entries.get(shapes) or self._entry(shapes, values))(*values)
 
     @property
     def _numba_type_(self) -> Any:
         """Lets one kernel call another."""
-        return self._compiled()._numba_type_
+        return self._dispatcher._numba_type_
 
-    def _compiled(self) -> Any:
+    @cached_property
+    def _dispatcher(self) -> Any:
+        import numba
+
+        return numba.njit(**_INLINED, **_NUMBA_OPTIONS)(self.function)
+
+    def _fingerprint(self) -> str:
+        """Everything that the machine code depends on: this kernel, the kernels it calls, and their constants."""
+        code = self.function.__code__
+        used = [self.function.__globals__.get(name) for name in code.co_names]
+        parts = [part._fingerprint() for part in used if isinstance(part, Kernel) and part is not self]
+        constants = [part for part in used if isinstance(part, int | float)]
+        return repr((code.co_code, code.co_consts, code.co_names, constants, parts))
+
+    def _entry(self, shapes: tuple[_Shape, ...], values: list[Any]) -> Callable[..., int]:
         with _lock:
-            if self._dispatcher is None:
-                self._dispatcher = _numba().njit(nogil=True, _nrt=False, error_model="numpy")(self.function)
-                try:
-                    self._dispatcher.enable_caching()
-                except RuntimeError:
-                    _note_once("no folder can hold the compiled kernels; set NUMBA_CACHE_DIR to keep them")
-            return self._dispatcher
+            if shapes not in self._entries:
+                key = self._fingerprint() + "".join(map(_describe, shapes))
+                address = machinecode.address_of(self.function.__name__, key, lambda: self._compile(shapes))
+                kinds = (ctypes.c_double if isinstance(value, float) else ctypes.c_int64 for value in values)
+                self._entries[shapes] = ctypes.CFUNCTYPE(ctypes.c_int64, *kinds)(address)
+            return self._entries[shapes]
+
+    def _compile(self, shapes: tuple[_Shape, ...]) -> Any:
+        """A `numba.cfunc` that puts the arguments together again and calls the kernel."""
+        note_once("compiling kernels for this machine; later runs start faster")
+        import numba
+
+        scope, kinds, names = {"kernel": self, "view": _array_view()}, list[Any](), (f"a{i}" for i in count())
+        arguments = ", ".join([_expression(shape, names, kinds, scope) for shape in shapes])
+        parameters = ", ".join(f"a{i}" for i in range(len(kinds)))
+        result = "{}; return 0" if self.function.__annotations__["return"] == "None" else "return {}"
+        exec(f"def entry({parameters}): " + result.format(f"kernel({arguments})"), scope)
+        return numba.cfunc(numba.int64(*kinds), **_NUMBA_OPTIONS)(scope["entry"])
 
 
 def kernel(function: Callable[..., Any]) -> Kernel:
@@ -47,22 +87,61 @@ def kernel(function: Callable[..., Any]) -> Kernel:
     return Kernel(function)
 
 
-@cache
-def _note_once(message: str) -> None:
-    note(message)
+def _flatten(argument: Any, values: list[Any], copies: list[Any]) -> _Shape:
+    """Appends an argument's addresses, sizes and numbers to `values`. A strided array is read from a copy."""
+    if isinstance(argument, np.ndarray):
+        if not argument.flags.c_contiguous:
+            copies.append(argument := argument.copy())
+        values += (argument.ctypes.data, *argument.shape)
+        return argument.dtype, argument.ndim
+    if isinstance(argument, tuple):
+        return type(argument), tuple([_flatten(part, values, copies) for part in argument])
+    kind = float if isinstance(argument, float | np.floating) else int
+    values.append(kind(argument))
+    return kind
 
 
-@cache
-def _numba() -> Any:
+def _describe(shape: _Shape) -> str:
+    if isinstance(shape, tuple) and isinstance(shape[1], tuple):
+        return f"{shape[0]._fields}({', '.join(map(_describe, shape[1]))})"
+    return repr(shape)
+
+
+def _expression(shape: _Shape, names: Iterator[str], kinds: list[Any], scope: dict[str, Any]) -> str:
+    """The inverse of `_flatten`, as source. Appends the Numba types of the parameters it uses to `kinds`."""
     import numba
-    from numba.core import event
 
-    class Announcer(event.Listener):
-        def on_start(self, event: Any) -> None:
-            _note_once("compiling kernels for this machine; later runs start faster")
+    if not isinstance(shape, tuple):
+        kinds.append(numba.float64 if shape is float else numba.int64)
+        return next(names)
+    head, rest = shape
+    if isinstance(rest, tuple):
+        scope[name := f"Tuple{len(scope)}"] = head
+        return f"{name}({', '.join([_expression(part, names, kinds, scope) for part in rest])})"
+    kinds += [numba.types.CPointer(numba.from_dtype(head))] + [numba.int64] * rest
+    return f"view({next(names)}, ({''.join([next(names) + ',' for _ in range(rest)])}))"
 
-        def on_end(self, event: Any) -> None:
-            pass
 
-    event.register("numba:compile", Announcer())
-    return numba
+@cache
+def _array_view() -> Any:
+    """`view(pointer, shape)` in compiled code. It is `numba.carray`, which works only with reference counts."""
+    from numba import extending, types
+
+    @extending.intrinsic
+    def view(_: Any, pointer: Any, shape: Any) -> Any:
+        kind = types.Array(pointer.dtype, len(shape), "C")
+
+        def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+            sizes = [builder.extract_value(arguments[1], axis) for axis in range(kind.ndim)]
+            strides = [context.get_constant(types.intp, context.get_abi_sizeof(context.get_data_type(kind.dtype)))]
+            for size in sizes[:0:-1]:
+                strides.insert(0, builder.mul(strides[0], size))
+            array = context.make_array(kind)(context, builder)
+            context.populate_array(
+                array, data=arguments[0], shape=sizes, strides=strides, itemsize=strides[-1], meminfo=None
+            )
+            return array._getvalue()
+
+        return kind(pointer, shape), generate
+
+    return view

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from functools import cache
 from numbers import Integral, Real
@@ -26,10 +27,7 @@ def flag_of(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-@cache
-def types_of(options: type) -> dict[str, Any]:
-    """The type of each field."""
-    return get_type_hints(options)
+types_of: Callable[[type], dict[str, Any]] = cache(get_type_hints)  # the type of each field
 
 
 def choices_of(kind: Any) -> tuple[str, ...]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Iterable, Iterator
 from contextvars import ContextVar
+from functools import cache
 from typing import Protocol, TypeVar
 
 T = TypeVar("T")
@@ -24,6 +25,11 @@ display: ContextVar[Display | None] = ContextVar("display", default=None)
 def note(message: str) -> None:
     """Tells the user, in one line, something about the work."""
     logger.info(message)
+
+
+@cache
+def note_once(message: str) -> None:
+    note(message)
 
 
 def warn(message: str) -> None:

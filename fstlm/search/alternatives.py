@@ -27,7 +27,7 @@ def n_best_paths(lattice: Lattice, n: int) -> tuple[Ints, Paths]:
     best, arrivals = lattice.viterbi()[0].tolist(), incoming(lattice)
     source, cost = lattice.edges.source.tolist(), lattice.edges.cost.tolist()
     into, first, later_first = arrivals.tokens.tolist(), arrivals.offsets.tolist(), count(0, -1)
-    owners, paths, costs = [], [], []
+    owners, paths, costs = [], list[list[int]](), []
     for sentence, (start, end) in enumerate(zip(lattice.starts.tolist(), lattice.ends.tolist(), strict=True)):
         # Of paths that tie, the newest goes on, so that one is finished before the others are all begun.
         queue: list[tuple[float, int, int, Any]] = [(best[end], 0, end, None)] if best[end] < np.inf else []

@@ -9,7 +9,7 @@ import numpy as np
 from fstlm.automata.cascade import Cascade
 from fstlm.automata.grammar import Arcs, follow
 from fstlm.automata.lexicon import Lexicon
-from fstlm.automata.trie import bisect
+from fstlm.automata.trie import hashed_child
 from fstlm.runtime.arrays import Floats, Ints, offsets_of
 from fstlm.runtime.kernels import kernel
 from fstlm.search.lattice import Edges, Lattice
@@ -22,8 +22,7 @@ _BUCKETS = 1 << 12
 class _Phrases(NamedTuple):
     """A lexicon's arrays."""
 
-    first_child: Ints
-    label: Ints
+    child_table: Ints
     first_entry: Ints
     cost: Floats
 
@@ -46,7 +45,7 @@ class _Nodes(NamedTuple):
     collision: Ints  # the node before this one in its bucket, or -1
     oldest: Ints  # for each place, its first node, or -1
     bucket: Ints  # the newest node in each bucket, or -1
-    count: Ints  # one element
+    made: Ints  # one element: how many there are
 
 
 @kernel
@@ -66,7 +65,7 @@ def _match(batch: Batch, phrases: _Phrases, edges: Edges) -> int:
                     count += 1
                 if end == stop:
                     break
-                node = bisect(phrases.label, phrases.first_child[node], phrases.first_child[node + 1], batch.tokens[end])
+                node = hashed_child(phrases.child_table, node, batch.tokens[end])
                 end += 1
     return count
 
@@ -80,8 +79,8 @@ def _node_at(nodes: _Nodes, place: int, state: int) -> int:
         if nodes.state[node] == state and nodes.place[node] == place:
             return node
         node = nodes.collision[node]
-    node = nodes.count[0]
-    nodes.count[0] += 1
+    node = nodes.made[0]
+    nodes.made[0] += 1
     nodes.place[node], nodes.state[node], nodes.collision[node] = place, state, nodes.bucket[key]
     nodes.bucket[key] = node
     if oldest < 0:
@@ -124,8 +123,8 @@ def match(batch: Batch, lexicon: Lexicon) -> Lattice:
     """Sentence ∘ lexicon."""
     if lexicon.is_identity:
         return Lattice.of_text(batch)
-    phrases = _Phrases(lexicon.trie.first_child, lexicon.trie.label, lexicon.first_entry, lexicon.cost)
-    size = 4 * len(batch.tokens) + 1
+    phrases = _Phrases(lexicon.trie.child_table, lexicon.first_entry, lexicon.cost)
+    size = 8 * len(batch.tokens) + 1
     while (count := _match(batch, phrases, edges := _room_for(size))) < 0:
         size *= 4
     return Lattice.over_text(Edges(*(column[:count] for column in edges)), batch)
@@ -150,6 +149,6 @@ def compose(matched: Lattice, cascade: Cascade) -> Lattice:
         if (count := _compose(spans, cascade.grammar.arcs, cascade.start, nodes, edges)) >= 0:
             break
         size *= 4
-    made, edges = nodes.count[0], Edges(*(column[:count] for column in edges))
+    made, edges = nodes.made[0], Edges(*(column[:count] for column in edges))
     starts, ends = oldest[matched.starts].astype(np.int64), oldest[matched.ends].astype(np.int64)
     return Lattice(edges, starts, ends, place[:made], nodes.state[:made])

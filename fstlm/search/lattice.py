@@ -71,7 +71,7 @@ def _backward(edges: Edges, forward: _Forward, occupancy: Floats, posterior: Flo
         if share > 0:
             share /= mass[target]
             if scale[source] != scale[target]:
-                share *= _TINY ** (scale[source] - scale[target])
+                share *= _TINY ** float(scale[source] - scale[target])
         posterior[e] = share * occupancy[target]
         occupancy[source] += posterior[e]
 
@@ -128,7 +128,9 @@ class Lattice:
     @staticmethod
     def of_text(batch: Batch) -> Lattice:
         """Each sentence as a chain, whose entries are its tokens."""
-        source = np.arange(len(batch.tokens), dtype=np.int32) + np.repeat(np.arange(batch.size, dtype=np.int32), batch.lengths)
+        source = np.arange(len(batch.tokens), dtype=np.int32) + np.repeat(
+            np.arange(batch.size, dtype=np.int32), batch.lengths
+        )
         return Lattice.over_text(Edges(source, source + 1, batch.tokens, np.zeros(len(source))), batch)
 
     @property

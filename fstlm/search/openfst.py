@@ -35,13 +35,9 @@ class _Sentence(NamedTuple):
 
     def distances(self, reverse: bool = False) -> Floats:
         found = pywrapfst.shortestdistance(self.machine.to_openfst("log64"), delta=_DELTA, reverse=reverse)
-        # A weight converts to a float through nine printed digits. As the final weights of a machine, all survive.
-        holder = pywrapfst.VectorFst("log64")
-        holder.add_states(self.machine.states)
-        holder.set_start(0)
-        for state, distance in enumerate(found):
-            holder.set_final(state, distance)
-        return Transducer.from_openfst(holder).final
+        distances = np.full(self.machine.states, np.inf)
+        distances[: len(found)] = list(map(float, found))  # pywrapfst gives nine significant digits
+        return distances
 
     def best_arcs(self) -> Ints:
         """`shortestpath` needs the tropical semiring."""
@@ -130,4 +126,6 @@ def _with_grammar(phrases: Fst, cascade: Cascade, start: int, end: int) -> _Sent
     place[-1], state[-1] = end, 0
     final, first = np.append(np.full(size - 1, np.inf), 0), offsets_of(np.bincount(source, minlength=size))
     entry = entries[arc % max(len(entries), 1)]
-    return _Sentence(Transducer(0, final, first, entry, np.arange(len(arc)) + 1, composed.weight, reached), place, state)
+    return _Sentence(
+        Transducer(0, final, first, entry, np.arange(len(arc)) + 1, composed.weight, reached), place, state
+    )

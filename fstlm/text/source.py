@@ -13,7 +13,7 @@ from contextlib import nullcontext
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, SupportsInt, TypeAlias
 
 from fstlm.runtime.errors import FstlmError, error_at, quoted, reason
 from fstlm.runtime.output import PathLike
@@ -72,7 +72,7 @@ class Block(NamedTuple):
     data: bytes
     waits: bool = False  # the source has nothing more for now
 
-    def error(self, index: int, cause: str) -> FstlmError:
+    def error(self, index: SupportsInt, cause: str) -> FstlmError:
         """An error at this block's line `index`, counted from 0."""
         return error_at(self.name, self.line + int(index), cause)
 

@@ -1,0 +1,83 @@
+"""The cache of compiled kernels: object files, loaded by LLVM alone."""
+
+from __future__ import annotations
+
+import ctypes
+import hashlib
+import os
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from fstlm.runtime.errors import FstlmError
+from fstlm.runtime.output import atomic_output
+from fstlm.runtime.progress import note_once
+
+_owners: list[Any] = []  # Machine code lives as long as the object that loaded it.
+
+
+def address_of(name: str, key: str, build: Callable[[], Any]) -> int:
+    """The address of a C function: the one cached under `key`, or else the `numba.cfunc` that `build` gives."""
+    import llvmlite
+    import llvmlite.binding as llvm
+
+    digest = hashlib.sha256(repr((key, llvmlite.__version__, _processor())).encode()).hexdigest()
+    path = _folder() / f"{name.strip('_')}-{digest[:32]}"
+    content = b""
+    with suppress(OSError):
+        content = path.read_bytes()
+    checksum, content = content[:32], content[32:]
+    if hashlib.sha256(content).digest() != checksum:
+        function = build()
+        module = llvm.parse_assembly(function.inspect_llvm())
+        if not _stands_alone(module):
+            _owners.append(function)
+            return int(function.address)
+        content = function.native_name.encode() + b"\n" + _target().emit_object(module)
+        _store(path, hashlib.sha256(content).digest() + content)
+    symbol, _, code = content.partition(b"\n")
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target())
+    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+    engine.finalize_object()
+    _owners.append(engine)
+    return int(engine.get_function_address(symbol.decode()))
+
+
+def _folder() -> Path:
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    return Path(os.environ.get("NUMBA_CACHE_DIR") or home, "fstlm")
+
+
+def _store(path: Path, content: bytes) -> None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with atomic_output(path) as file:
+            file.write(content)
+    except (OSError, FstlmError):
+        note_once(f"cannot keep compiled kernels in {path.parent}; set NUMBA_CACHE_DIR to a folder that can")
+
+
+def _processor() -> tuple[str, str, str]:
+    import llvmlite.binding as llvm
+
+    features = ""
+    with suppress(RuntimeError):  # LLVM cannot list them on every platform.
+        features = llvm.get_host_cpu_features().flatten()
+    return llvm.get_process_triple(), llvm.get_host_cpu_name(), features
+
+
+def _target() -> Any:
+    import llvmlite.binding as llvm
+
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    triple, cpu, features = _processor()
+    return llvm.Target.from_triple(triple).create_target_machine(cpu, features, opt=3, jit=True)
+
+
+def _stands_alone(module: Any) -> bool:
+    """Whether a module needs only what any process has, such as `log`, and nothing of Numba's."""
+    process = ctypes.CDLL(None)
+    needed = (item.name for item in (*module.functions, *module.global_variables) if item.is_declaration)
+    return all(name.startswith("llvm.") or hasattr(process, name) for name in needed)

@@ -1,0 +1,1 @@
+"""Speed and memory beside peers. `scripts/benchmark` runs them."""

@@ -1,0 +1,69 @@
+"""The sides of races that have no command of their own: `python -m benchmarks.sides FUNCTION ARGUMENT...`.
+
+Each imports only what it uses, since imports are timed too.
+"""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+
+def _timed(work: Callable[[], object], scale: float = 1, repeats: int = 1) -> None:
+    start = time.perf_counter()
+    for _ in range(repeats):
+        work()
+    print("seconds", (time.perf_counter() - start) * scale / repeats)
+
+
+def _model_and_corpus(model: str, text: str) -> tuple[Any, Any]:
+    import fstlm
+    from fstlm.text.corpus import read_corpus
+
+    loaded = fstlm.load(model)
+    return loaded, read_corpus(text, loaded.tokenization, loaded.vocabulary, grow=False)
+
+
+def e_step(model: str, text: str, threads: str) -> None:
+    import fstlm
+    from fstlm.estimate.em import expect
+
+    loaded, corpus = _model_and_corpus(model, text)
+    with fstlm.using(threads=int(threads)):
+        expect(corpus, loaded.cascade)
+        _timed(lambda: expect(corpus, loaded.cascade), repeats=5)
+
+
+def e_step_by_pywrapfst(model: str, text: str) -> None:
+    """The expected counts of every tenth shard, by one composition a sentence. The time is scaled to all."""
+    import math
+
+    import pywrapfst
+
+    loaded, corpus = _model_and_corpus(model, text)
+    lexicon = loaded.cascade.lexicon
+    dictionary = lexicon.writing(lexicon.unit, loaded.cascade.entry_costs).to_transducer().to_openfst("log")
+    sentences = [sentence for shard in corpus.shards[::10] for sentence in shard.load().lists()]
+    one, counts = pywrapfst.Weight.one("log"), [0.0] * len(lexicon)
+
+    def work() -> None:
+        for sentence in sentences:
+            chain = pywrapfst.VectorFst("log")
+            chain.add_states(len(sentence) + 1)
+            chain.set_start(0).set_final(len(sentence))
+            for position, word in enumerate(sentence):
+                chain.add_arc(position, pywrapfst.Arc(word, word, one, position + 1))
+            lattice = pywrapfst.compose(chain, dictionary)
+            alpha, beta = (list(map(float, pywrapfst.shortestdistance(lattice, reverse=r))) for r in (False, True))
+            for state in lattice.states():
+                for arc in lattice.arcs(state):
+                    if arc.olabel:
+                        counts[arc.olabel] += math.exp(beta[0] - alpha[state] - float(arc.weight) - beta[arc.nextstate])
+
+    _timed(work, corpus.tokens / sum(map(len, sentences)))
+
+
+if __name__ == "__main__":
+    globals()[sys.argv[1]](*sys.argv[2:])

@@ -1,0 +1,63 @@
+import io
+import os
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from fstlm.grammars.travel import generate_queries
+from hypothesis import HealthCheck, settings
+
+import fstlm
+from fstlm.cli import main
+
+settings.register_profile(
+    "quick", max_examples=30, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def corpora():
+    if not os.environ.get("FSTLM_CORPORA"):
+        pytest.skip("FSTLM_CORPORA does not name the folder of real corpora")
+    return Path(os.environ["FSTLM_CORPORA"])
+
+
+@pytest.fixture(scope="session")
+def travel():
+    """Generated queries."""
+    queries = generate_queries(760, seed=3)
+    return SimpleNamespace(train=queries[:600], dev=queries[600:750], test=[*queries[750:], "show me zebras", "to"])
+
+
+@pytest.fixture(params=["compiled", "openfst"])
+def engine(request):
+    with fstlm.using(engine=request.param):
+        yield request.param
+
+
+@pytest.fixture
+def cli(monkeypatch, capfd, tmp_path):
+    """Runs the command line in this process, in a scratch folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, stdin="", code=0):
+        monkeypatch.setattr(sys, "argv", ["fstlm", *map(str, arguments)])
+        monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BufferedReader(io.BytesIO(stdin.encode()))))
+        capfd.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            main()
+        out, err = capfd.readouterr()
+        assert stop.value.code == code, err
+        lines = [line for line in err.splitlines() if "compiling kernels" not in line]
+        return SimpleNamespace(out=out, err="\n".join(lines))
+
+    return run
+
+
+@pytest.fixture
+def texts(tmp_path, travel):
+    """The generated queries as train.txt, dev.txt and test.txt in the scratch folder."""
+    for name, sentences in vars(travel).items():
+        (tmp_path / f"{name}.txt").write_text("\n".join(sentences) + "\n")
