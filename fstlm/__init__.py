@@ -7,6 +7,7 @@ from fstlm.formats.files import ExportOptions, export, load, save
 from fstlm.models.brackets import Segmentation
 from fstlm.models.model import Model
 from fstlm.models.multigram import MultigramOptions, train_multigram
+from fstlm.models.ngram import NgramOptions, XgramOptions, prune, train_ngram, train_xgram
 from fstlm.models.report import Perplexity
 from fstlm.runtime.errors import FstlmError
 from fstlm.runtime.settings import using
@@ -19,12 +20,17 @@ __all__ = [
     "FstlmError",
     "Model",
     "MultigramOptions",
+    "NgramOptions",
     "Perplexity",
     "Segmentation",
     "Text",
+    "XgramOptions",
     "export",
     "load",
+    "prune",
     "save",
     "train_multigram",
+    "train_ngram",
+    "train_xgram",
     "using",
 ]

@@ -110,6 +110,11 @@ class Grammar:
         return len(self.arcs.label) - 1
 
     @property
+    def order(self) -> int:
+        """One more than the length of the longest history."""
+        return len(self.state_bounds) - 1
+
+    @property
     def source(self) -> Ints:
         """The state that each arc leaves."""
         return owners_of(np.concatenate([[0], self.arcs.first[1:]]))

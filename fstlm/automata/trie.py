@@ -149,14 +149,14 @@ class Trie:
             nodes = self.parent[nodes]
         return Batch.of_rows(rows)
 
-    def closure(self, marked: Bools) -> Bools:
-        """The marked nodes, and all that a trie of them needs."""
+    def closure(self, marked: Bools, shortest: int = 1) -> Bools:
+        """The marked nodes, all that they link to, and all of length `shortest` or less."""
         closed = marked.copy()
         for length in range(self.order, 1, -1):
             level = self.level(length)
             for link in self._links():
                 closed[link[level][closed[level]]] = True
-        closed[: self.labels] = True
+        closed[: self.bounds[shortest + 1]] = True
         return closed
 
     def subset(self, kept: Bools) -> Self:

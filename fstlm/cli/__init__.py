@@ -17,7 +17,7 @@ app.add_typer(trainers, name="train")
 
 for function in train.TRAINERS:
     command(trainers, function)
-for function in (*apply.COMMANDS, *inspect.COMMANDS, demo.demo):
+for function in (*train.COMMANDS, *apply.COMMANDS, *inspect.COMMANDS, demo.demo):
     command(app, function)
 
 

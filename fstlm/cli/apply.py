@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import fstlm
-from fstlm.cli.declare import AsJson, Command, ModelPath, Reading, Seed, TextPaths
+from fstlm.cli.declare import AsJson, Command, ModelEncoding, ModelPath, Reading, Seed, TextPaths
 from fstlm.cli.terminal import emit, emit_record, to_json
 from fstlm.models.model import best_path, n_best_chooser, sampling_chooser
 from fstlm.models.report import LN10
@@ -17,12 +17,12 @@ from fstlm.text.sentences import Sentences
 
 def perplexity(model: ModelPath, reading: Reading, text: TextPaths = None, as_json: AsJson = False) -> None:
     """Measure how well a model predicts a text."""
-    emit_record(asdict(fstlm.load(model).perplexity(reading.text(text))), as_json)
+    emit_record(asdict(reading.load(model).perplexity(reading.text(text))), as_json)
 
 
 def score(model: ModelPath, reading: Reading, text: TextPaths = None) -> None:
     """Print the log10 probability of each line."""
-    loaded = fstlm.load(model)
+    loaded = reading.load(model)
 
     def lines(sentences: Sentences) -> bytes:
         scores = loaded._scores(sentences)
@@ -51,7 +51,7 @@ def segment(
         raise fstlm.FstlmError("give --n-best or --samples, not both")
     chooser = n_best_chooser(n_best) if n_best is not None else None
     chooser = sampling_chooser(samples, seed) if samples is not None else chooser
-    loaded = fstlm.load(model)
+    loaded = reading.load(model)
 
     def lines(sentences: Sentences) -> bytes:
         parses, brackets = loaded._brackets(sentences, chooser(sentences) if chooser else best_path)
@@ -77,9 +77,10 @@ def sample(
     count: Annotated[int, typer.Option("--count", "-n", help="How many sentences.")] = 10,
     seed: Seed = 0,
     max_length: Annotated[int, typer.Option(help="Cut a sentence after this many tokens.")] = 1000,
+    encoding: ModelEncoding = None,
 ) -> None:
     """Generate sentences from a model."""
-    emit("".join(sentence + "\n" for sentence in fstlm.load(model).sample(count, seed, max_length)))
+    emit("".join(sentence + "\n" for sentence in fstlm.load(model, encoding).sample(count, seed, max_length)))
 
 
 COMMANDS: tuple[Command, ...] = (perplexity, score, segment, sample)

@@ -10,6 +10,8 @@ from typing import Annotated, Any, get_type_hints
 
 import typer
 
+import fstlm
+from fstlm.runtime.errors import EncodingError
 from fstlm.runtime.options import Options, flag_of, option, types_of
 from fstlm.runtime.settings import Settings, using
 from fstlm.text.source import Text
@@ -22,6 +24,8 @@ TextPaths = Annotated[
     typer.Argument(metavar="[TEXT]...", help="Files or folders, one sentence a line. [default: standard input]"),
 ]
 OutputPath = Annotated[Path, typer.Option("--output", "-o", help="The file to write.")]
+Dev = Annotated[Path | None, typer.Option(help="Held-out text to tune on.")]
+ModelEncoding = Annotated[str | None, typer.Option(help="An ARPA file's encoding, if it is not UTF-8 or UTF-16.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Seed = Annotated[int, typer.Option(help="The seed of the random draws.")]
 
@@ -35,6 +39,15 @@ class Reading(Options):
 
     def text(self, paths: list[Path] | None) -> Text:
         return Text(paths or [Path("-")], self.encoding, self.ids)
+
+    def load(self, model: Path) -> fstlm.Model:
+        """An ARPA file that is not UTF-8 is taken to be in the text's encoding."""
+        try:
+            return fstlm.load(model)
+        except EncodingError:
+            if self.encoding is None:
+                raise
+            return fstlm.load(model, self.encoding)
 
     def optional(self, path: Path | None) -> Text | None:
         return None if path is None else self.text([path])

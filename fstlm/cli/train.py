@@ -4,16 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import Annotated
+
+import typer
 
 import fstlm
-from fstlm.cli.declare import Command, OutputPath, Reading, TextPaths
+from fstlm.cli.declare import Command, Dev, ModelEncoding, ModelPath, OutputPath, Reading, TextPaths
+from fstlm.formats.files import is_arpa_name
 from fstlm.runtime.output import check_writable
 from fstlm.runtime.progress import note
 
 
-def produce(output: Path, make: Callable[[], fstlm.Model]) -> None:
+def produce(output: Path, make: Callable[[], fstlm.Model], word_ngram: bool = False) -> None:
     """Makes a model and saves it, having checked first that it can be saved."""
     check_writable(output)
+    if is_arpa_name(output) and not word_ngram:
+        raise fstlm.FstlmError(f"{output}: an ARPA file holds only a word n-gram model; choose another name")
     model = make()
     fstlm.save(model, output)
     note(f"wrote {output}: {model.kind}, {model.parameters:,} parameters")
@@ -24,4 +30,33 @@ def multigram(output: OutputPath, options: fstlm.MultigramOptions, reading: Read
     produce(output, lambda: fstlm.train_multigram(reading.text(text), options))
 
 
-TRAINERS: tuple[Command, ...] = (multigram,)
+def ngram(
+    output: OutputPath, options: fstlm.NgramOptions, reading: Reading, text: TextPaths = None, dev: Dev = None
+) -> None:
+    """An n-gram model; modified Kneser-Ney by default."""
+    produce(output, lambda: fstlm.train_ngram(reading.text(text), options, reading.optional(dev)), word_ngram=True)
+
+
+def xgram(
+    output: OutputPath, options: fstlm.XgramOptions, reading: Reading, text: TextPaths = None, dev: Dev = None
+) -> None:
+    """An n-gram model with histories of any length (Bonafonte and Mariño).
+
+    With no criterion, --min-count is 2 and --min-divergence 0.1.
+    """
+    produce(output, lambda: fstlm.train_xgram(reading.text(text), options, reading.optional(dev)), word_ngram=True)
+
+
+def prune(
+    model: ModelPath,
+    output: OutputPath,
+    max_ngrams: Annotated[int | None, typer.Option(help="The most n-grams, of all orders together.")] = None,
+    max_order: Annotated[int | None, typer.Option(help="The longest n-grams.")] = None,
+    encoding: ModelEncoding = None,
+) -> None:
+    """Make the closest word n-gram model of a given size."""
+    produce(output, lambda: fstlm.prune(fstlm.load(model, encoding), max_ngrams, max_order), word_ngram=True)
+
+
+TRAINERS: tuple[Command, ...] = (multigram, ngram, xgram)
+COMMANDS: tuple[Command, ...] = (prune,)

@@ -21,7 +21,7 @@ from fstlm.runtime.parallel import thread_map
 from fstlm.runtime.progress import track
 from fstlm.text.batch import Batch
 from fstlm.text.corpus import RESIDENT_TOKENS, Corpus, Shard
-from fstlm.text.vocabulary import BOS
+from fstlm.text.vocabulary import BOS, EOS
 
 _SHARDS_A_PART = 28  # under 2 ** 20 tokens: a part's sort stays in the cache
 
@@ -38,6 +38,21 @@ class Counts(NamedTuple):
 
 Selector = Callable[[Counts], Bools]
 """Given the counts so far, marks the n-grams of the last level that become histories."""
+
+
+def frequent(least: float, most: int | None = None) -> Selector:
+    """Selects the histories seen `least` times or more, but no more than the `most` most frequent of a length."""
+
+    def select(counts: Counts) -> Bools:
+        frequency = counts.frequency[counts.trie.level(counts.trie.order)]
+        chosen = frequency >= least
+        if counts.trie.order == 1:
+            chosen[BOS - 1] = counts.frequency[EOS] >= least
+        elif most is not None and np.count_nonzero(chosen) > most:
+            chosen = frequency > np.partition(frequency, -most - 1)[-most - 1]
+        return chosen
+
+    return select
 
 
 class _Table(NamedTuple):

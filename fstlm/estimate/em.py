@@ -31,6 +31,9 @@ class Trained(NamedTuple):
     cascade: Cascade
     costs: list[float]  # of the corpus, before each re-estimation
 
+    def details(self, corpus: Corpus) -> dict[str, list[float]]:
+        return {"training_perplexities": [float(np.exp(cost / corpus.tokens)) for cost in self.costs]}
+
 
 def edge_weights(lattice: Lattice, method: Method) -> tuple[float, Floats]:
     """The cost of a lattice's sentences, and how often each edge is expected to be taken."""

@@ -2,46 +2,67 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal
 
 from fstlm.automata.wordlevel import Backoff
-from fstlm.formats.modelfile import read_model, write_model
+from fstlm.formats.arpa_reader import read_arpa
+from fstlm.formats.arpa_writer import write_arpa
+from fstlm.formats.modelfile import is_model_file, read_model, write_model
 from fstlm.formats.openfst import export_openfst
-from fstlm.models.model import CascadeModel, Model
-from fstlm.runtime.errors import error_at, reason
+from fstlm.models.model import Model
+from fstlm.models.ngram import prune, word_grammar
+from fstlm.runtime.errors import FstlmError, error_at
 from fstlm.runtime.options import Options, option
 from fstlm.runtime.output import PathLike, check_writable
+from fstlm.text.compression import content_suffix
+from fstlm.text.source import Text
 
 
-def load(path: PathLike) -> Model:
-    """Opens a model file."""
-    try:
-        with open(path, "rb") as file:
-            head = file.read(4)
-    except OSError as error:
-        raise error_at(path, None, f"cannot read: {reason(error)}") from None
-    if head != b"PK\x03\x04":
-        raise error_at(path, None, "is not a model; make one with 'fstlm train'")
-    return read_model(path)
+def load(path: PathLike, encoding: str | None = None) -> Model:
+    """Opens a model file, or an ARPA file, whose encoding may be given if it is not UTF-8 or UTF-16."""
+    if os.path.isdir(path):
+        raise error_at(path, None, "is a folder, not a model")
+    if is_model_file(path):
+        return read_model(path)
+    return read_arpa(Text(Path(path), encoding))
+
+
+def is_arpa_name(path: PathLike) -> bool:
+    return content_suffix(path) == ".arpa"
 
 
 def save(model: Model, path: PathLike) -> None:
-    """Writes a model file. An older file of that name stays whole until the new one is."""
-    write_model(model, path)
+    """Writes a model file, or an ARPA file if the name ends in .arpa. An older file stays whole until this one is."""
+    if is_arpa_name(path):
+        export(model, path)
+    else:
+        write_model(model, path)
 
 
 @dataclass(frozen=True, kw_only=True)
 class ExportOptions(Options):
     """What to write for other toolkits."""
 
-    format: Literal["openfst"] = option("openfst", "The kind of file.")
+    format: Literal["openfst", "arpa"] | None = option(
+        None, "The kind of file. [default: arpa for .arpa, else openfst]"
+    )
     backoff: Backoff | None = option(None, "How openfst holds back-off arcs. [default: expand if that is small]")
+    max_order: int | None = option(None, "First refit a word n-gram model to this order.", 1)
 
 
 def export(model: Model, path: PathLike, options: ExportOptions | None = None) -> None:
     """Writes a model in another toolkit's format."""
     options = options or ExportOptions()
+    form = options.format or ("arpa" if is_arpa_name(path) else "openfst")
     check_writable(path)
-    assert isinstance(model, CascadeModel)
-    export_openfst(model, path, options.backoff)
+    if options.backoff is not None and form != "openfst":
+        raise FstlmError("--backoff goes with --format openfst")
+    if options.max_order is not None:
+        model = prune(model, max_order=options.max_order)
+    if form == "arpa":
+        write_arpa(word_grammar(model, "an ARPA file"), model.vocabulary, path)
+    else:
+        export_openfst(model._machine(), path, options.backoff)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 import zipfile
 from collections.abc import Iterator
 from typing import Any
@@ -29,6 +30,14 @@ def write_model(model: Model, path: PathLike) -> None:
         archive.writestr(zipfile.ZipInfo("header.json"), json.dumps(header, indent=1))
         for name, content in _members(model):
             archive.writestr(zipfile.ZipInfo(name), content)
+
+
+def is_model_file(path: PathLike) -> bool:
+    """Whether a file begins as a zip does. A pipe is left unread."""
+    if not (os.path.isfile(path) and os.access(path, os.R_OK)):
+        return False
+    with open(path, "rb") as file:
+        return file.read(4) == b"PK\x03\x04"
 
 
 def read_model(path: PathLike) -> Model:

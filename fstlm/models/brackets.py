@@ -10,7 +10,7 @@ import numpy as np
 from fstlm.runtime.arrays import Bytes, Floats, Ints, offsets_of
 from fstlm.runtime.kernels import kernel
 from fstlm.text.batch import Batch
-from fstlm.text.fields import NEWLINE, SPACE
+from fstlm.text.fields import NEWLINE, SLACK, SPACE, Pool, put
 
 Phrase: TypeAlias = tuple["str | Phrase", ...]
 
@@ -63,16 +63,15 @@ class Brackets(NamedTuple):
 
     def text(self, spellings: list[str], spaced: bool) -> bytes:
         """One line a sentence. Phrases are parted by a space, and the tokens in a phrase too if `spaced`."""
-        pool = np.frombuffer("\n".join([*spellings, ""]).encode(), np.uint8)
-        starts = np.concatenate([[0], np.flatnonzero(pool == NEWLINE) + 1])
-        size = np.diff(starts).take(self.lines.tokens).sum() + 2 * self.opens.sum(dtype=np.int64) + self.lines.size
-        room = np.empty(size, np.uint8)
-        return room[: _write(self, pool, starts, spaced, room)].tobytes()
+        pool = Pool.of(spellings)
+        size = np.diff(pool.starts).take(self.lines.tokens).sum() + 2 * self.opens.sum(dtype=np.int64)
+        room = np.empty(size + self.lines.size + SLACK, np.uint8)
+        return room[: _write(self, pool, spaced, room)].tobytes()
 
 
 @kernel
-def _write(brackets: Brackets, pool: Bytes, starts: Ints, spaced: bool, text: Bytes) -> int:
-    """Spelling s is `pool[starts[s]:starts[s + 1] - 1]`. Returns the length of the text."""
+def _write(brackets: Brackets, pool: Pool, spaced: bool, text: Bytes) -> int:
+    """Returns the length of the text."""
     (tokens, offsets), at = brackets.lines, 0
     for line in range(len(offsets) - 1):
         for t in range(offsets[line], offsets[line + 1]):
@@ -82,9 +81,7 @@ def _write(brackets: Brackets, pool: Bytes, starts: Ints, spaced: bool, text: By
             for _ in range(brackets.opens[t]):
                 text[at] = _OPEN
                 at += 1
-            for i in range(starts[tokens[t]], starts[tokens[t] + 1] - 1):
-                text[at] = pool[i]
-                at += 1
+            at = put(pool, tokens[t], text, at)
             for _ in range(brackets.closes[t]):
                 text[at] = _CLOSE
                 at += 1

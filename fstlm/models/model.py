@@ -24,11 +24,12 @@ from fstlm.search.lattice import Lattice, Paths
 from fstlm.text.batch import Batch
 from fstlm.text.sentences import Sentences, Tokenization
 from fstlm.text.source import Text, TextLike
-from fstlm.text.vocabulary import FIRST_WORD, UNK, Vocabulary
+from fstlm.text.vocabulary import FIRST_WORD, RESERVED, UNK, Vocabulary
 
 R = TypeVar("R")
 
 MAX_ALTERNATIVES = 100_000
+_NORMALISED = 1e-4  # how far from 1 a state may sum, given the digits of an ARPA file
 
 Chooser = Callable[[Lattice], tuple[Ints, Paths]]
 """Picks paths from a lattice, and gives the sentence of each."""
@@ -123,6 +124,10 @@ class Model(ABC):
     @abstractmethod
     def _sizes(self) -> dict[str, Any]: ...
 
+    @abstractmethod
+    def _machine(self) -> CascadeModel:
+        """The model as one lexicon and one grammar, to export or draw."""
+
     def _encode(self, sentences: Sentences) -> Batch:
         return self.tokenization.encode(sentences, self.vocabulary)
 
@@ -199,6 +204,18 @@ class CascadeModel(Model):
         phrases = (tuple(words[label] for label in phrase) for phrase in lexicon.trie.sequences(nodes).lists())
         return list(zip(phrases, probability[nodes].tolist(), strict=True))
 
+    def unit_names(self) -> list[str]:
+        """A name for each label of the grammar: its phrase, if it has just one."""
+        lexicon, words, join = self.cascade.lexicon, self.vocabulary.words, self.tokenization.separator.join
+        names = [f"class {unit - FIRST_WORD + 1}" for unit in range(self.cascade.grammar.labels)]
+        alone = np.flatnonzero(np.bincount(lexicon.unit)[lexicon.unit] == 1)
+        for unit, phrase in zip(lexicon.unit[alone], lexicon.phrases().take(alone).lists(), strict=True):
+            names[unit] = join(words[label] for label in phrase)
+        return [*RESERVED, *names[FIRST_WORD:]]
+
+    def _machine(self) -> CascadeModel:
+        return self
+
     def _search(self, batch: Batch) -> Lattice:
         return search(batch, self.cascade)
 
@@ -221,10 +238,16 @@ class CascadeModel(Model):
 
     def _sizes(self) -> dict[str, Any]:
         lexicon, grammar = self.cascade.lexicon, self.cascade.grammar
-        arcs = int(np.isfinite(grammar.arcs.cost).sum())
+        arcs, error = int(np.isfinite(grammar.arcs.cost).sum()), float(np.abs(grammar.totals() - 1).max())
         return {
             "units": int(np.isfinite(self.cascade.entry_costs).sum()),
             "longest_phrase": lexicon.trie.order,
             "states": grammar.states,
             "arcs": arcs + grammar.states - 1,
+            "order": grammar.order,
+            "ngrams": grammar.ngrams,
+            "ngrams_by_length": np.diff(grammar.arcs.first[grammar.state_bounds]).tolist(),
+            "states_by_history_length": np.diff(grammar.state_bounds).tolist(),
+            "normalisation_error": error,
+            "normalised": error < _NORMALISED,
         }

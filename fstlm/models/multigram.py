@@ -9,7 +9,7 @@ import numpy as np
 from fstlm.automata.cascade import Cascade
 from fstlm.automata.grammar import Grammar
 from fstlm.automata.lexicon import Lexicon
-from fstlm.estimate.counting import count_ngrams
+from fstlm.estimate.counting import count_ngrams, frequent
 from fstlm.estimate.em import Method, Schedule, Trained, expect, run_em
 from fstlm.models.model import CascadeModel
 from fstlm.models.training import TextOptions, Training
@@ -19,7 +19,7 @@ from fstlm.runtime.options import MAX_ORDER, option
 from fstlm.search.engine import search
 from fstlm.text.corpus import Corpus
 from fstlm.text.source import TextLike
-from fstlm.text.vocabulary import BOS, EOS, EPSILON, UNK
+from fstlm.text.vocabulary import BOS, EOS, EPSILON
 
 _SEED_FACTOR = 25  # With a limit on the units, training starts from at most this many times as many.
 
@@ -43,17 +43,17 @@ class MultigramOptions(TextOptions):
 def train_multigram(text: TextLike, options: MultigramOptions | None = None) -> CascadeModel:
     """Learns a dictionary of phrases and their probabilities."""
     options = options or MultigramOptions()
-    training = Training.read(text, options, options.eos)
-    cascade, costs = learn_dictionary(training.corpus, options)
-    details = options.recorded() | {"training_perplexities": [np.exp(cost / training.corpus.tokens) for cost in costs]}
-    return CascadeModel("multigram", training.vocabulary, training.tokenization, details, cascade)
+    training = Training.read(text, options, eos=options.eos)
+    trained = learn_dictionary(training.corpus, options)
+    return training.model("multigram", options, trained.cascade, **trained.details(training.corpus))
 
 
 def learn_dictionary(corpus: Corpus, options: MultigramOptions) -> Trained:
     """The paper's section 5: relative frequencies of all frequent sequences, then equation 5 or 6."""
     floor = 0.5 / corpus.tokens if options.floor is None else options.floor
     lexicon, counts = frequent_phrases(corpus, options.max_length, options.min_count)
-    singles = np.count_nonzero(counts[: corpus.labels]) + (counts[UNK] == 0)
+    unused = [EPSILON, BOS] if options.eos else [EPSILON, BOS, EOS]
+    singles = corpus.labels - len(unused)
     room = None if options.max_units is None else options.max_units - singles
     if room is not None and room < 0:
         raise FstlmError(f"--max-units must be at least {singles}, to hold every single token and <unk>")
@@ -63,7 +63,7 @@ def learn_dictionary(corpus: Corpus, options: MultigramOptions) -> Trained:
         single = np.arange(len(lexicon)) < corpus.labels
         kept = single | (probability >= floor) & (probability > 0) & (True if kept is None else kept)
         probability[single] = np.maximum(probability[single], floor)
-        probability[[EPSILON, BOS] if options.eos else [EPSILON, BOS, EOS]] = 0
+        probability[unused] = 0
         return Cascade(lexicon.keeping(kept), Grammar.memoryless(costs_of(probability[kept] / probability[kept].sum())))
 
     def iterate(cascade: Cascade, iteration: int) -> tuple[float, Cascade]:
@@ -91,9 +91,7 @@ def learn_dictionary(corpus: Corpus, options: MultigramOptions) -> Trained:
 
 def frequent_phrases(corpus: Corpus, max_length: int, min_count: int) -> tuple[Lexicon, Floats]:
     """Every token, and every sequence within a sentence that occurs `min_count` times, with their counts."""
-    trie, count = count_ngrams(
-        corpus, max_length, lambda c: c.frequency[c.trie.level(c.trie.order)] >= min_count, opening=False
-    )
+    trie, count = count_ngrams(corpus, max_length, frequent(min_count), opening=False)
     chosen = (count >= min_count) | (trie.depth <= 1)
     return Lexicon.of_phrases(trie, chosen), count[chosen]
 

@@ -9,6 +9,10 @@ class FstlmError(Exception):
     """Bad input or a bad request. The message is one line that names the cause and, if known, the cure."""
 
 
+class EncodingError(FstlmError):
+    """A file is not in the encoding that it was read in."""
+
+
 def error_at(file: str | os.PathLike[str], line: int | None, cause: str) -> FstlmError:
     """An error that opens with `file:line:`, or with `file:` when no single line is at fault."""
     place = os.fspath(file) if line is None else f"{os.fspath(file)}:{line}"

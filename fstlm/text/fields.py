@@ -11,6 +11,7 @@ from fstlm.runtime.kernels import kernel
 from fstlm.text.batch import Batch
 
 NEWLINE, SPACE = 10, 32
+SLACK = 8
 
 
 class FieldTable(NamedTuple):
@@ -30,6 +31,33 @@ class FieldTable(NamedTuple):
 
     def strings(self) -> list[str]:
         return self.pool[: self.starts[self.size[0]]].tobytes().decode().split("\n")[:-1]
+
+
+class Pool(NamedTuple):
+    """Strings for a kernel to write. String s is `data[starts[s]:starts[s + 1] - 1]`."""
+
+    data: Bytes
+    starts: Ints
+
+    @staticmethod
+    def of(strings: list[str]) -> Pool:
+        data = np.frombuffer("\n".join([*strings, " " * SLACK]).encode(), np.uint8)
+        return Pool(data, np.concatenate([[0], np.flatnonzero(data == NEWLINE) + 1]))
+
+
+@kernel
+def put(pool: Pool, string: int, text: Bytes, at: int) -> int:
+    """Writes a string at `at`, and returns its end. Up to `SLACK` bytes after it are overwritten.
+
+    Copying a fixed number of bytes first spares most words a loop whose end the processor cannot predict.
+    """
+    start, to = np.uint64(pool.starts[string]), np.uint64(at)
+    length = pool.starts[string + 1] - pool.starts[string] - 1
+    for i in range(SLACK):
+        text[to + np.uint64(i)] = pool.data[start + np.uint64(i)]
+    for i in range(SLACK, length):
+        text[to + np.uint64(i)] = pool.data[start + np.uint64(i)]
+    return at + length
 
 
 @kernel

@@ -66,10 +66,12 @@ class Tokenization(Options):
         else:
             spellings, lines = split_fields(block.normalised().data)
             lines = _without_marks(block, spellings, lines)
+        return Sentences(block, spellings, self.forms(spellings), lines, names)
+
+    def forms(self, spellings: list[str]) -> list[str]:
+        """Words as the model knows them."""
         forms = [word.lower() for word in spellings] if self.lowercase else spellings
-        if "<UNK>" in forms:
-            forms = ["<unk>" if form == "<UNK>" else form for form in forms]
-        return Sentences(block, spellings, forms, lines, names)
+        return ["<unk>" if form == "<UNK>" else form for form in forms] if "<UNK>" in forms else forms
 
     def map(self, function: Callable[[Sentences], R], text: TextLike, verbatim: bool = False) -> Iterator[R]:
         """Applies `function` to the text, a block at a time, on all threads. Results come as soon as they can."""

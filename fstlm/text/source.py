@@ -15,7 +15,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple, SupportsInt, TypeAlias
 
-from fstlm.runtime.errors import FstlmError, error_at, quoted, reason
+from fstlm.runtime.errors import EncodingError, FstlmError, error_at, quoted, reason
 from fstlm.runtime.output import PathLike
 from fstlm.text.compression import decompressed
 
@@ -180,7 +180,7 @@ def _file_blocks(path: Path, encoding: str | None, size: int) -> Iterator[Block]
         try:
             data = decoder.decode(chunk, final=not chunk).encode().replace(codecs.BOM_UTF8, b"")
         except UnicodeError as error:
-            raise _undecodable(name, line, error, str(encoding)) from None
+            raise EncodingError(*_undecodable(name, line, error, str(encoding)).args) from None
         if after_return:
             data = data.removeprefix(b"\n")
         after_return = data.endswith(b"\r")

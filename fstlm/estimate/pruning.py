@@ -1,0 +1,158 @@
+"""The best back-off model of a given size that stands in for a larger one.
+
+The large model is the teacher. Its n-grams' expected counts say all that matters about it, whatever its
+smoothing was. N-grams are dropped in rounds, the least useful first, and after each round all the remaining
+probabilities are fitted to those counts again (Suresh, Roark, Riley and Schogol 2021). So the shorter
+histories take over what the longer ones predicted, which plain pruning of a Kneser-Ney model fails to do.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fstlm.automata.grammar import NgramTable
+from fstlm.automata.trie import NgramTrie
+from fstlm.runtime.arrays import Bools, Floats, costs_of, sum_by
+from fstlm.runtime.errors import FstlmError
+from fstlm.runtime.progress import track
+from fstlm.text.vocabulary import BOS, EOS, EPSILON
+
+_SWEEPS = 12
+_SHRINK = 0.8  # the share of the n-grams that a round keeps
+_TINY = 1e-30
+
+
+class _Student(NamedTuple):
+    trie: NgramTrie
+    expected: Floats  # how often the teacher writes each n-gram, a token
+    rest: Floats  # how often it is in each history and writes a label that the student has no n-gram for
+    probability: Floats
+
+    def subset(self, kept: Bools) -> _Student:
+        rest = self.rest + sum_by(self.trie.parent[~kept], self.expected[~kept], len(kept))
+        return _Student(self.trie.subset(kept), self.expected[kept], rest[kept], self.probability[kept])
+
+
+class _Fit(NamedTuple):
+    """A student's counts under its probabilities."""
+
+    read: Floats  # how often each n-gram is the longest that applies
+    exposure: Floats  # how many chances it has to be
+    unseen: Floats  # for each history, the probability after its suffix of the labels that it lacks
+
+
+def _gathered(trie: NgramTrie, values: Floats, factor: Floats | None = None) -> Floats:
+    """For each n-gram, the sum over those that end in it, each step down multiplied by `factor`."""
+    total = values.copy()
+    for length in range(trie.order, 0, -1):
+        level, start = trie.level(length), trie.bounds[length - 1]
+        passed = total[level] if factor is None else total[level] * factor[level]
+        total[start : level.start] += sum_by(trie.suffix[level] - start, passed, level.start - start)
+    return total
+
+
+def _from_longer(trie: NgramTrie, values: Floats) -> Floats:
+    """For each n-gram, the sum over those that are one label longer on the left."""
+    return sum_by(trie.suffix[trie.labels :], values[trie.labels :], len(trie))
+
+
+def _taught(teacher: NgramTable, frequency: Floats | None) -> _Student:
+    """Runs the teacher as a Markov chain until it settles, from the n-grams' frequencies if they are known."""
+    trie, probability, backoff = teacher.trie, np.exp(-teacher.cost), np.exp(-teacher.backoff_cost)
+    probability[[EPSILON, BOS]] = 0
+    endings = np.flatnonzero(trie.label == EOS)
+    taken = probability * (trie.depth == 1) if frequency is None else frequency - _from_longer(trie, frequency)
+    for _ in range(_SWEEPS if frequency is not None else 3 * _SWEEPS + trie.order):
+        visits = np.maximum(taken / taken.sum(), 0)
+        visits[BOS], visits[endings] = visits[endings].sum(), 0
+        # Every history is given some visits of its own, so that all its probabilities are determined.
+        visits += 1e-4 * _gathered(trie, visits) + 1e-14
+        inflow = _gathered(trie, visits, backoff)
+        shadowed = _from_longer(trie, (inflow * backoff).take(trie.parent))
+        taken = probability * np.maximum(inflow.take(trie.parent) - shadowed, 0)
+    expected = _gathered(trie, taken)
+    rest = _gathered(trie, visits) - sum_by(trie.parent[1:], expected[1:], len(trie))
+    return _Student(trie, expected, np.maximum(rest, 0), probability)
+
+
+def _fitted(student: _Student, iterations: int) -> tuple[_Student, _Fit]:
+    """Maximum likelihood by minorisation: a probability is its reads over its chances."""
+    trie, probability, rest = student.trie, student.probability, student.rest.copy()
+    rest[0] = 0
+    read = np.maximum(student.expected - _from_longer(trie, student.expected), _TINY)
+    read[[EPSILON, BOS]] = 0
+    arrivals = sum_by(trie.parent, read, len(trie)) + rest
+    for iteration in range(iterations + 1):
+        unseen = np.maximum(1 - sum_by(trie.parent, probability.take(trie.suffix), len(trie)), 1e-12)
+        # A label that backs off is drawn again and again until it is one that the history lacks.
+        draws = rest / unseen
+        chances = arrivals + sum_by(trie.suffix[1:], (draws - rest)[1:], len(trie)) + _TINY
+        there = chances.take(trie.parent)
+        exposure = np.maximum(there - _from_longer(trie, draws.take(trie.parent)), 1e-9 * there)
+        if iteration < iterations:
+            probability = read / exposure
+            probability /= (sum_by(trie.parent, probability, len(trie)) + rest / chances).take(trie.parent)
+    return student._replace(probability=probability), _Fit(read, exposure, unseen)
+
+
+def _losses(student: _Student, fit: _Fit) -> Floats:
+    """The log likelihood lost if an n-gram's reads go to its suffix, whose probability then adapts."""
+    trie, longer = student.trie, slice(student.trie.labels, None)
+    history, suffix = trie.parent[longer], trie.suffix[longer]
+    read, rest, unseen = fit.read[longer], student.rest.take(history) + _TINY, fit.unseen.take(history)
+    lower, lower_read, lower_chances = (column.take(suffix) for column in (student.probability, fit.read, fit.exposure))
+    adapted = (lower_read + read) / (lower_chances + (rest + read) / (unseen + lower))
+    here = read * np.log(read / adapted) + rest * np.log(rest / unseen)
+    here -= (rest + read) * np.log((rest + read) / (unseen + adapted))
+    below = lower_read * np.log(lower_read / (lower_chances * adapted)) + lower_chances * adapted - lower_read
+    return np.concatenate([np.full(trie.labels, np.inf), here + below])
+
+
+def _most_useful(trie: NgramTrie, loss: Floats, size: int) -> Bools:
+    """A closed set of `size` n-grams. One that a longer n-gram needs is worth as much as that one."""
+    worth = loss.copy()
+    for length in range(trie.order, 2, -1):
+        level = trie.level(length)
+        for link in (trie.parent, trie.suffix):
+            np.maximum.at(worth, link[level], worth[level])
+    threshold = np.partition(worth, len(worth) - size - 1)[len(worth) - size - 1]
+    kept = worth > threshold
+    kept[np.flatnonzero(worth == threshold)[: size + 1 - kept.sum()]] = True  # Of equals, the shorter come first.
+    return kept
+
+
+def check_room(labels: int, max_ngrams: int | None) -> None:
+    if max_ngrams is not None and max_ngrams < labels - 1:
+        raise FstlmError(f"--max-ngrams must be at least {labels - 1}, one for each word; or use a smaller vocabulary")
+
+
+def prune(
+    teacher: NgramTable, max_ngrams: int | None, max_order: int | None = None, frequency: Floats | None = None
+) -> NgramTable:
+    """`frequency`, the n-grams' counts in the training text, only saves time."""
+    check_room(teacher.trie.labels, max_ngrams)
+    max_ngrams, max_order = max_ngrams or len(teacher.trie), max_order or teacher.trie.order
+    if len(teacher.trie) - 1 <= max_ngrams and teacher.trie.order <= max_order:
+        return teacher
+    student = _taught(teacher, frequency)
+    student = student.subset(student.trie.depth <= max_order)
+    sizes = _schedule(len(student.trie) - 1, max_ngrams)
+    for size in track(sizes, "pruning", len(sizes)):
+        student, fit = _fitted(student, 2)
+        student = student.subset(_most_useful(student.trie, _losses(student, fit), size))
+    (trie, _, _, probability), fit = _fitted(student, 10)
+    left = np.maximum(1 - sum_by(trie.parent, probability, len(trie)), 1e-12)
+    backoff = left / fit.unseen
+    backoff[0] = 1
+    return NgramTable(trie, costs_of(probability), costs_of(backoff))
+
+
+def _schedule(size: int, goal: int) -> list[int]:
+    """The sizes after each round. The steps get smaller towards the goal, where mistakes cost most."""
+    if size <= goal:
+        return []
+    rounds = 3 + math.ceil(math.log(goal / size, _SHRINK))
+    return [round(goal * (size / goal) ** ((left / rounds) ** 2)) for left in reversed(range(rounds))]

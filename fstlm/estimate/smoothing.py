@@ -1,0 +1,178 @@
+"""From counts to a back-off grammar.
+
+A smoother says how much probability each n-gram of one length keeps for itself. `smooth` hands what is left
+to the shorter history, so that every state sums to 1. A fractional count stands for a mixture of the two
+whole counts around it: 0.3 is "seen once, with probability 0.3".
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from fstlm.automata.grammar import NgramTable
+from fstlm.automata.trie import NgramTrie
+from fstlm.estimate.counting import Counts
+from fstlm.runtime.arrays import Floats, Ints, costs_of, ratio, sum_by
+from fstlm.runtime.progress import note
+from fstlm.text.vocabulary import BOS, EPSILON
+
+Smoothing: TypeAlias = Literal["kneser-ney", "katz", "witten-bell", "absolute", "syntactic", "bordel"]
+
+_KATZ_LIMIT = 5  # Counts above this are trusted as they are.
+_FALLBACK_DISCOUNTS = np.array([0, 0.5, 1, 1.5])
+
+
+class Level(NamedTuple):
+    """The n-grams of one length."""
+
+    length: int
+    frequency: Floats
+    history: Ints  # of each n-gram, numbered within the level before
+    histories: int
+    fallbacks: list[int]  # A smoother adds the length here if its closed form fails.
+
+    def sums(self, values: Floats) -> Floats:
+        """For each history, the sum over its n-grams."""
+        return sum_by(self.history, values, self.histories)
+
+    def shares(self, kept: Floats, reserved: Floats | float = 0.0) -> Floats:
+        """`kept` over the history's total count and what is `reserved` beside it."""
+        return kept * ratio(np.ones(1), self.sums(self.frequency) + reserved).take(self.history)
+
+    @property
+    def seen(self) -> Floats:
+        return np.minimum(self.frequency, 1)
+
+    def counts_of_counts(self, limit: int) -> Floats:
+        """n_r for r from 0 to `limit`."""
+        capped = np.minimum(self.frequency, limit + 1)
+        whole = capped.astype(np.intp)
+        up = sum_by(whole, capped - whole, limit + 2)
+        return (np.bincount(whole, minlength=limit + 2) - up + np.roll(up, 1))[: limit + 1]
+
+    def less(self, discounts: Floats) -> Floats:
+        """Each count less its discount: `discounts[r]` for a count of r, and the last for all above."""
+        capped = np.minimum(self.frequency, len(discounts) - 1)
+        whole = capped.astype(np.intp)
+        return self.frequency - discounts.take(whole) - (capped - whole) * np.diff(discounts, append=0).take(whole)
+
+
+def kneser_ney_discounts(level: Level) -> Floats:
+    """Chen and Goodman 1998, equation 26."""
+    n, r = level.counts_of_counts(4), np.arange(1, 4)
+    if n[1:4].all():
+        discounts = r - (r + 1) * n[1] / (n[1] + 2 * n[2]) * n[2:] / n[1:4]
+        if (discounts > 0).all():
+            return np.append(0, discounts)
+    level.fallbacks.append(level.length)
+    return _FALLBACK_DISCOUNTS
+
+
+def _kneser_ney(level: Level) -> Floats:
+    return level.shares(level.less(kneser_ney_discounts(level)))
+
+
+def absolute_discount(level: Level) -> float:
+    """Ney, Essen and Kneser 1994: n1 / (n1 + 2 n2)."""
+    n = level.counts_of_counts(2)
+    if n[1:].all():
+        return float(n[1] / (n[1] + 2 * n[2]))
+    level.fallbacks.append(level.length)
+    return float(_FALLBACK_DISCOUNTS[1])
+
+
+def _absolute(level: Level) -> Floats:
+    return level.shares(level.frequency - absolute_discount(level) * level.seen)
+
+
+def _katz(level: Level) -> Floats:
+    """Katz 1987: Good-Turing ratios for small counts, up to the highest limit at which they all lie in (0, 1)."""
+    n = level.counts_of_counts(_KATZ_LIMIT + 1)
+    for limit in range(_KATZ_LIMIT, 1, -1):
+        r = np.arange(1, limit + 1)
+        if n[1 : limit + 2].all() and (common := (limit + 1) * n[limit + 1] / n[1]) < 1:
+            ratios = ((r + 1) * n[r + 1] / (r * n[r]) - common) / (1 - common)
+            if ((ratios > 0) & (ratios < 1)).all():
+                kept = level.less(np.concatenate([[0], r * (1 - ratios), [0]]))
+                # A history with only large counts would reserve nothing. It gets one more, unseen, event.
+                return level.shares(kept, level.sums(level.frequency - kept) < 1e-3)
+    level.fallbacks.append(level.length)
+    return level.shares(level.frequency - _FALLBACK_DISCOUNTS[1] * level.seen)
+
+
+def _witten_bell(level: Level) -> Floats:
+    """Q = r / (q + r), which is also Bordel's syntactic smoothing (Bonafonte and Mariño, section 3)."""
+    return level.shares(level.frequency, level.sums(level.seen))
+
+
+def _syntactic(level: Level) -> Floats:
+    """Q = r' / (q + r'), where a transition adds f(count), which falls from 1 at a count of 1 to 0 beyond 10."""
+    f = level.seen * np.clip((11 - level.frequency) / 10, 0, 1)
+    return level.shares(level.frequency, np.maximum(level.sums(f), 0.1))
+
+
+def continuation_counts(counts: Counts) -> Floats:
+    """Kneser-Ney's counts: a longer n-gram keeps its occurrences and passes one down.
+
+    With every n-gram present that is the number of words seen before. Where a longer history is missing, its
+    occurrences stay with the shorter one, which must then predict them (Siivola, Hirsimäki and Virpioja 2007).
+    """
+    trie, frequency = counts
+    longer = slice(trie.labels, None)
+    return np.maximum(frequency - sum_by(trie.suffix[longer], np.maximum(frequency[longer] - 1, 0), len(trie)), 0)
+
+
+class Smoother(NamedTuple):
+    shares: Callable[[Level], Floats]
+    interpolated: bool = False  # whether a seen n-gram also gets a part of what is left
+    counts: Callable[[Counts], Floats] = lambda counts: counts.frequency
+
+
+SMOOTHERS: dict[Smoothing, Smoother] = {
+    "kneser-ney": Smoother(_kneser_ney, interpolated=True, counts=continuation_counts),
+    "katz": Smoother(_katz),
+    "witten-bell": Smoother(_witten_bell),
+    "absolute": Smoother(_absolute),
+    "syntactic": Smoother(_syntactic),
+    "bordel": Smoother(_witten_bell),
+}
+
+
+def levels_of(trie: NgramTrie, frequency: Floats, fallbacks: list[int]) -> list[Level]:
+    """The levels, from length 1."""
+    return [
+        Level(k, frequency[trie.level(k)], trie.parent[trie.level(k)] - trie.bounds[k - 1], size, fallbacks)
+        for k, size in enumerate(np.diff(trie.bounds[:-1]).tolist(), 1)
+    ]
+
+
+def uniform(labels: int) -> Floats:
+    """What stands below the unigram: every label but `<s>`, equally likely."""
+    probability = np.full(labels, 1 / (labels - 2))
+    probability[[EPSILON, BOS]] = 0
+    return probability
+
+
+def smooth(counts: Counts, smoother: Smoother, quiet: bool = False) -> NgramTable:
+    """The unigram is always interpolated with the uniform distribution, which gives `<unk>` its probability."""
+    trie, fallbacks = counts.trie, list[int]()
+    probability, backoff = np.zeros(len(trie)), np.ones(len(trie))
+    for level in levels_of(trie, smoother.counts(counts), fallbacks):
+        nodes, own = trie.level(level.length), smoother.shares(level)
+        lower = probability.take(trie.suffix[nodes]) if level.length > 1 else uniform(trie.labels)[1:]
+        weight = np.maximum(1 - level.sums(own), 1e-12)
+        if level.length > 1 and not smoother.interpolated:
+            # <unk> is an outcome too, so only a history that has seen every label has nothing to back off for.
+            unseen = 1 - level.sums(lower * level.seen)
+            lower *= np.where(unseen > 1e-9, 1.0, 0.0).take(level.history) * -level.seen + 1
+            weight /= np.where(unseen > 1e-9, unseen, 1)
+        probability[nodes] = own + weight.take(level.history) * lower
+        backoff[trie.level(level.length - 1)] = weight
+    backoff[0] = 1
+    if fallbacks and not quiet:
+        lengths = ", ".join(map(str, fallbacks[:6])) + ("..." if len(fallbacks) > 6 else "")
+        note(f"the counts of length {lengths} do not suit the formula for discounts, so fixed ones are used there")
+    return NgramTable(trie, costs_of(probability), costs_of(backoff))

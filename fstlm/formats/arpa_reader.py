@@ -1,0 +1,200 @@
+"""Reading ARPA files, with the habits of the toolkits that write them."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from fstlm.automata.cascade import Cascade
+from fstlm.automata.grammar import Grammar, NgramTable
+from fstlm.automata.trie import NgramTrie, Trie
+from fstlm.models.model import CascadeModel
+from fstlm.models.report import LN10
+from fstlm.runtime.arrays import Bytes, Floats, Ints
+from fstlm.runtime.errors import error_at, quoted
+from fstlm.runtime.kernels import kernel
+from fstlm.runtime.options import MAX_ORDER
+from fstlm.runtime.parallel import thread_map
+from fstlm.runtime.progress import note, track, warn
+from fstlm.text.batch import Batch
+from fstlm.text.fields import NEWLINE, SPACE, FieldTable, intern
+from fstlm.text.sentences import Tokenization
+from fstlm.text.source import Block, Text, read_blocks
+from fstlm.text.vocabulary import BOS, EOS, UNK, Vocabulary
+
+MAX_NGRAMS = 2_000_000_000  # Arcs are numbered in 32 bits.
+
+_MISSING_UNK = -100.0  # the log10 probability that KenLM gives it
+_PREAMBLE_LINES = 1000
+_NOT_A_MODEL = "is neither an fstlm model nor an ARPA file; make a model with 'fstlm train'"
+_PLUS, _MINUS, _POINT, _ZERO, _E, _I, _N, _F = b"+-.0einf"
+
+
+class _Rows(NamedTuple):
+    """The n-grams of one length, with log10 weights."""
+
+    words: Ints  # n-grams × length
+    probability: Floats
+    backoff: Floats
+
+
+@kernel
+def _number(data: Bytes, at: int) -> tuple[float, int]:
+    """The number at `at`, or NaN, and where it ends. `-inf` is read as -99."""
+    sign = -1.0 if data[at] == _MINUS else 1.0
+    at += (data[at] == _MINUS) | (data[at] == _PLUS)
+    if sign < 0 and data[at] | 32 == _I and data[at + 1] | 32 == _N and data[at + 2] | 32 == _F:
+        while data[at] > SPACE:
+            at += 1
+        return -99.0, at
+    value, divisor, digits, pointed = 0.0, 1.0, 0, False
+    while 0 <= data[at] - _ZERO <= 9 or (data[at] == _POINT and not pointed):
+        if data[at] == _POINT:
+            pointed = True
+        else:
+            value, divisor, digits = value * 10 + (data[at] - _ZERO), divisor * (10 if pointed else 1), digits + 1
+        at += 1
+    if data[at] | 32 == _E:
+        exponent, direction = 0.0, 1.0 if data[at + 1] == _MINUS else -1.0
+        at += 1 + ((data[at + 1] == _MINUS) | (data[at + 1] == _PLUS))
+        digits *= 0 <= data[at] - _ZERO <= 9
+        while 0 <= data[at] - _ZERO <= 9:
+            exponent, at = exponent * 10 + (data[at] - _ZERO), at + 1
+        divisor *= 10.0 ** (direction * exponent)
+    return sign * value / divisor if digits and data[at] <= SPACE else math.nan, at
+
+
+@kernel
+def _parse(data: Bytes, table: FieldTable, rows: _Rows) -> int:
+    """Fills `rows` from lines. Returns their number, or -1 - the index of the first line that is no n-gram."""
+    length, at, line, row, field = rows.words.shape[1], 0, 0, 0, 0
+    while at < len(data):
+        if data[at] > SPACE:
+            if 1 <= field <= length:
+                rows.words[row, field - 1], at = intern(data, at, table)
+            else:
+                value, at = _number(data, at)
+                # IRSTLM writes some certain events with a log probability just above 0.
+                if not value <= (1e-3 if field == 0 else 99) or field > length + 1:
+                    return -1 - line
+                if field == 0:
+                    rows.probability[row], rows.backoff[row] = min(max(value, -999), 0), 0
+                else:
+                    rows.backoff[row] = max(value, -999)
+            field += 1
+        if data[at] == NEWLINE:
+            if 0 < field <= length:
+                return -1 - line
+            line, row, field = line + 1, row + (field > 0), 0
+        at += 1
+    return row
+
+
+def _rows_of(piece: tuple[int, Block]) -> tuple[list[str], _Rows]:
+    length, block = piece
+    # A no-break space parts fields, unless the lines only make sense with it inside a word.
+    for version in (block.normalised(), block.normalised(spaces=False)):
+        table, most = FieldTable.for_text(len(version.data)), len(version.data) // (2 * length + 2) + 1
+        rows = _Rows(np.empty((most, length), np.int32), np.empty(most), np.empty(most))
+        if (size := _parse(np.frombuffer(version.data, np.uint8), table, rows)) >= 0:
+            return table.strings(), _Rows(*(column[:size].copy() for column in rows))
+    line = quoted(" ".join(block.data.split(b"\n")[-1 - size].decode().split()))
+    raise block.error(-1 - size, f"{line} is not a log probability, {length} word(s) and an optional back-off weight")
+
+
+def _sections(text: Text, declared: list[int]) -> Iterator[tuple[int, Block]]:
+    """The n-gram lines, in blocks, each with its length. Fills `declared` from the header on the way."""
+    length, last = -1, 0  # -1 before \data\, and 0 in the header
+    for block in read_blocks(text, 1 << 20):
+        line = block.line
+        for number, data in enumerate(
+            re.split(rb"(?m)^([^\w\n\\-]*\\.*\n)", block.data) if b"\\" in block.data else [block.data]
+        ):
+            piece, line = Block(block.name, line, data), line + data.count(b"\n")
+            if number % 2:
+                mark = piece.normalised().data.decode().strip().lower()
+                if length >= 0 and mark == "\\end\\":
+                    return
+                if length >= 0 and (mark != f"\\{length + 1}-grams:" or length == len(declared)):
+                    raise piece.error(0, f"{quoted(mark)} is not the next section that the header lists")
+                length += length >= 0 or mark == "\\data\\"
+            elif length > 0:
+                yield length, piece
+            elif length == 0:
+                _read_header(piece, declared)
+        if length < 0 and line > _PREAMBLE_LINES:
+            break
+        last = line - 1
+    if length < 0:
+        raise error_at(text.name, None, _NOT_A_MODEL)
+    raise error_at(text.name, last, "the ARPA file is cut short: it has no \\end\\")
+
+
+def _read_header(block: Block, declared: list[int]) -> None:
+    for index, line in enumerate(block.normalised().data.decode().split("\n")):
+        if line.strip():
+            found = re.fullmatch(r"\s*ngram\s*([0-9]{1,30})\s*=\s*([0-9]{1,30})\s*", line)
+            if not found or int(found[1]) != len(declared) + 1:
+                raise block.error(index, f"{quoted(line)} should be 'ngram {len(declared) + 1}=COUNT'")
+            declared.append(int(found[2]))
+            if len(declared) > MAX_ORDER or sum(declared) > MAX_NGRAMS:
+                raise block.error(index, f"the header claims an order over {MAX_ORDER} or over {MAX_NGRAMS:,} n-grams")
+
+
+def read_arpa(text: Text) -> CascadeModel:
+    """Nothing is allocated on the header's word: its counts are only checked against the lines."""
+    vocabulary, declared, parts = Vocabulary(), list[int](), list[_Rows]()
+    for words, rows in track(thread_map(_rows_of, _sections(text, declared)), "reading"):
+        words = Tokenization().forms(words)
+        vocabulary.add(words)
+        parts.append(rows._replace(words=vocabulary.labels(words)[rows.words]))
+    for length, count in enumerate(declared, 1):
+        if (found := sum(len(rows.words) for rows in parts if rows.words.shape[1] == length)) != count:
+            raise error_at(text.name, None, f"the header lists {count} {length}-grams, but the file holds {found}")
+    if not declared or not declared[0]:
+        raise error_at(text.name, None, "the ARPA file holds no words")
+    table, eos = _table(parts, len(vocabulary), len(declared), text.name)
+    return CascadeModel("ngram", vocabulary, Tokenization(eos=eos), {}, Cascade.of_words(Grammar.of(table)))
+
+
+def _table(parts: list[_Rows], labels: int, order: int, name: str) -> tuple[NgramTable, bool]:
+    """The n-grams, with those that a back-off automaton needs and the file lacks; and whether it has `</s>`."""
+    # No sentence holds <s> after its start or a word after </s>, though IRSTLM lists such n-grams.
+    possible = [~((rows.words[:, 1:] == BOS) | (rows.words[:, :-1] == EOS)).any(axis=1) for rows in parts]
+    parts = [_Rows(*(column[kept] for column in rows)) for rows, kept in zip(parts, possible, strict=True)]
+    listed = Batch.join(Batch.of_rows(rows.words) for rows in parts)
+    trie, nodes = _closed(listed, labels)
+    probability, backoff = np.full(len(trie), np.nan), np.zeros(len(trie))
+    probability[nodes] = np.concatenate([rows.probability for rows in parts])
+    backoff[nodes] = np.concatenate([rows.backoff for rows in parts])
+    backoff[(trie.label == EOS) | (trie.depth == order)] = 0
+    missing = np.isnan(probability)
+    if repeated := len(nodes) - np.count_nonzero(~missing):
+        warn(f"{name}: {repeated} n-gram(s) are listed more than once; the last counts")
+    if missing[UNK]:
+        note(f"{name} has no <unk>, so an unknown word gets a log10 probability of {_MISSING_UNK:g}")
+        probability[UNK] = _MISSING_UNK
+    probability[:labels][missing[:labels]] = probability[UNK]
+    probability[EOS] = -np.inf if missing[EOS] else probability[EOS]
+    for length in range(2, trie.order + 1):
+        blanks = np.flatnonzero(missing[trie.level(length)]) + trie.bounds[length]
+        probability[blanks] = backoff[trie.parent[blanks]] + probability[trie.suffix[blanks]]
+    return NgramTable(trie, 0.0 - probability * LN10, 0.0 - backoff * LN10), not missing[EOS]
+
+
+def _closed(ngrams: Batch, labels: int) -> tuple[NgramTrie, Ints]:
+    """The trie of some n-grams with all their prefixes and suffixes, and the node of each."""
+    size = ngrams.size
+    while True:
+        bare, nodes = Trie.of_sequences(ngrams, labels)
+        trie = NgramTrie.on(bare)
+        orphans = trie.sequences(np.flatnonzero(trie.suffix < 0))
+        if not orphans.size:
+            return trie, nodes[:size]
+        tails = np.ones(len(orphans.tokens), bool)
+        tails[orphans.offsets[:-1]] = False
+        ngrams = Batch.join([ngrams, orphans.keeping(tails)])

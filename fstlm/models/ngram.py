@@ -1,0 +1,111 @@
+"""The word n-gram, and the x-gram (Bonafonte and Mariño 1996), whose histories are as long as is useful."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from fstlm.automata.cascade import Cascade
+from fstlm.automata.grammar import Grammar, NgramTable
+from fstlm.estimate import pruning
+from fstlm.estimate.counting import Counts, count_ngrams, frequent
+from fstlm.estimate.merging import divergences, merge_states
+from fstlm.estimate.smoothing import SMOOTHERS, Smoothing, smooth
+from fstlm.estimate.tuning import tuned_kneser_ney
+from fstlm.models.model import CascadeModel, Model
+from fstlm.models.training import TextOptions, Training
+from fstlm.runtime.errors import FstlmError
+from fstlm.runtime.options import MAX_ORDER, check_range, option
+from fstlm.runtime.progress import note
+from fstlm.text.batch import Batch
+from fstlm.text.corpus import Corpus
+from fstlm.text.source import TextLike
+
+_FEWEST_CANDIDATES = 200_000  # histories of each length
+
+
+@dataclass(frozen=True, kw_only=True)
+class NgramOptions(TextOptions):
+    order: int = option(3, "The length of the longest n-grams.", 1, MAX_ORDER)
+    smoothing: Smoothing = option("kneser-ney", "How unseen n-grams get their probability.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class XgramOptions(TextOptions):
+    """With no criterion given, `min_count` is 2 and `min_divergence` 0.1, the paper's x-gram (2)."""
+
+    order: int | None = option(
+        None, "The longest n-grams. [default: no limit; with --max-ngrams 6 words or 20 characters]", 1, MAX_ORDER
+    )
+    smoothing: Smoothing = option("kneser-ney", "How unseen n-grams get their probability.")
+    min_count: int | None = option(None, "Merge a history seen less often than this into its suffix (k_min).", 1)
+    min_divergence: float | None = option(None, "Merge a history this close to its suffix, in nats (D_min).", 0)
+    max_ngrams: int | None = option(None, "The best model whose ARPA file has at most this many n-grams.", 1)
+
+
+def estimate(counts: Counts, smoothing: Smoothing, held_out: Batch | None, quiet: bool = False) -> NgramTable:
+    """Smooths, with discounts tuned on the held-out text if there is one."""
+    if held_out is not None and smoothing == "kneser-ney":
+        return smooth(counts, tuned_kneser_ney(counts, held_out))
+    if held_out is not None and not quiet:
+        note(f"{smoothing} smoothing has no discounts to tune on the dev text")
+    return smooth(counts, SMOOTHERS[smoothing], quiet)
+
+
+def train_ngram(text: TextLike, options: NgramOptions | None = None, dev: TextLike | None = None) -> CascadeModel:
+    """An n-gram model. With `dev`, Kneser-Ney's discounts are tuned on that text."""
+    options = options or NgramOptions()
+    training = Training.read(text, options, dev)
+    table = estimate(count_ngrams(training.corpus, options.order), options.smoothing, training.dev)
+    return training.model("ngram", options, Cascade.of_words(Grammar.of(table)))
+
+
+def train_xgram(text: TextLike, options: XgramOptions | None = None, dev: TextLike | None = None) -> CascadeModel:
+    """An x-gram model. With `dev`, Kneser-Ney's discounts are tuned on that text."""
+    options = options or XgramOptions()
+    if options.min_count is None and options.min_divergence is None and options.max_ngrams is None:
+        options = replace(options, min_count=2, min_divergence=0.1)
+    training = Training.read(text, options, dev)
+    pruning.check_room(training.corpus.labels, options.max_ngrams)
+    counts = candidates(training.corpus, options)
+    table = estimate(counts, options.smoothing, training.dev, quiet=True)
+    if options.min_divergence:
+        kept = counts.trie.closure(divergences(table) >= options.min_divergence, shortest=0)
+        counts = counts.subset(kept[counts.trie.parent])
+        if options.smoothing == "kneser-ney":  # Its lower orders depend on which histories remain.
+            table = estimate(counts, options.smoothing, training.dev, quiet=True)
+        else:
+            grammar = Grammar.of(table)
+            table = merge_states(grammar, kept[grammar.history]).table()
+    table = pruning.prune(table, options.max_ngrams, frequency=counts.frequency)
+    return training.model("xgram", options, Cascade.of_words(Grammar.of(table)))
+
+
+def candidates(corpus: Corpus, options: XgramOptions) -> Counts:
+    """The counts after every history that may be kept. Under a size, rare ones are not even counted."""
+    if options.max_ngrams is None:
+        return count_ngrams(corpus, options.order or MAX_ORDER, frequent(options.min_count or 1))
+    order = options.order or (6 if options.unit == "word" else 20)
+    most = max(options.max_ngrams, _FEWEST_CANDIDATES)
+    least = options.min_count or (1 if corpus.tokens <= most else 2)
+    return count_ngrams(corpus, order, frequent(least, most))
+
+
+def word_grammar(model: Model, purpose: str) -> Grammar:
+    """The grammar of a word n-gram model, or an error that says that `purpose` needs one."""
+    if not (isinstance(model, CascadeModel) and model.cascade.lexicon.is_identity):
+        raise FstlmError(f"{purpose} needs a word n-gram model, and this is a {model.kind} model")
+    return model.cascade.grammar
+
+
+def prune(model: Model, max_ngrams: int | None = None, max_order: int | None = None) -> CascadeModel:
+    """The word n-gram model closest to `model` that has at most `max_ngrams` n-grams, none over `max_order`."""
+    limits = {
+        name: value for name, value in (("max_ngrams", max_ngrams), ("max_order", max_order)) if value is not None
+    }
+    if not limits:
+        raise FstlmError("give --max-ngrams, --max-order or both")
+    for name, value in limits.items():
+        check_range(name, value, 1)
+    grammar = Grammar.of(pruning.prune(word_grammar(model, "pruning").table(), max_ngrams, max_order))
+    details = {"pruned_from": model.kind} | {name: int(value) for name, value in limits.items()}
+    return CascadeModel("xgram", model.vocabulary, model.tokenization, details, Cascade.of_words(grammar))
