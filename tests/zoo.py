@@ -12,6 +12,8 @@ TRAIN, DEV, TEST = QUERIES[:200], QUERIES[200:255], [*QUERIES[255:], "show me ze
 RECIPES = {
     "multigram": lambda: fstlm.train_multigram(TRAIN),
     "multigram-no-eos": lambda: fstlm.train_multigram(TRAIN, fstlm.MultigramOptions(eos=False)),
+    "ngram": lambda: fstlm.train_ngram(TRAIN),
+    "xgram": lambda: fstlm.train_xgram(TRAIN, fstlm.XgramOptions(max_ngrams=300), DEV),
 }
 
 

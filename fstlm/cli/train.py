@@ -42,7 +42,7 @@ def xgram(
 ) -> None:
     """An n-gram model with histories of any length (Bonafonte and Mariño).
 
-    With no criterion, --min-count is 2 and --min-divergence 0.1.
+    With no criterion, it is the best model with one n-gram for every three training tokens.
     """
     produce(output, lambda: fstlm.train_xgram(reading.text(text), options, reading.optional(dev)), word_ngram=True)
 

@@ -20,7 +20,7 @@ from fstlm.runtime.errors import FstlmError
 from fstlm.runtime.progress import track
 from fstlm.text.vocabulary import BOS, EOS, EPSILON
 
-_SWEEPS = 12
+_WARM_SWEEPS, _COLD_SWEEPS = 4, 16
 _SHRINK = 0.8  # the share of the n-grams that a round keeps
 _TINY = 1e-30
 
@@ -65,7 +65,7 @@ def _taught(teacher: NgramTable, frequency: Floats | None) -> _Student:
     probability[[EPSILON, BOS]] = 0
     endings = np.flatnonzero(trie.label == EOS)
     taken = probability * (trie.depth == 1) if frequency is None else frequency - _from_longer(trie, frequency)
-    for _ in range(_SWEEPS if frequency is not None else 3 * _SWEEPS + trie.order):
+    for _ in range(_WARM_SWEEPS if frequency is not None else _COLD_SWEEPS + trie.order):
         visits = np.maximum(taken / taken.sum(), 0)
         visits[BOS], visits[endings] = visits[endings].sum(), 0
         # Every history is given some visits of its own, so that all its probabilities are determined.
@@ -99,28 +99,48 @@ def _fitted(student: _Student, iterations: int) -> tuple[_Student, _Fit]:
 
 
 def _losses(student: _Student, fit: _Fit) -> Floats:
-    """The log likelihood lost if an n-gram's reads go to its suffix, whose probability then adapts."""
-    trie, longer = student.trie, slice(student.trie.labels, None)
-    history, suffix = trie.parent[longer], trie.suffix[longer]
-    read, rest, unseen = fit.read[longer], student.rest.take(history) + _TINY, fit.unseen.take(history)
-    lower, lower_read, lower_chances = (column.take(suffix) for column in (student.probability, fit.read, fit.exposure))
-    adapted = (lower_read + read) / (lower_chances + (rest + read) / (unseen + lower))
-    here = read * np.log(read / adapted) + rest * np.log(rest / unseen)
-    here -= (rest + read) * np.log((rest + read) / (unseen + adapted))
-    below = lower_read * np.log(lower_read / (lower_chances * adapted)) + lower_chances * adapted - lower_read
-    return np.concatenate([np.full(trie.labels, np.inf), here + below])
+    """For each n-gram beyond the unigrams, the log likelihood lost if its reads go to its suffix.
+
+    The label then has one weight x in two draws: against `unseen` after the history, and against `others`
+    after the history's suffix. The x that suits both best is the root of a quadratic.
+    """
+    level = slice(student.trie.labels, None)
+    history, suffix = student.trie.parent[level], student.trie.suffix[level]
+    read, rest, unseen = fit.read[level], student.rest.take(history) + _TINY, fit.unseen.take(history)
+    lower_read, others = fit.read.take(suffix), np.maximum(1 - student.probability.take(suffix), 1e-12)
+    lower_rest, hits = fit.exposure.take(suffix) * others + _TINY, read + lower_read
+    a, b, c = rest + lower_rest, (rest - lower_read) * others + (lower_rest - read) * unseen, hits * unseen * others
+    root = np.sqrt(b * b + 4 * a * c) + np.abs(b)
+    x = np.where(b > 0, 2 * c / root, root / (2 * a))
+
+    def loss(hit: Floats, miss: Floats, against: Floats) -> Floats:
+        scale = (x + against) / (hit + miss)
+        return hit * np.log(hit * scale / x) + miss * np.log(miss * scale / against)
+
+    return loss(read, rest, unseen) + loss(lower_read, lower_rest, others)
 
 
-def _most_useful(trie: NgramTrie, loss: Floats, size: int) -> Bools:
-    """A closed set of `size` n-grams. One that a longer n-gram needs is worth as much as that one."""
-    worth = loss.copy()
-    for length in range(trie.order, 2, -1):
+def _most_useful(student: _Student, fit: _Fit, size: int) -> Bools:
+    """A closed set of `size` n-grams."""
+    trie = student.trie
+    loss, is_suffix = np.concatenate([np.full(trie.labels, np.inf), _losses(student, fit)]), np.zeros(len(trie), bool)
+    is_suffix[trie.suffix] = is_suffix[: trie.labels] = True
+    leaves = loss[~is_suffix]
+    rank = min(len(trie) - 1 - size, len(leaves) - 1)
+    price = abs(np.partition(leaves, rank)[rank])  # what an n-gram must gain to stay
+    # An n-gram and its suffix can each look needless beside the other, so the suffix waits for a later round.
+    surplus = loss + np.where(is_suffix, 2 * price, -price)
+    for length in range(trie.order, 2, -1):  # An n-gram that pays helps to pay for the two that it needs.
         level = trie.level(length)
         for link in (trie.parent, trie.suffix):
-            np.maximum.at(worth, link[level], worth[level])
-    threshold = np.partition(worth, len(worth) - size - 1)[len(worth) - size - 1]
-    kept = worth > threshold
-    kept[np.flatnonzero(worth == threshold)[: size + 1 - kept.sum()]] = True  # Of equals, the shorter come first.
+            np.add.at(surplus, link[level], np.maximum(surplus[level], 0))
+    for length in range(3, trie.order + 1):
+        level = trie.level(length)
+        needed = np.minimum(surplus.take(trie.parent[level]), surplus.take(trie.suffix[level]))
+        surplus[level] = np.minimum(surplus[level], needed)
+    margin = np.partition(surplus, -size - 1)[-size - 1]
+    kept = surplus > margin
+    kept[np.flatnonzero(surplus == margin)[: size + 1 - kept.sum()]] = True  # Of equals, the shorter come first.
     return kept
 
 
@@ -142,7 +162,7 @@ def prune(
     sizes = _schedule(len(student.trie) - 1, max_ngrams)
     for size in track(sizes, "pruning", len(sizes)):
         student, fit = _fitted(student, 2)
-        student = student.subset(_most_useful(student.trie, _losses(student, fit), size))
+        student = student.subset(_most_useful(student, fit, size))
     (trie, _, _, probability), fit = _fitted(student, 10)
     left = np.maximum(1 - sum_by(trie.parent, probability, len(trie)), 1e-12)
     backoff = left / fit.unseen
@@ -154,5 +174,5 @@ def _schedule(size: int, goal: int) -> list[int]:
     """The sizes after each round. The steps get smaller towards the goal, where mistakes cost most."""
     if size <= goal:
         return []
-    rounds = 3 + math.ceil(math.log(goal / size, _SHRINK))
+    rounds = 4 + math.ceil(math.log(goal / size, _SHRINK))
     return [round(goal * (size / goal) ** ((left / rounds) ** 2)) for left in reversed(range(rounds))]

@@ -37,9 +37,9 @@ def _put_number(cost: float, text: Bytes, at: int) -> int:
     value = cost * _MILLIONTHS if cost < 1e5 else -99e6
     number, width = np.uint64(abs(value) + 0.5), 8
     text[at] = _MINUS
-    at += (value < 0) & (number > 0)
+    at += value <= -0.5
     for limit in (1e7, 1e8, 1e9, 1e10):
-        width += number >= limit
+        width += abs(value) + 0.5 >= limit
     for place in range(width - 1, -1, -1):
         if place == width - 7:
             text[at + place] = _POINT

@@ -31,10 +31,10 @@ class NgramOptions(TextOptions):
 
 @dataclass(frozen=True, kw_only=True)
 class XgramOptions(TextOptions):
-    """With no criterion given, `min_count` is 2 and `min_divergence` 0.1, the paper's x-gram (2)."""
+    """With no criterion given, the model is the best with one n-gram for every three training tokens."""
 
     order: int | None = option(
-        None, "The longest n-grams. [default: no limit; with --max-ngrams 6 words or 20 characters]", 1, MAX_ORDER
+        None, "The longest n-grams. [default: no limit; under a size, 6 words or 20 characters]", 1, MAX_ORDER
     )
     smoothing: Smoothing = option("kneser-ney", "How unseen n-grams get their probability.")
     min_count: int | None = option(None, "Merge a history seen less often than this into its suffix (k_min).", 1)
@@ -62,9 +62,9 @@ def train_ngram(text: TextLike, options: NgramOptions | None = None, dev: TextLi
 def train_xgram(text: TextLike, options: XgramOptions | None = None, dev: TextLike | None = None) -> CascadeModel:
     """An x-gram model. With `dev`, Kneser-Ney's discounts are tuned on that text."""
     options = options or XgramOptions()
-    if options.min_count is None and options.min_divergence is None and options.max_ngrams is None:
-        options = replace(options, min_count=2, min_divergence=0.1)
     training = Training.read(text, options, dev)
+    if options.min_count is None and options.min_divergence is None and options.max_ngrams is None:
+        options = replace(options, max_ngrams=training.corpus.labels + max(training.corpus.tokens // 3, 1000))
     pruning.check_room(training.corpus.labels, options.max_ngrams)
     counts = candidates(training.corpus, options)
     table = estimate(counts, options.smoothing, training.dev, quiet=True)

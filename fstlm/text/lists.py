@@ -11,7 +11,7 @@ DISAMBIGUATION = r"#\d+"  # Kaldi's symbols that are no words
 
 
 def read_word_list(text: Text) -> list[str]:
-    """One word a line. A number may follow it, as in a list of counts or a symbol table, whose non-words are left out."""
+    """One word a line. A number may follow, as in a list of counts or a symbol table, whose non-words are skipped."""
     words = []
     for name, number, line in read_lines(text):
         word, *rest = line.split()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import fstlm
 from benchmarks.harness import Bench, Job, Side
 
 SIDE = "python -m benchmarks.sides"
@@ -18,4 +19,24 @@ def multigram(bench: Bench) -> None:
     )
 
 
-JOBS: dict[str, Job] = {job.__name__: job for job in (multigram,)}
+def xgram(bench: Bench) -> None:
+    """At each size that VariKN reaches with one of its scales."""
+    for corpus, scales in (("atis-classes", (0.05, 0.03, 0.02)), ("switchboard", (0.05, 0.025, 0.01))):
+        folder = f"corpora/{corpus}/closed"
+        for split in ("train", "dev"):
+            bench.run(f"sed 's/^/<s> /; s|$| </s>|' {folder}/{split}.txt > marked-{split}.txt")
+        for scale in scales:
+            theirs = f"{SIDE} varikn marked-train.txt marked-dev.txt {scale} varikn.arpa"
+            ours = f"fstlm train xgram {folder}/train.txt --dev {folder}/dev.txt -o ours.arpa --max-ngrams"
+            size = "$(awk -F= '/^ngram/ {sum += $2} /1-grams/ {print sum; exit}' varikn.arpa)"
+            bench.run(theirs)
+            sides = Side("fstlm", f"{ours} {size}"), Side("VariKN", theirs)
+            title = f"{corpus}, {int(bench.run(f'echo {size}').output):,} n-grams"
+            bench.race(title, *sides, runs=1 if corpus == "switchboard" else None)
+            found = [
+                fstlm.load(name).perplexity(f"{folder}/test.txt").perplexity for name in ("ours.arpa", "varikn.arpa")
+            ]
+            print(f"  test perplexity {found[0]:.4g} against {found[1]:.4g}")
+
+
+JOBS: dict[str, Job] = {job.__name__: job for job in (multigram, xgram)}

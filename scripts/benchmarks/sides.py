@@ -65,5 +65,18 @@ def e_step_by_pywrapfst(model: str, text: str) -> None:
     _timed(work, corpus.tokens / sum(map(len, sentences)))
 
 
+def varikn(train: str, dev: str, scale: str, output: str) -> None:
+    """Three discounts tuned on `dev`, order 6 at most, and a pruning scale of twice the growing scale."""
+    import varikn
+
+    trainer = varikn.VarigramTrainer(True, False)
+    trainer.set_datacost_scale(float(scale))
+    trainer.set_datacost_scale2(2 * float(scale))
+    trainer.set_max_order(6)
+    trainer.initialize(train, 0, 0, -1, dev, "<s>", False, "")
+    trainer.grow(1)
+    trainer.write_file(output, True)
+
+
 if __name__ == "__main__":
     globals()[sys.argv[1]](*sys.argv[2:])

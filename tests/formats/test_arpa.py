@@ -1,0 +1,101 @@
+import gzip
+
+import kenlm
+import pytest
+import pywrapfst
+from zoo import TEST, model_of
+
+import fstlm
+
+# "a b a" has neither "a b" nor "b a", and there is no <unk>.
+SPARSE = """
+written by some toolkit
+\\data\\
+ngram  1=     4
+ngram 2=1
+ngram 3=1
+
+\\1-grams:
+-99 <s> -0.5
+-0.5\ta\t-0.25
+-6e-1 b -1.25E-1
+-1 </s>
+
+\\2-grams:
+-0.1 <s> a -0.0625
+\\3-grams:
+-0.2 a b a
+\\end\\"""
+
+
+def load(tmp_path, text):
+    (tmp_path / "m.arpa").write_text(text)
+    return fstlm.load(tmp_path / "m.arpa")
+
+
+def test_missing_ngrams_back_off_and_a_missing_unk_scores_as_in_kenlm(tmp_path):
+    expected = [-0.1 + (-0.0625 - 0.25 - 0.6) - 0.2 + (-0.25 - 1), (-0.5 - 100) - 1]
+    assert list(load(tmp_path, SPARSE).score(["a b a", "zebra"])) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("-0.2 a b a", "-0.2 a b", "m.arpa:17: '-0.2 a b' is not a log probability"),
+        ("-1 </s>", "nan </s>", "m.arpa:12: "),
+        ("-1 </s>", "0.5 </s>", "m.arpa:12: "),
+        ("\\end\\", "", "m.arpa:17: the ARPA file is cut short"),
+        ("ngram 2=1", "ngram 2=7", "lists 7 2-grams, but the file holds 1"),
+        ("ngram 2=1", "ngram 2=99999999999999", "m.arpa:5: the header claims"),
+        ("\\3-grams:", "\\4-grams:", "m.arpa:16: "),
+    ],
+)
+def test_a_malformed_file_is_refused_at_its_line(tmp_path, old, new, message):
+    with pytest.raises(fstlm.FstlmError) as error:
+        load(tmp_path, SPARSE.replace(old, new))
+    assert message in str(error.value)
+
+
+@pytest.mark.parametrize("kind", ["ngram", "xgram"])
+def test_kenlm_gives_our_scores(kind, tmp_path):
+    fstlm.save(model_of(kind), tmp_path / "m.arpa")
+    peer = kenlm.Model(str(tmp_path / "m.arpa"))
+    assert [peer.score(line) for line in TEST] == pytest.approx(list(model_of(kind).score(TEST)), abs=1e-4)
+
+
+@pytest.mark.parametrize("suffix", ["", ".gz", ".bz2", ".xz", ".zst"])
+def test_a_written_file_reads_back(suffix, tmp_path):
+    fstlm.save(model_of("xgram"), path := tmp_path / f"m.arpa{suffix}")
+    assert path.read_bytes().startswith(b"\\data\\") == (suffix == "")
+    assert list(fstlm.load(path).score(TEST)) == pytest.approx(list(model_of("xgram").score(TEST)), abs=1e-4)
+
+
+def test_max_order_limits_the_file(tmp_path):
+    fstlm.export(model_of("xgram"), tmp_path / "m.gz", fstlm.ExportOptions(format="arpa", max_order=2))
+    assert b"\\2-grams" in gzip.decompress((tmp_path / "m.gz").read_bytes())
+    assert kenlm.Model(str(tmp_path / "m.gz")).order == 2
+
+
+def test_failure_arcs_followed_by_hand_give_our_scores(tmp_path):
+    model = model_of("ngram")
+    fstlm.export(model, tmp_path / "m.fst", fstlm.ExportOptions(backoff="phi"))
+    fst = pywrapfst.Fst.read(str(tmp_path / "m.fst"))
+
+    def arcs(state):
+        return {fst.input_symbols().find(arc.ilabel): arc for arc in fst.arcs(state)}
+
+    state, cost = fst.start(), 0.0
+    for word in ("show", "boston", "flight", None):
+        while word not in arcs(state) and not (word is None and float(fst.final(state)) < 1e9):
+            state, cost = arcs(state)["<phi>"].nextstate, cost + float(arcs(state)["<phi>"].weight)
+        if word is not None:
+            state, cost = arcs(state)[word].nextstate, cost + float(arcs(state)[word].weight)
+    assert [-(cost + float(fst.final(state))) / 2.302585093] == pytest.approx(list(model.score(["show boston flight"])))
+
+
+@pytest.mark.parametrize(("name", "expected"), [("kenlm-3gram", 6.460), ("varikn", 6.744), ("irstlm-3gram", 7.221)])
+def test_other_toolkits_files_score_as_their_toolkits_score_them(corpora, name, expected):
+    if not (path := corpora.parent / "samples" / f"{name}.arpa").exists():
+        pytest.skip("there is no folder of samples beside the corpora")
+    found = fstlm.load(path).perplexity(corpora / "atis-classes/closed/test.txt").perplexity
+    assert found == pytest.approx(expected, abs=5e-4)
