@@ -4,7 +4,9 @@ The names in `__all__`, and their members that do not begin with an underscore, 
 """
 
 from fstlm.formats.files import ExportOptions, export, load, save
+from fstlm.models.bimultigram import BimultigramOptions, train_bimultigram
 from fstlm.models.brackets import Segmentation
+from fstlm.models.hierarchical import HierarchicalOptions, train_hierarchical
 from fstlm.models.model import Model
 from fstlm.models.multigram import MultigramOptions, train_multigram
 from fstlm.models.ngram import NgramOptions, XgramOptions, prune, train_ngram, train_xgram
@@ -16,8 +18,10 @@ from fstlm.text.source import Text
 __version__ = "0.1.0"
 
 __all__ = [
+    "BimultigramOptions",
     "ExportOptions",
     "FstlmError",
+    "HierarchicalOptions",
     "Model",
     "MultigramOptions",
     "NgramOptions",
@@ -29,6 +33,8 @@ __all__ = [
     "load",
     "prune",
     "save",
+    "train_bimultigram",
+    "train_hierarchical",
     "train_multigram",
     "train_ngram",
     "train_xgram",

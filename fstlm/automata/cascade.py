@@ -2,18 +2,58 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from fstlm.automata.grammar import Grammar
+from fstlm.automata.grammar import Arcs, Grammar, NgramTable, follow
 from fstlm.automata.lexicon import Lexicon
 from fstlm.runtime.arrays import Floats, Ints, group
 from fstlm.runtime.errors import FstlmError
+from fstlm.runtime.kernels import kernel
 
 MAX_EXPANDED_ARCS = 60_000_000
+
+_HALF, _LOW = 32, (1 << 32) - 1  # With a partner, a state is the partner's state << 32 | the grammar's.
+
+
+class Partner(NamedTuple):
+    """A class model of the grammar's units, interpolated with it (Deligne and Sagisaka, equation 7)."""
+
+    grammar: Grammar  # over classes
+    class_of: Ints  # for each unit
+    cost: Floats  # -ln p(unit | its class)
+    weight: float
+
+
+class Transitions(NamedTuple):
+    """A cascade's grammar and its partner, for a kernel. With no partner, the weight is 0."""
+
+    arcs: Arcs
+    class_arcs: Arcs
+    class_of: Ints
+    class_cost: Floats
+    weight: float
+
+
+@kernel
+def advance(transitions: Transitions, state: int, unit: int) -> tuple[float, int]:
+    """The cost of a unit in a state, and the next state."""
+    cost, target = follow(transitions.arcs, state & _LOW, unit)
+    if transitions.weight:
+        other, other_target = follow(transitions.class_arcs, state >> _HALF, transitions.class_of[unit])
+        mixed = transitions.weight * math.exp(-other - transitions.class_cost[unit])
+        return -math.log(mixed + (1 - transitions.weight) * math.exp(-cost)), other_target << _HALF | target
+    return cost, target
+
+
+@kernel
+def _step(states: Ints, units: Ints, transitions: Transitions, costs: Floats, targets: Ints) -> None:
+    for i in range(len(states)):
+        costs[i], targets[i] = advance(transitions, states[i], units[i])
 
 
 class Expansion(NamedTuple):
@@ -26,10 +66,11 @@ class Expansion(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Cascade:
-    """The lexicon's units are the grammar's labels."""
+    """The lexicon's units are the grammar's labels. State 0 knows no history."""
 
     lexicon: Lexicon
     grammar: Grammar
+    partner: Partner | None = None
 
     @staticmethod
     def of_words(grammar: Grammar) -> Cascade:
@@ -37,29 +78,65 @@ class Cascade:
 
     @property
     def start(self) -> int:
-        return self.grammar.start
+        return self.grammar.start | (self.partner.grammar.start << _HALF if self.partner else 0)
 
     @property
     def is_memoryless(self) -> bool:
-        return self.grammar.states == 1
+        return self.grammar.states == 1 and self.partner is None
+
+    @property
+    def is_word_ngram(self) -> bool:
+        return self.lexicon.is_identity and self.partner is None
 
     @property
     def parameters(self) -> int:
-        """The grammar's n-grams, and the lexicon's entries that share their unit."""
-        return self.grammar.ngrams + int(np.count_nonzero(self.lexicon.cost))
+        """The n-grams, and the members of the units and classes that have several."""
+        shared = self.partner.grammar.ngrams + np.count_nonzero(self.partner.cost) if self.partner else 0
+        return int(self.grammar.ngrams + np.count_nonzero(self.lexicon.cost) + shared)
+
+    @property
+    def transitions(self) -> Transitions:
+        partner = self.partner or Partner(self.grammar, np.zeros(0, np.int32), np.zeros(0, np.float32), 0.0)
+        return Transitions(self.grammar.arcs, partner.grammar.arcs, partner.class_of, partner.cost, partner.weight)
 
     @cached_property
     def entry_costs(self) -> Floats:
         """The grammar's cost for each lexicon entry after the empty history."""
-        return self.grammar.arcs.cost[self.lexicon.unit].astype(np.float64)
+        return self.step(np.zeros(len(self.lexicon), np.int64), self.lexicon.unit)[0]
 
     def step(self, states: Ints, units: Ints) -> tuple[Floats, Ints]:
         """The cost of each unit in each state, and the state it leads to."""
-        return self.grammar.step(states, units)
+        costs, targets = np.empty(len(states)), np.empty(len(states), np.int64)
+        _step(np.asarray(states, np.int64), np.asarray(units, np.int32), self.transitions, costs, targets)
+        return costs, targets
+
+    def parts(self, states: Ints, units: Ints) -> Floats:
+        """The two probabilities that are interpolated for each unit in each state: 2 × len(states)."""
+        assert self.partner is not None
+        by_class = (
+            self.partner.grammar.step(states >> _HALF, self.partner.class_of[units])[0] + self.partner.cost[units]
+        )
+        return np.exp(-np.stack([self.grammar.step(states & _LOW, units)[0], by_class]))
 
     def distribution(self, state: int) -> Floats:
         """The probability of every unit in one state."""
-        return self.grammar.distribution(state)
+        own = self.grammar.distribution(state & _LOW)
+        if self.partner is None:
+            return own
+        grammar, class_of, cost, weight = self.partner
+        by_class = grammar.distribution(state >> _HALF)[class_of] * np.exp(-cost.astype(np.float64))
+        return (1 - weight) * own + weight * by_class
+
+    def single_grammar(self) -> Grammar:
+        """The grammar, with any partner folded in: exactly for its own n-grams, and by backing off for the rest."""
+        if self.partner is None:
+            return self.grammar
+        trie = self.grammar.table().trie
+        cost, state = np.full(len(trie), np.inf), np.zeros(len(trie), np.int64)
+        for length in range(1, trie.order + 1):
+            level = trie.level(length)
+            cost[level], state[level] = self.step(state[trie.parent[level]], trie.label[level])
+        return Grammar.of(NgramTable.normalised(trie, np.exp(-cost)))
 
     def expand(self, units: Ints) -> Expansion:
         """Takes the failure arcs in advance, for some units and every state that they can reach."""

@@ -15,7 +15,7 @@ import numpy as np
 
 from fstlm.automata.transducer import Transducer
 from fstlm.automata.trie import NgramTrie, Trie, bisect
-from fstlm.runtime.arrays import Floats, Ints, offsets_of, owners_of, sum_by
+from fstlm.runtime.arrays import Floats, Ints, costs_of, offsets_of, owners_of, sum_by
 from fstlm.runtime.kernels import kernel
 from fstlm.runtime.options import MAX_ORDER
 from fstlm.text.vocabulary import BOS
@@ -61,6 +61,14 @@ class NgramTable(NamedTuple):
     trie: NgramTrie
     cost: Floats
     backoff_cost: Floats
+
+    @staticmethod
+    def normalised(trie: NgramTrie, probability: Floats) -> NgramTable:
+        """With the back-off weights that make every history sum to 1."""
+        left, unseen = (1 - sum_by(trie.parent, p, len(trie)) for p in (probability, probability.take(trie.suffix)))
+        backoff = np.maximum(left, 1e-12) / np.maximum(unseen, 1e-12)
+        backoff[0] = 1
+        return NgramTable(trie, costs_of(probability), costs_of(backoff))
 
 
 @dataclass(frozen=True, eq=False)

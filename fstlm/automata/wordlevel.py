@@ -26,12 +26,20 @@ class _Arcs(NamedTuple):
     target: Ints
 
 
-def word_machine(cascade: Cascade, expand: bool, backoff_label: int = 0, eos: bool = True) -> Transducer:
+class Machine(NamedTuple):
+    """A model as one cascade, and what spells out the cascade's tokens if they are not words."""
+
+    cascade: Cascade
+    members: Lexicon | None = None  # from words to those tokens
+
+
+def word_machine(machine: Machine, expand: bool, backoff_label: int = 0, eos: bool = True) -> Transducer:
     """An acceptor of words. `</s>` becomes a final weight; without `eos`, any phrase may be the last.
 
     With `expand` it is exact under plain composition. Otherwise back-off arcs read `backoff_label`.
     """
-    lexicon, grammar = cascade.lexicon, cascade.grammar
+    cascade = machine.cascade
+    lexicon, grammar = cascade.lexicon, cascade.grammar if expand else cascade.single_grammar()
     if expand:
         units = np.unique(lexicon.unit)
         _, cost, target = cascade.expand(units)
@@ -46,6 +54,8 @@ def word_machine(cascade: Cascade, expand: bool, backoff_label: int = 0, eos: bo
         arcs, total = _prefix_tree(lexicon, cascade.entry_costs + lexicon.cost)
     elif not lexicon.is_identity:
         arcs, total = _spelled(arcs, lexicon, states)
+    if machine.members is not None:
+        arcs, total = _spelled(arcs, machine.members, total)
     ending = arcs.label == EOS
     final = costs_of(sum_by(arcs.source[ending], np.exp(-arcs.cost[ending].astype(np.float64)), total))
     if not eos:

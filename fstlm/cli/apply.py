@@ -12,12 +12,16 @@ from fstlm.cli.declare import AsJson, Command, ModelEncoding, ModelPath, Reading
 from fstlm.cli.terminal import emit, emit_record, to_json
 from fstlm.models.model import best_path, n_best_chooser, sampling_chooser
 from fstlm.models.report import LN10
+from fstlm.runtime.progress import note
 from fstlm.text.sentences import Sentences
 
 
 def perplexity(model: ModelPath, reading: Reading, text: TextPaths = None, as_json: AsJson = False) -> None:
     """Measure how well a model predicts a text."""
-    emit_record(asdict(reading.load(model).perplexity(reading.text(text))), as_json)
+    report = reading.load(model).perplexity(reading.text(text))
+    emit_record(asdict(report), as_json)
+    if not report.normalised:
+        note("as in Zitouni's paper, this scores the top level's best parse only, and is not a normalised probability")
 
 
 def score(model: ModelPath, reading: Reading, text: TextPaths = None) -> None:

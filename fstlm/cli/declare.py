@@ -6,7 +6,7 @@ import inspect
 from collections.abc import Callable
 from dataclasses import Field, dataclass, fields
 from pathlib import Path
-from typing import Annotated, Any, get_type_hints
+from typing import Annotated, Any, get_args, get_type_hints
 
 import typer
 
@@ -90,8 +90,18 @@ def command(app: typer.Typer, function: Command) -> None:
     app.command(function.__name__, help=inspect.getdoc(function))(call)
 
 
+def _numbers(text: str | None) -> tuple[int, ...] | None:
+    try:
+        return None if text is None else tuple(map(int, text.split(",")))
+    except ValueError:
+        raise typer.BadParameter(f"{text!r} is not whole numbers with commas between them") from None
+
+
 def _parameter(item: Field[Any], kind: Any) -> inspect.Parameter:
     flag = flag_of(item.name)
     names = f"{flag}/--no-{flag[2:]}" if item.default is True else flag
-    annotation = Annotated[kind, typer.Option(names, help=item.metadata["help"])]
+    extra: dict[str, Any] = {}
+    if tuple[int, ...] in get_args(kind):
+        kind, extra = str | None, {"callback": _numbers, "metavar": "C[,C...]"}
+    annotation = Annotated[kind, typer.Option(names, help=item.metadata["help"], **extra)]
     return inspect.Parameter(item.name, inspect.Parameter.KEYWORD_ONLY, default=item.default, annotation=annotation)

@@ -33,6 +33,21 @@ def dictionary(
         emit("".join(f"{probability:.6g}\t{join(phrase)}\n" for phrase, probability in entries))
 
 
+def classes(
+    model: ModelPath,
+    top: Annotated[int | None, typer.Option(min=0, help="Only the N most likely of each class.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """List the members of each class, the most likely first."""
+    loaded = fstlm.load(model)
+    found, join = [members[:top] for members in loaded.classes()], loaded.tokenization.separator.join
+    if as_json:
+        emit_json([[{"phrase": phrase, "probability": p} for phrase, p in members] for members in found])
+    else:
+        rows = (" ".join(f"[{join(phrase)}]" for phrase, _ in members) for members in found)
+        emit("".join(f"{number}\t{row}\n" for number, row in enumerate(rows, 1)))
+
+
 def export(model: ModelPath, output: OutputPath, options: fstlm.ExportOptions, encoding: ModelEncoding = None) -> None:
     """Write a model for other toolkits."""
     fstlm.export(fstlm.load(model, encoding), output, options)
@@ -45,11 +60,11 @@ def draw(
     encoding: ModelEncoding = None,
 ) -> None:
     """Draw a small model's grammar. With no output file, print it for Graphviz."""
-    dot = to_dot(fstlm.load(model, encoding)._machine(), max_arcs)
+    dot = to_dot(fstlm.load(model, encoding), max_arcs)
     if output is None:
         emit(dot)
     else:
         write_drawing(dot, output)
 
 
-COMMANDS: tuple[Command, ...] = (info, dictionary, export, draw)
+COMMANDS: tuple[Command, ...] = (info, dictionary, classes, export, draw)

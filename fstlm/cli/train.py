@@ -33,8 +33,11 @@ def multigram(output: OutputPath, options: fstlm.MultigramOptions, reading: Read
 def ngram(
     output: OutputPath, options: fstlm.NgramOptions, reading: Reading, text: TextPaths = None, dev: Dev = None
 ) -> None:
-    """An n-gram model; modified Kneser-Ney by default."""
-    produce(output, lambda: fstlm.train_ngram(reading.text(text), options, reading.optional(dev)), word_ngram=True)
+    """An n-gram model; modified Kneser-Ney by default.
+
+    With --classes, an n-gram of word classes; with --dev too, the two interpolated.
+    """
+    produce(output, lambda: fstlm.train_ngram(reading.text(text), options, reading.optional(dev)), not options.classes)
 
 
 def xgram(
@@ -45,6 +48,23 @@ def xgram(
     With no criterion, it is the best model with one n-gram for every three training tokens.
     """
     produce(output, lambda: fstlm.train_xgram(reading.text(text), options, reading.optional(dev)), word_ngram=True)
+
+
+def bimultigram(
+    output: OutputPath, options: fstlm.BimultigramOptions, reading: Reading, text: TextPaths = None, dev: Dev = None
+) -> None:
+    """Phrases that depend on the phrase before (Deligne and Sagisaka).
+
+    With --classes, the class model; with --dev too, the two interpolated.
+    """
+    produce(output, lambda: fstlm.train_bimultigram(reading.text(text), options, reading.optional(dev)))
+
+
+def hierarchical(
+    output: OutputPath, options: fstlm.HierarchicalOptions, reading: Reading, text: TextPaths = None, dev: Dev = None
+) -> None:
+    """Phrases of phrases (Zitouni)."""
+    produce(output, lambda: fstlm.train_hierarchical(reading.text(text), options, reading.optional(dev)))
 
 
 def prune(
@@ -58,5 +78,5 @@ def prune(
     produce(output, lambda: fstlm.prune(fstlm.load(model, encoding), max_ngrams, max_order), word_ngram=True)
 
 
-TRAINERS: tuple[Command, ...] = (multigram, ngram, xgram)
+TRAINERS: tuple[Command, ...] = (multigram, ngram, xgram, bimultigram, hierarchical)
 COMMANDS: tuple[Command, ...] = (prune,)

@@ -15,7 +15,7 @@ import numpy as np
 
 from fstlm.automata.grammar import NgramTable
 from fstlm.automata.trie import NgramTrie
-from fstlm.runtime.arrays import Bools, Floats, costs_of, sum_by
+from fstlm.runtime.arrays import Bools, Floats, sum_by
 from fstlm.runtime.errors import FstlmError
 from fstlm.runtime.progress import track
 from fstlm.text.vocabulary import BOS, EOS, EPSILON
@@ -163,11 +163,8 @@ def prune(
     for size in track(sizes, "pruning", len(sizes)):
         student, fit = _fitted(student, 2)
         student = student.subset(_most_useful(student, fit, size))
-    (trie, _, _, probability), fit = _fitted(student, 10)
-    left = np.maximum(1 - sum_by(trie.parent, probability, len(trie)), 1e-12)
-    backoff = left / fit.unseen
-    backoff[0] = 1
-    return NgramTable(trie, costs_of(probability), costs_of(backoff))
+    student = _fitted(student, 10)[0]
+    return NgramTable.normalised(student.trie, student.probability)
 
 
 def _schedule(size: int, goal: int) -> list[int]:
@@ -175,4 +172,5 @@ def _schedule(size: int, goal: int) -> list[int]:
     if size <= goal:
         return []
     rounds = 4 + math.ceil(math.log(goal / size, _SHRINK))
-    return [round(goal * (size / goal) ** ((left / rounds) ** 2)) for left in reversed(range(rounds))]
+    sizes = (int(goal * (size / goal) ** ((left / rounds) ** 2)) for left in reversed(range(rounds)))
+    return list(dict.fromkeys(sizes))

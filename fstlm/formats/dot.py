@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fstlm.models.model import CascadeModel
+from fstlm.models.model import CascadeModel, Model
 from fstlm.runtime.errors import FstlmError
 from fstlm.runtime.output import PathLike, atomic_output
 from fstlm.text.vocabulary import EOS
@@ -22,9 +22,11 @@ def _label(text: str) -> str:
     return '"' + text.replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;") + '"'
 
 
-def to_dot(model: CascadeModel, max_arcs: int) -> str:
+def to_dot(model: Model, max_arcs: int) -> str:
     """States are named by their history, arcs by unit and probability; back-off arcs are dashed."""
-    grammar, names = model.cascade.grammar, model.unit_names()
+    if not isinstance(model, CascadeModel):
+        raise FstlmError(f"a {model.kind} model has no single grammar to draw")
+    grammar, names = model.cascade.single_grammar(), model._unit_names()
     if (size := grammar.ngrams + grammar.states - 1) > max_arcs:
         raise FstlmError(f"the model has {size:,} arcs, too many to read in a drawing; prune it, or raise --max-arcs")
     arcs, lines = grammar.arcs, ["digraph grammar {", "rankdir=LR;", "node [shape=ellipse];"]

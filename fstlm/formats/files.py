@@ -65,4 +65,4 @@ def export(model: Model, path: PathLike, options: ExportOptions | None = None) -
     if form == "arpa":
         write_arpa(word_grammar(model, "an ARPA file"), model.vocabulary, path)
     else:
-        export_openfst(model._machine(), path, options.backoff)
+        export_openfst(model, path, options.backoff)

@@ -5,13 +5,15 @@ from __future__ import annotations
 import json
 import os
 import zipfile
-from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
-from fstlm.automata.cascade import Cascade
+import numpy as np
+
+from fstlm.automata.cascade import Cascade, Partner
 from fstlm.automata.grammar import Grammar
 from fstlm.automata.lexicon import Lexicon
 from fstlm.automata.transducer import Transducer
+from fstlm.models.hierarchical import MAX_LEVELS, Hierarchy
 from fstlm.models.model import CascadeModel, Model
 from fstlm.runtime.errors import error_at, reason
 from fstlm.runtime.output import PathLike, atomic_output
@@ -20,16 +22,7 @@ from fstlm.text.vocabulary import FIRST_WORD, RESERVED, Vocabulary
 
 FORMAT_VERSION = 1
 
-Members = Iterator[tuple[str, bytes]]
-
-
-def write_model(model: Model, path: PathLike) -> None:
-    """Equal models give equal bytes."""
-    header = {"format": "fstlm", "version": FORMAT_VERSION, "model": _describe(model)}
-    with atomic_output(path) as file, zipfile.ZipFile(file, "w") as archive:
-        archive.writestr(zipfile.ZipInfo("header.json"), json.dumps(header, indent=1))
-        for name, content in _members(model):
-            archive.writestr(zipfile.ZipInfo(name), content)
+Header = dict[str, Any]
 
 
 def is_model_file(path: PathLike) -> bool:
@@ -40,15 +33,23 @@ def is_model_file(path: PathLike) -> bool:
         return file.read(4) == b"PK\x03\x04"
 
 
+def write_model(model: Model, path: PathLike) -> None:
+    """Equal models give equal bytes."""
+    with atomic_output(path) as file, zipfile.ZipFile(file, "w") as archive:
+        top = _Folder(archive, "")
+        header = {"format": "fstlm", "version": FORMAT_VERSION, "model": _store(model, top)}
+        top.write("header.json", json.dumps(header, indent=1).encode())
+
+
 def read_model(path: PathLike) -> Model:
     """Checks every checksum and index, so that no damaged array reaches a kernel."""
     try:
-        with zipfile.ZipFile(path) as archive:
-            header = json.loads(_read(archive, "header.json"))
-            if header["format"] != "fstlm":
-                raise ValueError("the header is another program's")
+        with zipfile.ZipFile(path) as archive, np.errstate(all="ignore"):
+            top = _Folder(archive, "")
+            header = json.loads(top.read("header.json"))
+            _require(header["format"] == "fstlm", "the header is another program's")
             if header["version"] <= FORMAT_VERSION:
-                return _restore(header["model"], archive)
+                return _restore(header["model"], top)
     except MemoryError:
         raise
     except Exception as error:  # A damaged zip or header can fail in any way.
@@ -56,59 +57,111 @@ def read_model(path: PathLike) -> Model:
         raise error_at(
             path, None, f"the model is damaged ({cause}); restore it from a copy, or train it again"
         ) from None
-    raise error_at(
-        path, None, f"has format version {header['version']}, newer than this fstlm's {FORMAT_VERSION}; upgrade fstlm"
-    )
+    newer = f"has format version {header['version']}, newer than this fstlm's {FORMAT_VERSION}"
+    raise error_at(path, None, f"{newer}; upgrade fstlm")
 
 
-def _describe(model: Model) -> dict[str, Any]:
-    return {
-        "structure": "cascade",
-        "kind": model.kind,
-        "tokenization": vars(model.tokenization),
-        "details": model.details,
-    }
+def _require(condition: Any, otherwise: str) -> None:
+    if not condition:
+        raise ValueError(otherwise)
 
 
-def _members(model: Model) -> Members:
+class _Folder(NamedTuple):
+    """A folder in the archive."""
+
+    archive: zipfile.ZipFile
+    prefix: str
+
+    def __truediv__(self, name: str) -> _Folder:
+        return _Folder(self.archive, f"{self.prefix}{name}/")
+
+    def write(self, name: str, content: bytes | Lexicon | Grammar | Vocabulary) -> None:
+        if isinstance(content, Vocabulary):
+            content = "".join(f"{word}\t{label}\n" for label, word in enumerate(content.words)).encode()
+        elif not isinstance(content, bytes):
+            content = content.to_transducer().to_bytes()
+        self.archive.writestr(zipfile.ZipInfo(self.prefix + name), content)
+
+    def read(self, name: str) -> bytes:
+        member = self.archive.getinfo(self.prefix + name)
+        _require(member.file_size < 1000 * member.compress_size + (1 << 20), f"{name} claims a size it cannot have")
+        return self.archive.read(member)
+
+    def symbols(self, name: str) -> Vocabulary:
+        words = [line.rpartition("\t")[0] for line in self.read(name).decode().split("\n")[:-1]]
+        vocabulary = Vocabulary(words[FIRST_WORD:])
+        is_whole = tuple(words[:FIRST_WORD]) == RESERVED and len(vocabulary) == len(words) and "" not in vocabulary
+        _require(is_whole, f"{name} is not a symbol table")
+        return vocabulary
+
+    def grammar(self, name: str) -> Grammar:
+        return Grammar.from_transducer(Transducer.from_bytes(self.read(name)))
+
+    def lexicon(self, name: str, words: int) -> Lexicon:
+        lexicon = Lexicon.from_transducer(Transducer.from_bytes(self.read(name)))
+        _require(lexicon.words == words, f"{name} reads other words than the model has")
+        return lexicon
+
+    def classes(self, name: str, words: int) -> Lexicon:
+        """A lexicon with one class for each word."""
+        lexicon = self.lexicon(name, words)
+        is_map = np.array_equal(lexicon.node, np.arange(words)) and lexicon.unit.max() < words
+        _require(is_map and np.bincount(lexicon.unit).all(), f"{name} does not give each word one class")
+        return lexicon
+
+
+def _store(model: Model, folder: _Folder) -> Header:
+    header = {"kind": model.kind, "tokenization": vars(model.tokenization), "details": model.details}
+    folder.write("words.txt", model.vocabulary)
+    if isinstance(model, Hierarchy):
+        if model.members is not None:
+            folder.write("members.fst", model.members)
+        levels = [_store_cascade(level, folder / f"level{number}") for number, level in enumerate(model.levels, 1)]
+        return header | {"structure": "hierarchy", "levels": levels, "members": model.members is not None}
     assert isinstance(model, CascadeModel)
-    yield "words.txt", _symbol_table(model.vocabulary)
-    yield from _cascade_members(model.cascade)
+    return header | {"structure": "cascade", "cascade": _store_cascade(model.cascade, folder)}
 
 
-def _restore(header: dict[str, Any], archive: zipfile.ZipFile) -> Model:
-    vocabulary = _vocabulary(_read(archive, "words.txt"))
+def _restore(header: Header, folder: _Folder) -> Model:
+    vocabulary = folder.symbols("words.txt")
     common = (str(header["kind"]), vocabulary, Tokenization(**header["tokenization"]), dict(header["details"]))
-    return CascadeModel(*common, _cascade(archive, len(vocabulary)))
+    if header["structure"] == "hierarchy":
+        return Hierarchy(*common, *_restore_levels(header, folder, len(vocabulary)))
+    _require(header["structure"] == "cascade", "the header names no known structure")
+    return CascadeModel(*common, _restore_cascade(header["cascade"], folder, len(vocabulary)))
 
 
-def _cascade_members(cascade: Cascade) -> Members:
-    yield "lexicon.fst", cascade.lexicon.to_transducer().to_bytes()
-    yield "grammar.fst", cascade.grammar.to_transducer().to_bytes()
+def _store_cascade(cascade: Cascade, folder: _Folder) -> Header:
+    folder.write("lexicon.fst", cascade.lexicon)
+    folder.write("grammar.fst", cascade.grammar)
+    if cascade.partner is None:
+        return {}
+    grammar, class_of, cost, weight = cascade.partner
+    folder.write("class-members.fst", Lexicon.identity(len(class_of)).writing(class_of, cost))
+    folder.write("class-grammar.fst", grammar)
+    return {"class_weight": weight}
 
 
-def _cascade(archive: zipfile.ZipFile, words: int) -> Cascade:
-    lexicon = Lexicon.from_transducer(Transducer.from_bytes(_read(archive, "lexicon.fst")))
-    grammar = Grammar.from_transducer(Transducer.from_bytes(_read(archive, "grammar.fst")))
-    if lexicon.words != words or lexicon.unit.max() >= grammar.labels:
-        raise ValueError("the words, the lexicon and the grammar do not match")
-    return Cascade(lexicon, grammar)
+def _restore_cascade(header: Header, folder: _Folder, words: int) -> Cascade:
+    lexicon, grammar = folder.lexicon("lexicon.fst", words), folder.grammar("grammar.fst")
+    _require(lexicon.unit.max() < grammar.labels, "the lexicon writes units that the grammar lacks")
+    if "class_weight" not in header:
+        return Cascade(lexicon, grammar)
+    members, classes = folder.classes("class-members.fst", grammar.labels), folder.grammar("class-grammar.fst")
+    weight = float(header["class_weight"])
+    fits = members.unit.max() < classes.labels and len(lexicon) == grammar.labels
+    _require(fits and 0 < weight < 1, "the class model does not fit the other")
+    return Cascade(lexicon, grammar, Partner(classes, members.unit, members.cost, weight))
 
 
-def _symbol_table(vocabulary: Vocabulary) -> bytes:
-    return "".join(f"{word}\t{label}\n" for label, word in enumerate(vocabulary.words)).encode()
-
-
-def _vocabulary(table: bytes) -> Vocabulary:
-    words = [line.rpartition("\t")[0] for line in table.decode().split("\n")[:-1]]
-    vocabulary = Vocabulary(words[FIRST_WORD:])
-    if tuple(words[:FIRST_WORD]) != RESERVED or len(vocabulary) != len(words) or "" in vocabulary:
-        raise ValueError("a symbol table is not well formed")
-    return vocabulary
-
-
-def _read(archive: zipfile.ZipFile, name: str) -> bytes:
-    member = archive.getinfo(name)
-    if member.file_size > 1000 * member.compress_size + (1 << 20):
-        raise ValueError(f"{name} claims a size that it cannot have")
-    return archive.read(member)
+def _restore_levels(header: Header, folder: _Folder, words: int) -> tuple[tuple[Cascade, ...], Lexicon | None]:
+    _require(1 <= len(header["levels"]) <= MAX_LEVELS, "a hierarchy has no levels, or too many")
+    members = folder.classes("members.fst", words) if header["members"] else None
+    tokens, levels = words if members is None else int(members.unit.max()) + 1, []
+    for number, level in enumerate(header["levels"], 1):
+        levels.append(cascade := _restore_cascade(level, folder / f"level{number}", tokens))
+        tokens = len(cascade.lexicon)
+        _require(
+            cascade.is_memoryless and np.array_equal(cascade.lexicon.unit, np.arange(tokens)), "a level is no multigram"
+        )
+    return tuple(levels), members

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from fstlm.automata.wordlevel import Backoff, word_machine
 from fstlm.formats.symbols import symbols_of
-from fstlm.models.model import CascadeModel
+from fstlm.models.model import Model
 from fstlm.runtime.errors import FstlmError
 from fstlm.runtime.output import PathLike, atomic_output
 from fstlm.runtime.progress import note
@@ -12,9 +12,10 @@ from fstlm.runtime.progress import note
 _SMALL_ARCS = 5_000_000  # 80 MB
 
 
-def export_openfst(model: CascadeModel, path: PathLike, backoff: Backoff | None = None) -> None:
+def export_openfst(model: Model, path: PathLike, backoff: Backoff | None = None) -> None:
     """Writes the machine. By default back-off arcs are expanded, which is exact, unless that is large."""
-    cascade = model.cascade
+    machine = model._machine()
+    cascade = machine.cascade
     if backoff is None:
         backoff = "expand" if cascade.grammar.states * cascade.grammar.labels <= _SMALL_ARCS else "epsilon"
         if backoff == "epsilon" and not cascade.is_memoryless:
@@ -24,8 +25,6 @@ def export_openfst(model: CascadeModel, path: PathLike, backoff: Backoff | None 
         if not (cascade.lexicon.is_identity or cascade.is_memoryless):
             raise FstlmError("failure arcs over words cannot back off from phrases or classes; use --backoff expand")
         symbols.append("<phi>")
-    machine = word_machine(
-        cascade, backoff == "expand", (len(symbols) - 1) * (backoff == "phi"), model.tokenization.eos
-    )
+    words = word_machine(machine, backoff == "expand", (len(symbols) - 1) * (backoff == "phi"), model.tokenization.eos)
     with atomic_output(path) as file:
-        file.write(machine.to_openfst("log", [symbols, symbols]).write_to_string())
+        file.write(words.to_openfst("log", [symbols, symbols]).write_to_string())

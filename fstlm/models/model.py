@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import chain
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, ClassVar, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
 from fstlm.automata.cascade import Cascade
+from fstlm.automata.lexicon import Lexicon
+from fstlm.automata.wordlevel import Machine
 from fstlm.models.brackets import Brackets, Segmentation
 from fstlm.models.report import LN10, Perplexity, Tally
 from fstlm.runtime.arrays import Floats, Ints
+from fstlm.runtime.errors import FstlmError
 from fstlm.runtime.options import check_range
 from fstlm.runtime.progress import track
 from fstlm.search.alternatives import n_best_paths, sampled_paths
@@ -30,6 +34,8 @@ R = TypeVar("R")
 
 MAX_ALTERNATIVES = 100_000
 _NORMALISED = 1e-4  # how far from 1 a state may sum, given the digits of an ARPA file
+
+Listed: TypeAlias = tuple[tuple[str, ...], float]  # a phrase and its probability
 
 Chooser = Callable[[Lattice], tuple[Ints, Paths]]
 """Picks paths from a lattice, and gives the sentence of each."""
@@ -56,6 +62,8 @@ class Model(ABC):
     tokenization: Tokenization
     details: dict[str, Any]  # how it was trained
 
+    is_normalised: ClassVar[bool] = True  # whether the scores are those of a distribution over sentences
+
     def score(self, text: TextLike) -> Iterator[float]:
         """The log10 probability of each line."""
         return chain.from_iterable(self._read(text, lambda sentences: self._scores(sentences).tolist()))
@@ -71,7 +79,7 @@ class Model(ABC):
         tally = Tally()
         for part in track(self._read(text, measure, tally), "scoring"):
             tally.add(part)
-        return tally.perplexity(Text.of(text).name)
+        return tally.perplexity(Text.of(text).name, self.is_normalised)
 
     def segment(self, text: TextLike) -> Iterator[Segmentation]:
         """The most likely segmentation of each line."""
@@ -96,7 +104,12 @@ class Model(ABC):
     def info(self) -> dict[str, Any]:
         """The model's kind, size and training options, as values that JSON can hold."""
         head = {"kind": self.kind, "words": len(self.vocabulary) - FIRST_WORD, "parameters": self.parameters}
-        return head | self._sizes() | vars(self.tokenization) | {"training": self.details}
+        return (
+            head
+            | self._sizes()
+            | {name: getattr(self.tokenization, name) for name in ("unit", "lowercase", "eos")}
+            | {"training": self.details}
+        )
 
     @property
     @abstractmethod
@@ -104,8 +117,25 @@ class Model(ABC):
         """How many probabilities the model holds. For a word n-gram, the n-grams of its ARPA file."""
 
     @abstractmethod
-    def dictionary(self) -> list[tuple[tuple[str, ...], float]]:
+    def dictionary(self) -> list[Listed]:
         """Each phrase or word with its probability when no history is known, the most likely first."""
+
+    def classes(self) -> list[list[Listed]]:
+        """For each class, its words or phrases with their probability within it, the most likely first."""
+        members = self._members()
+        if members is None:
+            raise FstlmError(f"this {self.kind} model has no classes; train it with --classes")
+        classes: list[list[Listed]] = [[] for _ in range(members.unit.max() + 1)]
+        order = np.argsort(members.cost, kind="stable")
+        for unit, phrase, cost in zip(
+            members.unit[order], members.phrases().take(order).lists(), members.cost[order], strict=True
+        ):
+            classes[unit].append((tuple(self.vocabulary.words[word] for word in phrase), math.exp(-cost)))
+        return classes[FIRST_WORD:]
+
+    def _members(self) -> Lexicon | None:
+        """The lexicon whose units are classes, if there is one."""
+        return None
 
     @abstractmethod
     def _costs(self, batch: Batch) -> Floats:
@@ -125,8 +155,8 @@ class Model(ABC):
     def _sizes(self) -> dict[str, Any]: ...
 
     @abstractmethod
-    def _machine(self) -> CascadeModel:
-        """The model as one lexicon and one grammar, to export or draw."""
+    def _machine(self) -> Machine:
+        """The model as one lexicon and one grammar, to export."""
 
     def _encode(self, sentences: Sentences) -> Batch:
         return self.tokenization.encode(sentences, self.vocabulary)
@@ -174,6 +204,15 @@ class Model(ABC):
         return chain.from_iterable(self._read(text, work, verbatim=True))
 
 
+def listed(cascade: Cascade, tokens: list[str]) -> list[Listed]:
+    """A cascade's phrases with their probability after the empty history, the most likely first."""
+    lexicon = cascade.lexicon
+    probability = np.bincount(lexicon.node, np.exp(-cascade.entry_costs - lexicon.cost))
+    nodes = np.argsort(-probability, kind="stable")[: np.count_nonzero(probability)]
+    phrases = (tuple(tokens[label] for label in phrase) for phrase in lexicon.trie.sequences(nodes).lists())
+    return list(zip(phrases, probability[nodes].tolist(), strict=True))
+
+
 def n_best_chooser(n: int) -> Callable[[Sentences], Chooser]:
     check_range("n_best", n, 1, MAX_ALTERNATIVES)
     return lambda _: lambda lattice: n_best_paths(lattice, n)
@@ -196,15 +235,16 @@ class CascadeModel(Model):
     def parameters(self) -> int:
         return self.cascade.parameters
 
-    def dictionary(self) -> list[tuple[tuple[str, ...], float]]:
-        lexicon, words = self.cascade.lexicon, self.vocabulary.words
-        probability = self.cascade.distribution(0)[lexicon.unit] * np.exp(-lexicon.cost.astype(np.float64))
-        probability = np.bincount(lexicon.node, probability)
-        nodes = np.argsort(-probability, kind="stable")[: np.count_nonzero(probability)]
-        phrases = (tuple(words[label] for label in phrase) for phrase in lexicon.trie.sequences(nodes).lists())
-        return list(zip(phrases, probability[nodes].tolist(), strict=True))
+    def dictionary(self) -> list[Listed]:
+        return listed(self.cascade, self.vocabulary.words)
 
-    def unit_names(self) -> list[str]:
+    def _members(self) -> Lexicon | None:
+        lexicon, partner = self.cascade.lexicon, self.cascade.partner
+        if partner is not None:
+            return lexicon.writing(partner.class_of, partner.cost)
+        return lexicon if "classes" in self.details or lexicon.cost.any() else None
+
+    def _unit_names(self) -> list[str]:
         """A name for each label of the grammar: its phrase, if it has just one."""
         lexicon, words, join = self.cascade.lexicon, self.vocabulary.words, self.tokenization.separator.join
         names = [f"class {unit - FIRST_WORD + 1}" for unit in range(self.cascade.grammar.labels)]
@@ -213,8 +253,8 @@ class CascadeModel(Model):
             names[unit] = join(words[label] for label in phrase)
         return [*RESERVED, *names[FIRST_WORD:]]
 
-    def _machine(self) -> CascadeModel:
-        return self
+    def _machine(self) -> Machine:
+        return Machine(self.cascade)
 
     def _search(self, batch: Batch) -> Lattice:
         return search(batch, self.cascade)
@@ -248,6 +288,8 @@ class CascadeModel(Model):
             "ngrams": grammar.ngrams,
             "ngrams_by_length": np.diff(grammar.arcs.first[grammar.state_bounds]).tolist(),
             "states_by_history_length": np.diff(grammar.state_bounds).tolist(),
+            **({"classes": int(members.unit.max()) + 1 - FIRST_WORD} if (members := self._members()) else {}),
+            **({"class_weight": self.cascade.partner.weight} if self.cascade.partner else {}),
             "normalisation_error": error,
             "normalised": error < _NORMALISED,
         }

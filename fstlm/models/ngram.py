@@ -11,6 +11,7 @@ from fstlm.estimate.counting import Counts, count_ngrams, frequent
 from fstlm.estimate.merging import divergences, merge_states
 from fstlm.estimate.smoothing import SMOOTHERS, Smoothing, smooth
 from fstlm.estimate.tuning import tuned_kneser_ney
+from fstlm.models.classes import ClassOptions, with_classes, word_classes
 from fstlm.models.model import CascadeModel, Model
 from fstlm.models.training import TextOptions, Training
 from fstlm.runtime.errors import FstlmError
@@ -24,7 +25,7 @@ _FEWEST_CANDIDATES = 200_000  # histories of each length
 
 
 @dataclass(frozen=True, kw_only=True)
-class NgramOptions(TextOptions):
+class NgramOptions(ClassOptions):
     order: int = option(3, "The length of the longest n-grams.", 1, MAX_ORDER)
     smoothing: Smoothing = option("kneser-ney", "How unseen n-grams get their probability.")
 
@@ -52,11 +53,29 @@ def estimate(counts: Counts, smoothing: Smoothing, held_out: Batch | None, quiet
 
 
 def train_ngram(text: TextLike, options: NgramOptions | None = None, dev: TextLike | None = None) -> CascadeModel:
-    """An n-gram model. With `dev`, Kneser-Ney's discounts are tuned on that text."""
+    """An n-gram model of words, or of their classes.
+
+    With `dev`, Kneser-Ney's discounts are tuned on that text, and a class model is interpolated with the word model.
+    """
     options = options or NgramOptions()
     training = Training.read(text, options, dev)
-    table = estimate(count_ngrams(training.corpus, options.order), options.smoothing, training.dev)
-    return training.model("ngram", options, Cascade.of_words(Grammar.of(table)))
+    corpus, held_out = training.corpus, training.dev
+
+    def of_words() -> Cascade:
+        return Cascade.of_words(Grammar.of(estimate(count_ngrams(corpus, options.order), options.smoothing, held_out)))
+
+    if options.classes is None:
+        return training.model("ngram", options, of_words())
+    cascade = class_ngram(corpus, options.classes, options.order, options.smoothing, held_out)
+    if held_out is not None and options.interpolation != "none":
+        cascade = with_classes(of_words(), cascade, held_out, options)
+    return training.model("ngram", options, cascade)
+
+
+def class_ngram(corpus: Corpus, classes: int, order: int, smoothing: Smoothing, held_out: Batch | None) -> Cascade:
+    lexicon, text = word_classes(corpus, classes)
+    held_out = None if held_out is None else held_out.relabelled(lexicon.unit)
+    return Cascade(lexicon, Grammar.of(estimate(count_ngrams(text, order), smoothing, held_out, quiet=True)))
 
 
 def train_xgram(text: TextLike, options: XgramOptions | None = None, dev: TextLike | None = None) -> CascadeModel:
@@ -92,8 +111,10 @@ def candidates(corpus: Corpus, options: XgramOptions) -> Counts:
 
 def word_grammar(model: Model, purpose: str) -> Grammar:
     """The grammar of a word n-gram model, or an error that says that `purpose` needs one."""
-    if not (isinstance(model, CascadeModel) and model.cascade.lexicon.is_identity):
-        raise FstlmError(f"{purpose} needs a word n-gram model, and this is a {model.kind} model")
+    if not (isinstance(model, CascadeModel) and model.cascade.is_word_ngram):
+        raise FstlmError(
+            f"{purpose} needs a word n-gram model, and this is not one (its kind is {model.kind}, or it has classes)"
+        )
     return model.cascade.grammar
 
 

@@ -27,6 +27,7 @@ class Perplexity:
     tokens: int
     oov: int
     distinct_oov: int
+    normalised: bool  # if not, as in a hierarchy, these do not compare with other models' perplexities
 
 
 @dataclass
@@ -46,7 +47,7 @@ class Tally:
             total += value
             setattr(self, name, total)
 
-    def perplexity(self, name: str) -> Perplexity:
+    def perplexity(self, name: str, normalised: bool) -> Perplexity:
         if not self.tokens:
             raise error_at(name, None, "holds no sentences; give a text with one sentence a line")
         oov = self.unknown.total()
@@ -56,7 +57,7 @@ class Tally:
             math.exp(cost / self.tokens) if cost < 700 * self.tokens else math.inf for cost in costs
         )
         counts = (self.sentences, self.words, self.tokens, oov, len(self.unknown))
-        return Perplexity(full, best, adjusted, -self.cost / LN10, *counts)
+        return Perplexity(full, best, adjusted, -self.cost / LN10, *counts, normalised)
 
     def warn_of_unknown_words(self, name: str, vocabulary: Vocabulary) -> None:
         """Says so if many words are unknown, with the likely cause."""

@@ -10,12 +10,14 @@ import numpy as np
 
 from fstlm.automata.cascade import Cascade
 from fstlm.models.model import CascadeModel
+from fstlm.runtime.errors import FstlmError
 from fstlm.runtime.options import Options, option
 from fstlm.text.batch import Batch
 from fstlm.text.corpus import Corpus, read_corpus
 from fstlm.text.lists import read_word_list
 from fstlm.text.sentences import Tokenization
 from fstlm.text.source import Text, TextLike
+from fstlm.text.tagged import Tagset
 from fstlm.text.vocabulary import FIRST_WORD, Vocabulary
 
 
@@ -25,6 +27,8 @@ class TextOptions(Options):
 
     unit: Literal["word", "char"] = option("word", "Model words, or characters with the spaces among them.")
     lowercase: bool = option(False, "Lower-case the text, now and whenever the model is used.")
+    tags: bool = option(False, "The text is tagged: model its tags, not its words.")
+    tagset: Tagset = option("upos", "Which tags of a CoNLL-U file.")
     vocab: Path | None = option(None, "A file of the words to know, one a line, or a Kaldi words.txt.")
     vocab_size: int | None = option(None, "Know only this many words, the most frequent.", 1)
     vocab_min_count: int | None = option(None, "Know only the words seen at least this often.", 1)
@@ -40,7 +44,10 @@ class Training(NamedTuple):
 
     @staticmethod
     def read(text: TextLike, options: TextOptions, dev: TextLike | None = None, eos: bool = True) -> Training:
-        tokenization = Tokenization(unit=options.unit, lowercase=options.lowercase, eos=eos)
+        if options.tags and options.unit == "char":
+            raise FstlmError("--tags and --unit char exclude each other")
+        tags = options.tagset if options.tags else None
+        tokenization = Tokenization(unit=options.unit, lowercase=options.lowercase, eos=eos, tags=tags)
         listed = [] if options.vocab is None else read_word_list(Text(options.vocab, Text.of(text).encoding))
         vocabulary = Vocabulary(tokenization.forms(listed))
         corpus = read_corpus(text, tokenization, vocabulary, grow=options.vocab is None)

@@ -47,10 +47,12 @@ class Options:
                 continue
             if (choices := choices_of(kind)) and value not in choices:
                 raise FstlmError(f"{flag_of(item.name)} must be one of {', '.join(choices)}, not {value!r}")
+            if isinstance(value, list) or (isinstance(value, int) and tuple[int, ...] in get_args(kind)):
+                object.__setattr__(self, item.name, value := tuple(value) if isinstance(value, list) else (value,))
             least, most = item.metadata.get("least"), item.metadata.get("most")
             if least is not None:
                 for number in value if isinstance(value, tuple) else (value,):
-                    check_range(item.name, number, least, most, whole=int in (kind, *get_args(kind)))
+                    check_range(item.name, number, least, most, whole=float not in (kind, *get_args(kind)))
 
     def recorded(self) -> dict[str, Any]:
         """The fields that a model file keeps: all that are set, but for the names of files."""

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fstlm.automata.cascade import Cascade
-from fstlm.automata.grammar import Arcs, follow
+from fstlm.automata.cascade import Cascade, Transitions, advance
 from fstlm.automata.lexicon import Lexicon
 from fstlm.automata.trie import hashed_child
 from fstlm.runtime.arrays import Floats, Ints, offsets_of
@@ -91,7 +90,7 @@ def _node_at(nodes: _Nodes, place: int, state: int) -> int:
 
 
 @kernel
-def _compose(spans: _Spans, arcs: Arcs, start: int, nodes: _Nodes, edges: Edges) -> int:
+def _compose(spans: _Spans, transitions: Transitions, start: int, nodes: _Nodes, edges: Edges) -> int:
     """Spans ∘ grammar. Returns the number of edges, or -1 for lack of room.
 
     `nodes` has room for one node an edge and one a place. All states meet in one node at a sentence's end.
@@ -106,7 +105,7 @@ def _compose(spans: _Spans, arcs: Arcs, start: int, nodes: _Nodes, edges: Edges)
                 return -1
             for span in range(spans.first[place], spans.first[place + 1]):
                 entry, there = spans.edges.entry[span], spans.edges.target[span]
-                cost, state = follow(arcs, nodes.state[node], spans.unit[entry])
+                cost, state = advance(transitions, nodes.state[node], spans.unit[entry])
                 edges.source[count], edges.entry[count] = node, entry
                 edges.target[count] = _node_at(nodes, there, 0 if spans.role[there] & _END else np.int64(state))
                 edges.cost[count] = cost + spans.edges.cost[span]
@@ -146,7 +145,7 @@ def compose(matched: Lattice, cascade: Cascade) -> Lattice:
         place, sibling, collision = (np.empty(most, np.int32) for _ in range(3))
         oldest, bucket = np.full(matched.nodes, -1, np.int32), np.full(_BUCKETS, -1, np.int32)
         nodes = _Nodes(place, np.empty(most, np.int64), sibling, collision, oldest, bucket, np.zeros(1, np.int64))
-        if (count := _compose(spans, cascade.grammar.arcs, cascade.start, nodes, edges)) >= 0:
+        if (count := _compose(spans, cascade.transitions, cascade.start, nodes, edges)) >= 0:
             break
         size *= 4
     made, edges = nodes.made[0], Edges(*(column[:count] for column in edges))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Literal, NamedTuple, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from fstlm.runtime.parallel import thread_map
 from fstlm.text.batch import Batch
 from fstlm.text.fields import split_characters, split_fields
 from fstlm.text.source import Block, Text, TextLike, read_blocks
+from fstlm.text.tagged import Layout, Tagset, layouts, parse
 from fstlm.text.vocabulary import EOS, Vocabulary
 
 R = TypeVar("R")
@@ -50,6 +51,8 @@ class Tokenization(Options):
     unit: Literal["word", "char"] = "word"
     lowercase: bool = False
     eos: bool = True  # whether each sentence ends in </s>
+    tags: Tagset | None = None  # the tokens are the tags of a tagged text; in CoNLL-U, these
+    tagged: bool = False  # the tokens are words, and a text may come with tags, which are passed over
 
     @property
     def separator(self) -> str:
@@ -76,14 +79,32 @@ class Tokenization(Options):
     def map(self, function: Callable[[Sentences], R], text: TextLike, verbatim: bool = False) -> Iterator[R]:
         """Applies `function` to the text, a block at a time, on all threads. Results come as soon as they can."""
         ids = Text.of(text).ids
-        return thread_map(
-            lambda block: function(self.split(block, ids, verbatim)), read_blocks(text), lambda block: block.waits
-        )
+
+        def work(item: tuple[Layout, Block]) -> R:
+            layout, block = item
+            if layout == "plain":
+                return function(self.split(block, ids, verbatim))
+            spellings, words, tags, _ = parse(layout, block, self.tags)
+            tags_or_words = words if self.tags is None else words._replace(tokens=tags)
+            used, tokens = _in_order_of_use(tags_or_words.tokens)
+            spellings = [spellings[index] for index in used]
+            return function(Sentences(block, spellings, self.forms(spellings), Batch(tokens, words.offsets), None))
+
+        plain = (("plain", block) for block in read_blocks(text))
+        items: Iterator[Any] = layouts(text, tagged=False) if self.tags or self.tagged else plain
+        return thread_map(work, items, lambda item: item[1].waits)
 
     def encode(self, sentences: Sentences, vocabulary: Vocabulary) -> Batch:
         """The labels that a model reads, with `</s>` if it uses one."""
         batch = sentences.lines.relabelled(vocabulary.labels(sentences.forms))
         return batch.closed_with(EOS) if self.eos else batch
+
+
+def _in_order_of_use(tokens: Ints) -> tuple[list[int], Ints]:
+    """The distinct tokens as they first appear, and each token as an index into those."""
+    distinct, first, inverse = np.unique(tokens, return_index=True, return_inverse=True)
+    order = np.argsort(first)
+    return distinct[order].tolist(), np.argsort(order).astype(np.int32)[inverse]
 
 
 def _without_ids(block: Block) -> tuple[list[str], Block]:

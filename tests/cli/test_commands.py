@@ -83,7 +83,7 @@ def test_a_run_that_fails_while_writing_leaves_the_older_model(cli, trained, mon
     def fail(*_):
         raise failure
 
-    monkeypatch.setattr(modelfile, "_cascade_members", fail)
+    monkeypatch.setattr(modelfile, "_store_cascade", fail)
     assert len(cli("train", "multigram", "dev.txt", "-o", "m", code=code).err.splitlines()) == 1
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
 

@@ -1,0 +1,116 @@
+"""The bi-multigram (Deligne and Sagisaka 1998): phrases that depend on the phrases before, or on their classes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from fstlm.automata.cascade import Cascade
+from fstlm.automata.grammar import Grammar
+from fstlm.automata.lexicon import Lexicon
+from fstlm.estimate.clustering import cluster, membership_costs
+from fstlm.estimate.em import Method, Schedule, edge_weights, run_em
+from fstlm.estimate.events import NEGLIGIBLE, Events, expected_events
+from fstlm.estimate.smoothing import SMOOTHERS, Smoothing, smooth
+from fstlm.models.classes import ClassOptions, with_classes
+from fstlm.models.model import CascadeModel
+from fstlm.models.multigram import frequent_phrases
+from fstlm.models.training import Training
+from fstlm.runtime.arrays import Floats, Ints
+from fstlm.runtime.options import MAX_ORDER, option
+from fstlm.search.compiled import match
+from fstlm.search.engine import search
+from fstlm.text.batch import Batch
+from fstlm.text.corpus import Corpus
+from fstlm.text.source import TextLike
+
+
+@dataclass(frozen=True, kw_only=True)
+class BimultigramOptions(ClassOptions):
+    max_length: int = option(2, "The most tokens in a phrase.", 1, MAX_ORDER)
+    order: int = option(2, "A phrase depends on this many phrases, less one, before it.", 2, 10)
+    min_count: int = option(20, "Start from the phrases seen at least this often.", 1)
+    min_expected_count: float = option(10.0, "After each iteration, drop the phrases used less often than this.", 0)
+    min_ngram_count: float = option(0.1, "Drop the n-grams of phrases expected less often than this.", 0, 1)
+    iterations: int = option(6, "The number of re-estimations, and with --classes as many again.", 1, 10_000)
+    method: Method = option("em", "Count over all segmentations, or over the best one.")
+    smoothing: Smoothing = option("kneser-ney", "How unseen n-grams get their probability.")
+
+
+def train_bimultigram(
+    text: TextLike, options: BimultigramOptions | None = None, dev: TextLike | None = None
+) -> CascadeModel:
+    """With `classes`, the class model; with `dev` too, the phrase model and the class model interpolated."""
+    options = options or BimultigramOptions()
+    training = Training.read(text, options, dev)
+    corpus, schedule = training.corpus, Schedule(options.iterations)
+
+    def of_phrases(lexicon: Lexicon, events: Events) -> Cascade:
+        return Cascade(lexicon, _grammar(events, options, corpus.labels))
+
+    def of_classes(lexicon: Lexicon, events: Events, start: Ints | None) -> Cascade:
+        """Step 1 of section 2.2."""
+        counts = events.counts()
+        frequency = counts.frequency[: len(lexicon)]
+        frequency[:] = _with_every_word(frequency, corpus.labels)
+        class_of = cluster(counts, options.classes or 1, start)
+        grammar = _grammar(events.relabelled(class_of), options, 0)
+        return Cascade(lexicon.writing(class_of, membership_costs(class_of, frequency)), grammar)
+
+    def reestimate(cascade: Cascade, _: int) -> tuple[float, Cascade]:
+        cost, events = expect_events(corpus, cascade, options.order, options.method)
+        kept = (events.frequencies() >= max(options.min_expected_count, NEGLIGIBLE)) | (cascade.lexicon.lengths <= 1)
+        return cost, of_phrases(cascade.lexicon.keeping(kept), events.restricted(kept))
+
+    def recluster(cascade: Cascade, iteration: int) -> tuple[float, Cascade]:
+        """Step 2, then step 1. The phrases stay, so that the two models can be interpolated."""
+        cost, events = expect_events(corpus, cascade, options.order, options.method)
+        return cost, of_classes(cascade.lexicon, events, cascade.lexicon.unit if iteration else None)
+
+    lexicon = frequent_phrases(corpus, options.max_length, options.min_count)[0]
+    trained = run_em(
+        of_phrases(lexicon, Events.total(corpus.map(partial(_all_pairs, lexicon=lexicon)))), reestimate, schedule
+    )
+    cascade = trained.cascade
+    if options.classes is not None:
+        plain, cascade = cascade, run_em(cascade, recluster, schedule).cascade
+        if training.dev is not None and options.interpolation != "none":
+            cascade = with_classes(plain, cascade, training.dev, options)
+    return training.model("bimultigram", options, cascade, **trained.details(corpus))
+
+
+def _all_pairs(batch: Batch, lexicon: Lexicon) -> Events:
+    """The paper starts from every pair of adjacent phrases, however they overlap."""
+    return expected_events(match(batch, lexicon), None, 2, len(lexicon), 0).compacted()
+
+
+def _expect_shard(batch: Batch, cascade: Cascade, order: int, method: Method) -> tuple[float, Events]:
+    lattice = search(batch, cascade)
+    cost, weights = edge_weights(lattice, method)
+    return cost, expected_events(lattice, weights, order, len(cascade.lexicon), NEGLIGIBLE).compacted()
+
+
+def expect_events(corpus: Corpus, cascade: Cascade, order: int, method: Method) -> tuple[float, Events]:
+    """The corpus's cost, and the numerators of equation 4 or 5."""
+    costs = []
+
+    def events(part: tuple[float, Events]) -> Events:
+        costs.append(part[0])
+        return part[1]
+
+    total = Events.total(map(events, corpus.map(partial(_expect_shard, cascade=cascade, order=order, method=method))))
+    return sum(costs), total
+
+
+def _with_every_word(frequency: Floats, words: int) -> Floats:
+    """A word that occurs at all counts at least once, however often phrases absorb it."""
+    return np.where((np.arange(len(frequency)) < words) & (frequency > 0), np.maximum(frequency, 1), frequency)
+
+
+def _grammar(events: Events, options: BimultigramOptions, words: int) -> Grammar:
+    counts = events.counts()
+    counts = counts.subset(counts.trie.closure(counts.frequency >= options.min_ngram_count))
+    counts = counts._replace(frequency=_with_every_word(counts.frequency, words))
+    return Grammar.of(smooth(counts, SMOOTHERS[options.smoothing], quiet=True))
