@@ -14,6 +14,14 @@ RECIPES = {
     "multigram-no-eos": lambda: fstlm.train_multigram(TRAIN, fstlm.MultigramOptions(eos=False)),
     "ngram": lambda: fstlm.train_ngram(TRAIN),
     "xgram": lambda: fstlm.train_xgram(TRAIN, fstlm.XgramOptions(max_ngrams=300), DEV),
+    "class-ngram": lambda: fstlm.train_ngram(TRAIN, fstlm.NgramOptions(classes=12)),
+    "interpolated-ngram": lambda: fstlm.train_ngram(TRAIN, fstlm.NgramOptions(classes=12), DEV),
+    "bimultigram": lambda: fstlm.train_bimultigram(TRAIN),
+    "trimultigram": lambda: fstlm.train_bimultigram(TRAIN, fstlm.BimultigramOptions(order=3, max_length=3)),
+    "class-bimultigram": lambda: fstlm.train_bimultigram(TRAIN, fstlm.BimultigramOptions(classes=12)),
+    "interpolated-bimultigram": lambda: fstlm.train_bimultigram(TRAIN, fstlm.BimultigramOptions(classes=12), DEV),
+    "hierarchical": lambda: fstlm.train_hierarchical(TRAIN, fstlm.HierarchicalOptions(levels=3, max_length=2)),
+    "class-hierarchical": lambda: fstlm.train_hierarchical(TRAIN, fstlm.HierarchicalOptions(classes=12)),
 }
 
 

@@ -181,7 +181,9 @@ class _Bigrams:
         )
         order = np.argsort(self.right, kind="stable")
         first = np.stack([offsets_of(np.bincount(units, minlength=labels)) for units in (self.left, self.right)])
-        self.sides = _Neighbours(first, np.stack([self.right, self.left[order]]), np.stack([self.times, self.times[order]]))
+        self.sides = _Neighbours(
+            first, np.stack([self.right, self.left[order]]), np.stack([self.times, self.times[order]])
+        )
         frequency = counts.frequency[FIRST_WORD:labels]
         self.units = FIRST_WORD + np.argsort(-frequency, kind="stable")[: np.count_nonzero(frequency)]
 

@@ -34,6 +34,7 @@ class BimultigramOptions(ClassOptions):
     min_count: int = option(20, "Start from the phrases seen at least this often.", 1)
     min_expected_count: float = option(10.0, "After each iteration, drop the phrases used less often than this.", 0)
     min_ngram_count: float = option(0.1, "Drop the n-grams of phrases expected less often than this.", 0, 1)
+    trusted_count: float = option(2.0, "While training, segment only with the n-grams expected this often.", 0)
     iterations: int = option(6, "The number of re-estimations, and with --classes as many again.", 1, 10_000)
     method: Method = option("em", "Count over all segmentations, or over the best one.")
     smoothing: Smoothing = option("kneser-ney", "How unseen n-grams get their probability.")
@@ -47,8 +48,8 @@ def train_bimultigram(
     training = Training.read(text, options, dev)
     corpus, schedule = training.corpus, Schedule(options.iterations)
 
-    def of_phrases(lexicon: Lexicon, events: Events) -> Cascade:
-        return Cascade(lexicon, _grammar(events, options, corpus.labels))
+    def of_phrases(lexicon: Lexicon, events: Events, last: bool = False) -> Cascade:
+        return Cascade(lexicon, _grammar(events, options, corpus.labels, last))
 
     def of_classes(lexicon: Lexicon, events: Events, start: Ints | None) -> Cascade:
         """Step 1 of section 2.2."""
@@ -56,13 +57,15 @@ def train_bimultigram(
         frequency = counts.frequency[: len(lexicon)]
         frequency[:] = _with_every_word(frequency, corpus.labels)
         class_of = cluster(counts, options.classes or 1, start)
-        grammar = _grammar(events.relabelled(class_of), options, 0)
+        grammar = _grammar(events.relabelled(class_of), options, 0, True)
         return Cascade(lexicon.writing(class_of, membership_costs(class_of, frequency)), grammar)
 
-    def reestimate(cascade: Cascade, _: int) -> tuple[float, Cascade]:
+    def reestimate(cascade: Cascade, iteration: int) -> tuple[float, Cascade]:
         cost, events = expect_events(corpus, cascade, options.order, options.method)
         kept = (events.frequencies() >= max(options.min_expected_count, NEGLIGIBLE)) | (cascade.lexicon.lengths <= 1)
-        return cost, of_phrases(cascade.lexicon.keeping(kept), events.restricted(kept))
+        return cost, of_phrases(
+            cascade.lexicon.keeping(kept), events.restricted(kept), iteration + 1 == options.iterations
+        )
 
     def recluster(cascade: Cascade, iteration: int) -> tuple[float, Cascade]:
         """Step 2, then step 1. The phrases stay, so that the two models can be interpolated."""
@@ -109,8 +112,10 @@ def _with_every_word(frequency: Floats, words: int) -> Floats:
     return np.where((np.arange(len(frequency)) < words) & (frequency > 0), np.maximum(frequency, 1), frequency)
 
 
-def _grammar(events: Events, options: BimultigramOptions, words: int) -> Grammar:
+def _grammar(events: Events, options: BimultigramOptions, words: int, last: bool) -> Grammar:
     counts = events.counts()
-    counts = counts.subset(counts.trie.closure(counts.frequency >= options.min_ngram_count))
+    counts = counts.subset(
+        counts.trie.closure(counts.frequency >= (options.min_ngram_count if last else options.trusted_count))
+    )
     counts = counts._replace(frequency=_with_every_word(counts.frequency, words))
     return Grammar.of(smooth(counts, SMOOTHERS[options.smoothing], quiet=True))

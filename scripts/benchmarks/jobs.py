@@ -2,10 +2,17 @@
 
 from __future__ import annotations
 
+import math
+from collections import Counter
+from collections.abc import Mapping
+from itertools import pairwise
+from pathlib import Path
+
 import fstlm
 from benchmarks.harness import Bench, Job, Side
 
 SIDE = "python -m benchmarks.sides"
+TEXT, DEV = "corpora/switchboard/closed/train.txt", "corpora/switchboard/closed/dev.txt"
 OPEN_TEXT = "corpora/switchboard/train.txt"
 
 
@@ -39,4 +46,33 @@ def xgram(bench: Bench) -> None:
             print(f"  test perplexity {found[0]:.4g} against {found[1]:.4g}")
 
 
-JOBS: dict[str, Job] = {job.__name__: job for job in (multigram, xgram)}
+def classes(bench: Bench) -> None:
+    bench.run(f"sed 's/^/<s> /; s|$| </s>|' {TEXT} > marked.txt")
+    bench.race(
+        "300 word classes",
+        Side("fstlm", f"fstlm train ngram {TEXT} --order 2 --classes 300 -o classes"),
+        Side("wcluster", "rm -f marked.txt.*; wcluster --text marked.txt --c 300 --threads 2 --output_dir brown >&2"),
+        runs=1,
+    )
+    ours = {word: number for number, members in enumerate(fstlm.load("classes").classes()) for (word,), _ in members}
+    theirs = {word: path for path, word, _ in map(str.split, Path("brown/paths").read_text().splitlines())}
+    print(f"  bits between adjacent classes: {_information(ours):.3f} against {_information(theirs):.3f}")
+    bench.race(
+        "A bi-multigram with 300 classes",
+        Side("fstlm", f"fstlm train bimultigram {TEXT} --classes 300 --dev {DEV} -o phrases"),
+        runs=1,
+    )
+
+
+def _information(class_of: Mapping[str, object]) -> float:
+    """Within sentences, the sentence marks included."""
+    lines = Path("marked.txt").read_text().splitlines()
+    pairs = Counter(pair for line in lines for pair in pairwise(class_of.get(word, word) for word in line.split()))
+    left, right, total = Counter[object](), Counter[object](), pairs.total()
+    for (first, second), count in pairs.items():
+        left[first] += count
+        right[second] += count
+    return sum(count / total * math.log2(count * total / (left[a] * right[b])) for (a, b), count in pairs.items())
+
+
+JOBS: dict[str, Job] = {job.__name__: job for job in (multigram, xgram, classes)}

@@ -45,7 +45,11 @@ def test_plain_openfst_scores_the_exported_machine_as_we_do(kind, tmp_path):
     model = model_of(kind)
     fstlm.export(model, tmp_path / "m.fst")
     fst = pywrapfst.Fst.read(str(tmp_path / "m.fst"))
-    assert [fst_score(fst, line.split()) for line in TEST] == pytest.approx(list(model.score(TEST)), abs=1e-4)
+    theirs, ours = [fst_score(fst, line.split()) for line in TEST], list(model.score(TEST))
+    if model.is_normalised:
+        assert theirs == pytest.approx(ours, abs=1e-4)
+    else:  # The machine sums over all parses, of which the model scores one.
+        assert all(total > one - 1e-4 for total, one in zip(theirs, ours, strict=True))
 
 
 @pytest.mark.skipif(not shutil.which("fstinfo"), reason="OpenFst's command-line tools are not installed")

@@ -1,0 +1,121 @@
+import json
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import pywrapfst
+from hypothesis import given
+from oracles import fst_score, lines, segmentations, small_texts
+from zoo import DEV, TEST, TRAIN, model_of
+
+import fstlm
+from fstlm import BimultigramOptions, HierarchicalOptions, NgramOptions, train_bimultigram, train_hierarchical
+
+
+@pytest.mark.parametrize("smoothing", ["kneser-ney", "witten-bell"])
+@pytest.mark.parametrize("order", [2, 3])
+def test_with_phrases_of_one_word_it_is_the_word_ngram(engine, smoothing, order):
+    options = BimultigramOptions(max_length=1, order=order, smoothing=smoothing, iterations=1)
+    phrases, words = (
+        train_bimultigram(DEV, options),
+        fstlm.train_ngram(DEV, NgramOptions(order=order, smoothing=smoothing)),
+    )
+    assert list(phrases.score(TEST)) == pytest.approx(list(words.score(TEST)), abs=1e-5)
+
+
+def test_an_interpolated_ngram_is_equation_7_at_the_best_weight():
+    mixed = model_of("interpolated-ngram")
+    words = fstlm.train_ngram(TRAIN, dev=DEV)
+    classes = fstlm.train_ngram(TRAIN, NgramOptions(classes=12, interpolation="none"), DEV)
+
+    def by_word(model, line):
+        state = model.cascade.start
+        for word in model.vocabulary.labels([*line.split(), "</s>"]):
+            cost, [state] = model.cascade.grammar.step(np.array([state]), model.cascade.lexicon.unit[[word]])
+            yield math.exp(-cost[0] - model.cascade.lexicon.cost[word])
+
+    plain, shared = (np.array([p for line in DEV for p in by_word(model, line)]) for model in (words, classes))
+    weight = mixed.info()["class_weight"]
+    likelihoods = [np.log10((1 - w) * plain + w * shared).sum() for w in (weight, weight - 0.01, weight + 0.01)]
+    assert sum(mixed.score(DEV)) == pytest.approx(likelihoods[0])
+    assert likelihoods[0] == max(likelihoods)
+
+
+@pytest.mark.parametrize(("method", "measure"), [("forward-backward", "perplexity"), ("viterbi", "viterbi_perplexity")])
+def test_the_weight_of_the_phrase_classes_is_a_local_optimum(method, measure):
+    model = train_bimultigram(TRAIN, BimultigramOptions(classes=25, interpolation=method), DEV)
+
+    def perplexity(shift):
+        partner = model.cascade.partner._replace(weight=model.cascade.partner.weight + shift)
+        return getattr(replace(model, cascade=replace(model.cascade, partner=partner)).perplexity(DEV), measure)
+
+    assert perplexity(0) < min(perplexity(-0.03), perplexity(0.03))
+
+
+def test_classes_hold_phrases_of_different_lengths_and_each_sums_to_one():
+    classes = model_of("class-bimultigram").classes()
+    assert [sum(p for _, p in members) for members in classes] == pytest.approx([1] * 12)
+    assert any(len({len(phrase) for phrase, _ in members}) > 1 for members in classes)
+
+
+def dictionary_of(level):
+    phrases = map(tuple, level.lexicon.phrases().lists())
+    return {phrase: (unit, math.exp(-level.entry_costs[unit])) for unit, phrase in enumerate(phrases)}
+
+
+@given(small_texts, lines)
+def test_a_hierarchy_scores_the_best_parse_of_a_best_parse(engine, text, line):
+    model = train_hierarchical(text, HierarchicalOptions(max_length=2, min_count=(2, 1), iterations=2))
+
+    def parses(tokens, level):
+        known = dictionary_of(level)
+        return [
+            (math.prod(known[p][1] for p in cut), [known[p][0] for p in cut]) for cut in segmentations(tokens, known)
+        ]
+
+    lower = parses(model.vocabulary.labels([*line.split(), "</s>"]).tolist(), model.levels[0])
+    best = [units for probability, units in lower if probability > max(lower)[0] * (1 - 1e-5)]
+    [score] = model.score([line])
+    assert any(10**score == pytest.approx(max(parses(units, model.levels[1]))[0]) for units in best)
+
+
+def test_a_hierarchys_machine_sums_over_every_parse(tmp_path):
+    model = model_of("hierarchical")
+    fstlm.export(model, tmp_path / "m.fst")
+    known, words = dict(model.dictionary()), TEST[0].split()
+    expected = sum(math.prod(known[phrase] for phrase in cut) for cut in segmentations([*words, "</s>"], known))
+    assert fst_score(pywrapfst.Fst.read(str(tmp_path / "m.fst")), words) == pytest.approx(
+        math.log10(expected), abs=1e-4
+    )
+
+
+def test_segment_nests_brackets_and_perplexity_says_that_it_is_not_normalised(cli, tmp_path):
+    (tmp_path / "t").write_text("a b c d e f g\n" * 9 + "a b\nc d\ne f\n" * 9)
+    cli("train", "hierarchical", "t", "-o", "m", "--max-length", 2, "--min-count", "2,3", "--levels", 3)
+    assert cli("segment", "m", stdin="a b c d e f g").out == "[[[a b] [c d]] [[e f] [g]]]\n"
+    done = cli("perplexity", "m", "t", "--json")
+    assert json.loads(done.out)["normalised"] is False and "not a normalised probability" in done.err
+
+
+def test_thresholds_chosen_on_dev_do_better_there_than_the_default():
+    chosen, default = (train_hierarchical(TRAIN, dev=dev).perplexity(DEV).perplexity for dev in (DEV, None))
+    assert chosen < default
+
+
+def test_a_model_of_tags_reads_tagged_and_plain_text_alike(tmp_path):
+    (tmp_path / "t.tsv").write_text("the\tD\ndog\tN\n\na\tD\nbig\tA\ncat\tN\n")
+    of_tags, of_text = (
+        fstlm.train_ngram(tmp_path / "t.tsv", NgramOptions(tags=True)),
+        fstlm.train_ngram(["D N", "D A N"]),
+    )
+    expected = list(of_text.score(["D N", "D A N"]))
+    assert list(of_tags.score(tmp_path / "t.tsv")) == list(of_tags.score(["D N", "D A N"])) == expected
+
+
+def test_on_atis_the_default_closes_half_the_gap_to_the_trigram_and_classes_help(corpora):
+    folder = corpora / "atis-classes/closed"
+    plain = train_bimultigram(folder / "train.txt")
+    mixed = train_bimultigram(folder / "train.txt", BimultigramOptions(classes=100), folder / "dev.txt")
+    assert plain.parameters < 12_555
+    assert mixed.perplexity(folder / "test.txt").perplexity < plain.perplexity(folder / "test.txt").perplexity < 7.43
