@@ -11,6 +11,8 @@ from fstlm.models.model import Model
 from fstlm.models.multigram import MultigramOptions, train_multigram
 from fstlm.models.ngram import NgramOptions, XgramOptions, prune, train_ngram, train_xgram
 from fstlm.models.report import Perplexity
+from fstlm.models.tagger import Accuracy, Tagger, Tagging
+from fstlm.models.varigram import VarigramOptions, train_varigram
 from fstlm.runtime.errors import FstlmError
 from fstlm.runtime.settings import using
 from fstlm.text.source import Text
@@ -18,6 +20,7 @@ from fstlm.text.source import Text
 __version__ = "0.1.0"
 
 __all__ = [
+    "Accuracy",
     "BimultigramOptions",
     "ExportOptions",
     "FstlmError",
@@ -27,7 +30,10 @@ __all__ = [
     "NgramOptions",
     "Perplexity",
     "Segmentation",
+    "Tagger",
+    "Tagging",
     "Text",
+    "VarigramOptions",
     "XgramOptions",
     "export",
     "load",
@@ -37,6 +43,7 @@ __all__ = [
     "train_hierarchical",
     "train_multigram",
     "train_ngram",
+    "train_varigram",
     "train_xgram",
     "using",
 ]

@@ -9,6 +9,13 @@ import fstlm
 QUERIES = generate_queries(260, seed=5)
 TRAIN, DEV, TEST = QUERIES[:200], QUERIES[200:255], [*QUERIES[255:], "show me zebras", "to", ""]
 
+
+def tagged(sentences):
+    """Word/TAG lines with generated tags, which depend on the word's length and on the word before."""
+    lines = [list(zip(["", *line.split()], line.split(), strict=False)) for line in sentences]
+    return [" ".join(f"{word}/T{(len(word) + (len(before) == 2)) % 5}" for before, word in line) for line in lines]
+
+
 RECIPES = {
     "multigram": lambda: fstlm.train_multigram(TRAIN),
     "multigram-no-eos": lambda: fstlm.train_multigram(TRAIN, fstlm.MultigramOptions(eos=False)),
@@ -22,6 +29,8 @@ RECIPES = {
     "interpolated-bimultigram": lambda: fstlm.train_bimultigram(TRAIN, fstlm.BimultigramOptions(classes=12), DEV),
     "hierarchical": lambda: fstlm.train_hierarchical(TRAIN, fstlm.HierarchicalOptions(levels=3, max_length=2)),
     "class-hierarchical": lambda: fstlm.train_hierarchical(TRAIN, fstlm.HierarchicalOptions(classes=12)),
+    "varigram": lambda: fstlm.train_varigram(tagged(TRAIN)),
+    "plain-varigram": lambda: fstlm.train_varigram(tagged(TRAIN), fstlm.VarigramOptions(plain=True)),
 }
 
 

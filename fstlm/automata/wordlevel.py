@@ -2,6 +2,9 @@
 
 Each arc of the grammar is replaced by the words of its unit. Arcs with the same unit and the same target
 share those words' states, which is what keeps the machine near the size of the grammar.
+
+A decoder's graph can only be determinised if the input tells the path. So the machine can read marks, Kaldi's
+disambiguation symbols: one for backing off, one for the length of a phrase, and one for each class.
 """
 
 from __future__ import annotations
@@ -13,10 +16,21 @@ import numpy as np
 from fstlm.automata.cascade import Cascade
 from fstlm.automata.lexicon import Lexicon
 from fstlm.automata.transducer import Transducer
-from fstlm.runtime.arrays import Floats, Ints, costs_of, group, offsets_of, owners_of, pair_keys, ranges, sum_by
+from fstlm.runtime.arrays import Floats, Ints, costs_of, group, offsets_of, pair_keys, ranges, sum_by
+from fstlm.text.batch import Batch
 from fstlm.text.vocabulary import EOS
 
 Backoff: TypeAlias = Literal["epsilon", "phi", "expand"]
+
+_BACKING_OFF = -1  # Until the machine is whole, marks are negative labels.
+
+
+class Machine(NamedTuple):
+    """A model as one cascade."""
+
+    cascade: Cascade
+    members: Lexicon | None = None  # from words to the cascade's tokens, if those are classes
+    tags: Ints | None = None  # what to write for each unit, in place of its word
 
 
 class _Arcs(NamedTuple):
@@ -24,91 +38,114 @@ class _Arcs(NamedTuple):
     label: Ints
     cost: Floats
     target: Ints
+    unit: Ints  # whose first word this arc reads, or 0
+
+    def where(self, chosen: Ints) -> _Arcs:
+        return _Arcs(*(column[chosen] for column in self))
 
 
-class Machine(NamedTuple):
-    """A model as one cascade, and what spells out the cascade's tokens if they are not words."""
-
-    cascade: Cascade
-    members: Lexicon | None = None  # from words to those tokens
+def _joined(*parts: _Arcs) -> _Arcs:
+    return _Arcs(*map(np.concatenate, zip(*(np.broadcast_arrays(*part) for part in parts), strict=True)))
 
 
-def word_machine(machine: Machine, expand: bool, backoff_label: int = 0, eos: bool = True) -> Transducer:
-    """An acceptor of words. `</s>` becomes a final weight; without `eos`, any phrase may be the last.
+def word_machine(machine: Machine, expand: bool, marked: bool, eos: bool) -> Transducer:
+    """`</s>` becomes a final weight; without `eos`, any phrase may be the last.
 
-    With `expand` it is exact under plain composition. Otherwise back-off arcs read `backoff_label`.
+    With `expand` it is exact under plain composition. Otherwise it has back-off arcs, which read ε or, if
+    `marked`, the first label after the words. The other marks follow that one.
     """
-    cascade = machine.cascade
-    lexicon, grammar = cascade.lexicon, cascade.grammar if expand else cascade.single_grammar()
-    if expand:
-        units = np.unique(lexicon.unit)
-        _, cost, target = cascade.expand(units)
-        start, states, failures = 0, len(cost), np.arange(0)
-        arcs = _Arcs(np.repeat(np.arange(states), len(units)), np.tile(units, states), cost.ravel(), target.ravel())
+    cascade, lexicon = machine.cascade, machine.cascade.lexicon
+    if cascade.is_memoryless and machine.tags is None:
+        (arcs, total), start, states = _prefix_tree(lexicon, cascade.entry_costs + lexicon.cost, marked), 0, 1
     else:
-        start, states, failures = grammar.start, grammar.states, np.arange(1, grammar.states)
-        arcs = _Arcs(grammar.source, grammar.arcs.label, grammar.arcs.cost, grammar.arcs.target)
-    arcs = _Arcs(*(column[np.isfinite(arcs.cost)] for column in arcs))
-    total = states
-    if cascade.is_memoryless:
-        arcs, total = _prefix_tree(lexicon, cascade.entry_costs + lexicon.cost)
-    elif not lexicon.is_identity:
-        arcs, total = _spelled(arcs, lexicon, states)
+        arcs, start, states = _expanded(cascade) if expand else _backing_off(cascade)
+        arcs, total = arcs.where(np.isfinite(arcs.cost)), states
+        if not lexicon.is_identity:
+            arcs, total = _spelled(arcs, lexicon, total, marked)
     if machine.members is not None:
-        arcs, total = _spelled(arcs, machine.members, total)
+        arcs, total = _spelled(arcs, machine.members, total, marked)
     ending = arcs.label == EOS
     final = costs_of(sum_by(arcs.source[ending], np.exp(-arcs.cost[ending].astype(np.float64)), total))
     if not eos:
         final[:states] = 0
-    source, label, cost, target = (column[~ending] for column in arcs)
-    backing = (failures, backoff_label, 0, grammar.arcs.backoff_cost[failures], grammar.arcs.backoff[failures])
-    return Transducer.of_arcs(start, final, (source, label, label, cost, target), backing)
+    source, label, cost, target, unit = arcs.where(~ending)
+    written, marks = np.maximum(label, 0) if machine.tags is None else machine.tags[unit], label < 0
+    used = np.unique(np.append(-label[marks], -_BACKING_OFF))
+    label[marks] = ((machine.members or lexicon).words + np.searchsorted(used, -label[marks])) * marked
+    return Transducer.of_arcs(start, final, (source, label, written, cost, target))
 
 
-def _prefix_tree(lexicon: Lexicon, cost: Floats) -> tuple[_Arcs, int]:
-    """With no history to keep, phrases share their beginnings, and a phrase's last word returns to the root."""
-    trie, possible = lexicon.trie, np.isfinite(cost)
-    inner = np.flatnonzero(np.diff(trie.first_child))
-    state = np.zeros(len(trie), np.int32)
-    state[inner] = np.arange(len(inner))
-    nodes = np.concatenate([inner[1:], lexicon.node[possible]])
-    cost = np.concatenate([np.zeros(len(inner) - 1), cost[possible]])
-    target = np.concatenate([state[inner[1:]], np.zeros(possible.sum(), np.int32)])
-    return _Arcs(state[trie.parent[nodes]], trie.label[nodes], cost, target), len(inner)
+def _expanded(cascade: Cascade) -> tuple[_Arcs, int, int]:
+    """The arcs over units, the start state and the number of states."""
+    units = np.unique(cascade.lexicon.unit)
+    _, cost, target = cascade.expand(units)
+    source, label = np.repeat(np.arange(len(cost), dtype=np.int32), len(units)), np.tile(units, len(cost))
+    return _Arcs(source, label, cost.ravel(), target.ravel(), label), 0, len(cost)
 
 
-def _spelled(arcs: _Arcs, lexicon: Lexicon, states: int) -> tuple[_Arcs, int]:
+def _backing_off(cascade: Cascade) -> tuple[_Arcs, int, int]:
+    grammar = cascade.single_grammar()
+    arcs, one = grammar.arcs, np.ones(1, np.int32)
+    failures = _Arcs(
+        np.arange(1, grammar.states, dtype=np.int32),
+        one * _BACKING_OFF,
+        arcs.backoff_cost[1:],
+        arcs.backoff[1:],
+        one * 0,
+    )
+    return (
+        _joined(_Arcs(grammar.source, arcs.label, arcs.cost, arcs.target, arcs.label), failures),
+        grammar.start,
+        grammar.states,
+    )
+
+
+def _prefix_tree(lexicon: Lexicon, cost: Floats, marked: bool) -> tuple[_Arcs, int]:
+    """With no history to keep, phrases share their beginnings, and a phrase's last word returns to the root.
+
+    If `marked`, a mark follows that word.
+    """
+    trie, nodes, cost = lexicon.trie, lexicon.node[np.isfinite(cost)], cost[np.isfinite(cost)]
+    is_inner, closed = np.diff(trie.first_child) > 0, (trie.label[nodes] != EOS) & (marked and trie.order > 1)
+    is_inner[nodes[closed]] = True
+    inner, state, zero = np.flatnonzero(is_inner)[1:], np.cumsum(is_inner) - 1, np.zeros(1, np.int32)
+    within = _Arcs(state[trie.parent[inner]], trie.label[inner], zero, state[inner], zero)
+    source, label = np.where(closed, nodes, trie.parent[nodes]), np.where(closed, _BACKING_OFF - 1, trie.label[nodes])
+    return _joined(within, _Arcs(state[source], label, cost, zero, zero)), len(inner) + 1
+
+
+def _spelled(arcs: _Arcs, lexicon: Lexicon, states: int, marked: bool) -> tuple[_Arcs, int]:
     """Arcs over words for arcs over units, and the number of states with those that were added."""
+    marks, arcs = arcs.where(arcs.label < 0), arcs.where(arcs.label > 0)
+    lowest = int(marks.label.min(initial=_BACKING_OFF))
     by_unit, phrases = np.argsort(lexicon.unit, kind="stable"), lexicon.phrases()
+    if marked:
+        long = phrases.lengths > 1
+        tokens = np.insert(phrases.tokens, phrases.offsets[:-1][long], lowest - phrases.lengths[long])
+        phrases = Batch(tokens, phrases.offsets + offsets_of(long))
     first = offsets_of(np.bincount(lexicon.unit, minlength=int(arcs.label.max()) + 1))
+    arcs = arcs.where(np.diff(first)[arcs.label] > 0)
     pairs = group(pair_keys(arcs.label, arcs.target, states))
     unit, after = np.divmod(pairs.keys, states)
 
     # One chain of words for each entry of each (unit, target) pair.
     pair, member = ranges(first[unit], first[unit + 1])
     entry = by_unit[member]
-    chains = phrases.take(entry)
-    chain, heads, tails = owners_of(chains.offsets), chains.offsets[:-1], chains.offsets[1:] - 1
-    inner = np.ones(len(chain), bool)
+    chains, zero = phrases.take(entry), np.zeros(1, np.int32)
+    inner, heads = np.ones(len(chains.tokens), bool), chains.offsets[:-1]
     inner[heads] = False
     source = states + np.cumsum(inner) - 1
     target = np.append(source[1:], 0)
-    target[tails] = after[pair]
-    rest = _Arcs(source[inner], chains.tokens[inner], np.zeros(inner.sum()), target[inner])
+    target[chains.offsets[1:] - 1] = after[pair]
+    rest = _Arcs(source[inner], chains.tokens[inner], zero, target[inner], zero)
     states += int(inner.sum())
 
-    # A unit with one entry reads its first word at once. One with several leads by ε to a state that chooses.
+    # A unit with one entry reads its first word at once. One with several leads to a state that chooses.
     size = first[unit + 1] - first[unit]
-    chooser, shared = states + np.cumsum(size > 1) - 1, size[pair] > 1
-    choices = _Arcs(chooser[pair], chains.tokens[heads], lexicon.cost[entry], target[heads])
-    used = size[pairs.inverse] > 0
-    which = pairs.inverse[used]
-    only, several = offsets_of(size)[which], size[which] > 1
-    entering = _Arcs(
-        arcs.source[used],
-        np.where(several, 0, choices.label[only]),
-        arcs.cost[used] + np.where(several, 0, choices.cost[only]),
-        np.where(several, chooser[which], choices.target[only]),
-    )
-    parts = (entering, _Arcs(*(column[shared] for column in choices)), rest)
-    return _Arcs(*map(np.concatenate, zip(*parts, strict=True))), states + int((size > 1).sum())
+    chooser = states + np.cumsum(size > 1) - 1
+    choices = _Arcs(chooser[pair], chains.tokens[heads], lexicon.cost[entry], target[heads], unit[pair])
+    only, several = choices.where(offsets_of(size)[pairs.inverse]), size[pairs.inverse] > 1
+    direct = only._replace(source=arcs.source, cost=arcs.cost + only.cost).where(~several)
+    class_marks = lowest - lexicon.trie.order - arcs.label
+    entering = _Arcs(arcs.source, class_marks, arcs.cost, only.source, arcs.unit * 0).where(several)
+    return _joined(direct, entering, choices.where(size[pair] > 1), rest, marks), states + int((size > 1).sum())

@@ -8,7 +8,8 @@ from typing import Annotated
 import typer
 
 import fstlm
-from fstlm.cli.declare import AsJson, Command, ModelEncoding, ModelPath, Reading, Seed, TextPaths
+from fstlm.cli.declare import AsJson, Command, ModelEncoding, ModelPath, Reading, Seed, TaggedReading, TextPaths
+from fstlm.cli.tag import Hypotheses, tag
 from fstlm.cli.terminal import emit, emit_record, to_json
 from fstlm.models.model import best_path, n_best_chooser, sampling_chooser
 from fstlm.models.report import LN10
@@ -16,10 +17,12 @@ from fstlm.runtime.progress import note
 from fstlm.text.sentences import Sentences
 
 
-def perplexity(model: ModelPath, reading: Reading, text: TextPaths = None, as_json: AsJson = False) -> None:
+def perplexity(
+    model: ModelPath, reading: TaggedReading, hypotheses: Hypotheses, text: TextPaths = None, as_json: AsJson = False
+) -> None:
     """Measure how well a model predicts a text."""
-    report = reading.load(model).perplexity(reading.text(text))
-    emit_record(asdict(report), as_json)
+    report = hypotheses.applied(reading.load(model)).perplexity(reading.text(text))
+    emit_record({name: value for name, value in asdict(report).items() if value is not None}, as_json)
     if not report.normalised:
         note("as in Zitouni's paper, this scores the top level's best parse only, and is not a normalised probability")
 
@@ -87,4 +90,4 @@ def sample(
     emit("".join(sentence + "\n" for sentence in fstlm.load(model, encoding).sample(count, seed, max_length)))
 
 
-COMMANDS: tuple[Command, ...] = (perplexity, score, segment, sample)
+COMMANDS: tuple[Command, ...] = (perplexity, score, segment, tag, sample)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable
-from dataclasses import Field, dataclass, fields
+from dataclasses import Field, dataclass, fields, replace
 from pathlib import Path
 from typing import Annotated, Any, get_args, get_type_hints
 
@@ -14,7 +14,7 @@ import fstlm
 from fstlm.runtime.errors import EncodingError
 from fstlm.runtime.options import Options, flag_of, option, types_of
 from fstlm.runtime.settings import Settings, using
-from fstlm.text.source import Text
+from fstlm.text.source import Layout, Text
 
 Command = Callable[..., None]
 
@@ -51,6 +51,14 @@ class Reading(Options):
 
     def optional(self, path: Path | None) -> Text | None:
         return None if path is None else self.text([path])
+
+
+@dataclass(frozen=True, kw_only=True)
+class TaggedReading(Reading):
+    input_format: Layout | None = option(None, "The form of a text that may be tagged. [default: detected]")
+
+    def text(self, paths: list[Path] | None) -> Text:
+        return replace(super().text(paths), layout=self.input_format)
 
 
 def group(help: str, completion: bool = False) -> typer.Typer:

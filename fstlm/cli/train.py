@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 import fstlm
-from fstlm.cli.declare import Command, Dev, ModelEncoding, ModelPath, OutputPath, Reading, TextPaths
+from fstlm.cli.declare import Command, Dev, ModelEncoding, ModelPath, OutputPath, Reading, TaggedReading, TextPaths
 from fstlm.formats.files import is_arpa_name
 from fstlm.runtime.output import check_writable
 from fstlm.runtime.progress import note
@@ -67,6 +67,16 @@ def hierarchical(
     produce(output, lambda: fstlm.train_hierarchical(reading.text(text), options, reading.optional(dev)))
 
 
+def varigram(
+    output: OutputPath, options: fstlm.VarigramOptions, reading: TaggedReading, text: TextPaths = None, dev: Dev = None
+) -> None:
+    """Word categories with histories of any length, also a tagger (Niesler and Woodland).
+
+    The text is CoNLL-U, columns, or word/TAG.
+    """
+    produce(output, lambda: fstlm.train_varigram(reading.text(text), options, reading.optional(dev)))
+
+
 def prune(
     model: ModelPath,
     output: OutputPath,
@@ -78,5 +88,5 @@ def prune(
     produce(output, lambda: fstlm.prune(fstlm.load(model, encoding), max_ngrams, max_order), word_ngram=True)
 
 
-TRAINERS: tuple[Command, ...] = (multigram, ngram, xgram, bimultigram, hierarchical)
+TRAINERS: tuple[Command, ...] = (multigram, ngram, xgram, bimultigram, hierarchical, varigram)
 COMMANDS: tuple[Command, ...] = (prune,)

@@ -13,8 +13,13 @@ from fstlm.automata.cascade import Cascade, Partner
 from fstlm.automata.grammar import Grammar
 from fstlm.automata.lexicon import Lexicon
 from fstlm.automata.transducer import Transducer
+from fstlm.automata.trie import Trie
+from fstlm.estimate.guesser import Guesser
 from fstlm.models.hierarchical import MAX_LEVELS, Hierarchy
 from fstlm.models.model import CascadeModel, Model
+from fstlm.models.tagger import Tagger
+from fstlm.models.varigram import MAX_TAGS
+from fstlm.runtime.arrays import Floats, Ints
 from fstlm.runtime.errors import error_at, reason
 from fstlm.runtime.output import PathLike, atomic_output
 from fstlm.text.sentences import Tokenization
@@ -119,7 +124,8 @@ def _store(model: Model, folder: _Folder) -> Header:
         levels = [_store_cascade(level, folder / f"level{number}") for number, level in enumerate(model.levels, 1)]
         return header | {"structure": "hierarchy", "levels": levels, "members": model.members is not None}
     assert isinstance(model, CascadeModel)
-    return header | {"structure": "cascade", "cascade": _store_cascade(model.cascade, folder)}
+    header |= {"structure": "cascade", "cascade": _store_cascade(model.cascade, folder)}
+    return header | (_store_tags(model, folder) if isinstance(model, Tagger) else {})
 
 
 def _restore(header: Header, folder: _Folder) -> Model:
@@ -127,8 +133,11 @@ def _restore(header: Header, folder: _Folder) -> Model:
     common = (str(header["kind"]), vocabulary, Tokenization(**header["tokenization"]), dict(header["details"]))
     if header["structure"] == "hierarchy":
         return Hierarchy(*common, *_restore_levels(header, folder, len(vocabulary)))
+    cascade = _restore_cascade(header["cascade"], folder, len(vocabulary))
+    if header["structure"] == "tagger":
+        return Tagger(*common, cascade, *_restore_tags(header, folder, cascade))
     _require(header["structure"] == "cascade", "the header names no known structure")
-    return CascadeModel(*common, _restore_cascade(header["cascade"], folder, len(vocabulary)))
+    return CascadeModel(*common, cascade)
 
 
 def _store_cascade(cascade: Cascade, folder: _Folder) -> Header:
@@ -165,3 +174,30 @@ def _restore_levels(header: Header, folder: _Folder, words: int) -> tuple[tuple[
             cascade.is_memoryless and np.array_equal(cascade.lexicon.unit, np.arange(tokens)), "a level is no multigram"
         )
     return tuple(levels), members
+
+
+def _store_tags(model: Tagger, folder: _Folder) -> Header:
+    folder.write("tags.txt", model.tags)
+    folder.write(
+        "categories.fst", Lexicon.identity(len(model.tag_of)).writing(model.tag_of, np.zeros(len(model.tag_of)))
+    )
+    if model.guesser is not None:
+        weights = model.guesser.weights
+        feature, tag = (np.append(0, index) for index in np.nonzero(weights))
+        folder.write("features.txt", model.guesser.features)
+        folder.write("guesser.fst", Lexicon.of(Trie.of_labels(len(weights)), feature, tag + 1, -weights[feature, tag]))
+    return {"structure": "tagger", "priors": model.prior.tolist(), "guesser": model.guesser is not None}
+
+
+def _restore_tags(header: Header, folder: _Folder, cascade: Cascade) -> tuple[Vocabulary, Ints, Floats, Guesser | None]:
+    tags, categories = folder.symbols("tags.txt"), cascade.grammar.labels
+    tag_of, prior = folder.classes("categories.fst", categories).unit, np.array(header["priors"], np.float32)
+    fits = tag_of.max() + 1 == len(tags) <= MAX_TAGS + FIRST_WORD and prior.shape == (categories,)
+    _require(fits and prior.min() >= 0 and cascade.lexicon.trie.order == 1, "the tags do not fit the categories")
+    if not header["guesser"]:
+        return tags, tag_of, prior, None
+    features = folder.symbols("features.txt")
+    entries, weights = folder.lexicon("guesser.fst", len(features)), np.zeros((len(features), len(tags)), np.float32)
+    weights[entries.node[1:], entries.unit[1:] - 1] = -entries.cost[1:]
+    _require(np.isfinite(weights).all(), "a weight of the guesser is not a number")
+    return tags, tag_of, prior, Guesser(features, weights)

@@ -70,14 +70,8 @@ class Model(ABC):
 
     def perplexity(self, text: TextLike) -> Perplexity:
         """The perplexities of a text. Blank lines do not count."""
-
-        def measure(sentences: Sentences) -> Tally:
-            batch = self._encode(sentences.without_blanks())
-            full, best = self._costs_and_best(batch)
-            return Tally(float(full.sum()), float(best.sum()), tokens=len(batch.tokens))
-
         tally = Tally()
-        for part in track(self._read(text, measure, tally), "scoring"):
+        for part in track(self._read(text, self._measure, tally), "scoring"):
             tally.add(part)
         return tally.perplexity(Text.of(text).name, self.is_normalised)
 
@@ -160,6 +154,11 @@ class Model(ABC):
 
     def _encode(self, sentences: Sentences) -> Batch:
         return self.tokenization.encode(sentences, self.vocabulary)
+
+    def _measure(self, sentences: Sentences) -> Tally:
+        batch = self._encode(sentences.without_blanks())
+        full, best = self._costs_and_best(batch)
+        return Tally(float(full.sum()), float(best.sum()), tokens=len(batch.tokens))
 
     def _scores(self, sentences: Sentences) -> Floats:
         return 0.0 - self._costs(self._encode(sentences)) / LN10

@@ -28,6 +28,7 @@ class Perplexity:
     oov: int
     distinct_oov: int
     normalised: bool  # if not, as in a hierarchy, these do not compare with other models' perplexities
+    category_perplexity: float | None = None  # of a varigram, on a tagged text
 
 
 @dataclass
@@ -36,6 +37,7 @@ class Tally:
 
     cost: float = 0.0
     best_cost: float = 0.0
+    category_cost: float = 0.0
     sentences: int = 0
     words: int = 0
     tokens: int = 0
@@ -52,12 +54,14 @@ class Tally:
             raise error_at(name, None, "holds no sentences; give a text with one sentence a line")
         oov = self.unknown.total()
         shared = oov * math.log(len(self.unknown) or 1)
-        costs = (self.cost, self.best_cost, self.cost + shared)
-        full, best, adjusted = (
+        costs = (self.cost, self.best_cost, self.cost + shared, self.category_cost)
+        full, best, adjusted, categories = (
             math.exp(cost / self.tokens) if cost < 700 * self.tokens else math.inf for cost in costs
         )
         counts = (self.sentences, self.words, self.tokens, oov, len(self.unknown))
-        return Perplexity(full, best, adjusted, -self.cost / LN10, *counts, normalised)
+        return Perplexity(
+            full, best, adjusted, -self.cost / LN10, *counts, normalised, categories if self.category_cost else None
+        )
 
     def warn_of_unknown_words(self, name: str, vocabulary: Vocabulary) -> None:
         """Says so if many words are unknown, with the likely cause."""

@@ -46,8 +46,13 @@ class Training(NamedTuple):
     def read(text: TextLike, options: TextOptions, dev: TextLike | None = None, eos: bool = True) -> Training:
         if options.tags and options.unit == "char":
             raise FstlmError("--tags and --unit char exclude each other")
-        tags = options.tagset if options.tags else None
-        tokenization = Tokenization(unit=options.unit, lowercase=options.lowercase, eos=eos, tags=tags)
+        tokenization = Tokenization(
+            unit=options.unit,
+            lowercase=options.lowercase,
+            eos=eos,
+            tagged="tags" if options.tags else None,
+            tagset=options.tagset,
+        )
         listed = [] if options.vocab is None else read_word_list(Text(options.vocab, Text.of(text).encoding))
         vocabulary = Vocabulary(tokenization.forms(listed))
         corpus = read_corpus(text, tokenization, vocabulary, grow=options.vocab is None)

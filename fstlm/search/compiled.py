@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,20 @@ from fstlm.text.batch import Batch
 
 _START, _END = 1, 2
 _BUCKETS = 1 << 12
+
+
+class Pruning(NamedTuple):
+    """An inexact search for lexicons of single words (Niesler and Woodland, section 2.3).
+
+    Paths are not merged. After each word only the best are kept, and they share the probability of the
+    others (equation 15), so that the next word still has a distribution.
+    """
+
+    hypotheses: int  # 0 for the exact search
+    beam: float
+
+
+EXACT = Pruning(0, 0.0)
 
 
 class _Phrases(NamedTuple):
@@ -44,6 +59,7 @@ class _Nodes(NamedTuple):
     collision: Ints  # the node before this one in its bucket, or -1
     oldest: Ints  # for each place, its first node, or -1
     bucket: Ints  # the newest node in each bucket, or -1
+    score: Floats  # under pruning, the cost of the one path to each node
     made: Ints  # one element: how many there are
 
 
@@ -70,11 +86,11 @@ def _match(batch: Batch, phrases: _Phrases, edges: Edges) -> int:
 
 
 @kernel
-def _node_at(nodes: _Nodes, place: int, state: int) -> int:
-    """The node for (place, state), made if it is new."""
+def _node_at(nodes: _Nodes, place: int, state: int, merge: bool) -> int:
+    """A new node for (place, state), or with `merge` the one that is there."""
     oldest, key = nodes.oldest[place], (state * 40503 + (state >> 29) + place * 2531) & (_BUCKETS - 1)
     node = nodes.bucket[key]
-    while node >= oldest >= 0:
+    while merge and node >= oldest >= 0:
         if nodes.state[node] == state and nodes.place[node] == place:
             return node
         node = nodes.collision[node]
@@ -90,25 +106,57 @@ def _node_at(nodes: _Nodes, place: int, state: int) -> int:
 
 
 @kernel
-def _compose(spans: _Spans, transitions: Transitions, start: int, nodes: _Nodes, edges: Edges) -> int:
+def _prune(nodes: _Nodes, place: int, pruning: Pruning, best: Floats) -> float:
+    """Gives an infinite score to the nodes at a place that are not kept. Returns -ln of the gain of the rest."""
+    size, node = 0, nodes.oldest[place]
+    while node >= 0:  # `best` holds the lowest scores, in order.
+        at = size
+        while at and best[at - 1] > nodes.score[node]:
+            best[at], at = best[at - 1], at - 1
+        best[at], size, node = nodes.score[node], min(size + 1, pruning.hypotheses), nodes.sibling[node]
+    limit, room = min(best[max(size - 1, 0)], best[0] + pruning.beam), 0
+    for rank in range(size):
+        room += best[rank] == limit  # how many of those that tie for the last place stay
+    total, kept, node = 0.0, 0.0, nodes.oldest[place]
+    while node >= 0:
+        share = math.exp(best[0] - nodes.score[node])
+        total += share
+        room -= nodes.score[node] == limit
+        if nodes.score[node] < limit or (nodes.score[node] == limit and room >= 0):
+            kept += share
+        else:
+            nodes.score[node] = np.inf
+        node = nodes.sibling[node]
+    return math.log(kept / total)
+
+
+@kernel
+def _compose(
+    spans: _Spans, transitions: Transitions, start: int, pruning: Pruning, best: Floats, nodes: _Nodes, edges: Edges
+) -> int:
     """Spans ∘ grammar. Returns the number of edges, or -1 for lack of room.
 
     `nodes` has room for one node an edge and one a place. All states meet in one node at a sentence's end.
     """
-    count = 0
+    count, exact = 0, pruning.hypotheses == 0
     for place in range(len(spans.role)):
         if spans.role[place]:
-            _node_at(nodes, place, 0 if spans.role[place] & _END else start)
-        node = nodes.oldest[place]
+            node = _node_at(nodes, place, 0 if spans.role[place] & _END else start, True)
+            if not exact:
+                nodes.score[node] = 0
+        node, gain = nodes.oldest[place], 0.0 if exact else _prune(nodes, place, pruning, best)
         while node >= 0:
             if count + spans.first[place + 1] - spans.first[place] > len(edges.cost):
                 return -1
-            for span in range(spans.first[place], spans.first[place + 1]):
+            for span in range(spans.first[place], spans.first[place + (exact or nodes.score[node] < np.inf)]):
                 entry, there = spans.edges.entry[span], spans.edges.target[span]
                 cost, state = advance(transitions, nodes.state[node], spans.unit[entry])
+                ends = spans.role[there] & _END > 0
                 edges.source[count], edges.entry[count] = node, entry
-                edges.target[count] = _node_at(nodes, there, 0 if spans.role[there] & _END else np.int64(state))
-                edges.cost[count] = cost + spans.edges.cost[span]
+                edges.target[count] = _node_at(nodes, there, 0 if ends else np.int64(state), exact or ends)
+                edges.cost[count] = cost + spans.edges.cost[span] + gain
+                if not exact:
+                    nodes.score[edges.target[count]] = nodes.score[node] + edges.cost[count]
                 count += 1
             node = nodes.sibling[node]
     return count
@@ -129,7 +177,7 @@ def match(batch: Batch, lexicon: Lexicon) -> Lattice:
     return Lattice.over_text(Edges(*(column[:count] for column in edges)), batch)
 
 
-def compose(matched: Lattice, cascade: Cascade) -> Lattice:
+def compose(matched: Lattice, cascade: Cascade, pruning: Pruning = EXACT) -> Lattice:
     """(Sentence ∘ lexicon) ∘ grammar. The edges of `matched` are sorted by source."""
     if cascade.is_memoryless:
         edges = matched.edges._replace(cost=cascade.entry_costs.take(matched.edges.entry) + matched.edges.cost)
@@ -139,13 +187,16 @@ def compose(matched: Lattice, cascade: Cascade) -> Lattice:
     role[matched.ends] |= _END
     first = offsets_of(np.bincount(matched.edges.source, minlength=matched.nodes))
     spans = _Spans(first, role, matched.edges, cascade.lexicon.unit)
-    size = len(matched.edges.cost) * (1 if cascade.lexicon.is_identity else 4) + 1
+    size = len(matched.edges.cost) * (1 if cascade.lexicon.is_identity else 8) + 1
     while True:
         most, edges = size + matched.nodes, _room_for(size)
         place, sibling, collision = (np.empty(most, np.int32) for _ in range(3))
         oldest, bucket = np.full(matched.nodes, -1, np.int32), np.full(_BUCKETS, -1, np.int32)
-        nodes = _Nodes(place, np.empty(most, np.int64), sibling, collision, oldest, bucket, np.zeros(1, np.int64))
-        if (count := _compose(spans, cascade.transitions, cascade.start, nodes, edges)) >= 0:
+        score, best = np.empty(most if pruning.hypotheses else 0), np.empty(pruning.hypotheses + 1)
+        nodes = _Nodes(
+            place, np.empty(most, np.int64), sibling, collision, oldest, bucket, score, np.zeros(1, np.int64)
+        )
+        if (count := _compose(spans, cascade.transitions, cascade.start, pruning, best, nodes, edges)) >= 0:
             break
         size *= 4
     made, edges = nodes.made[0], Edges(*(column[:count] for column in edges))

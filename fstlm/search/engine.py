@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from fstlm.automata.cascade import Cascade
+from fstlm.runtime.errors import FstlmError
 from fstlm.runtime.settings import settings
 from fstlm.search import compiled
 from fstlm.search.lattice import Lattice
 from fstlm.text.batch import Batch
 
 
-def search(batch: Batch, cascade: Cascade) -> Lattice:
+def search(batch: Batch, cascade: Cascade, pruning: compiled.Pruning | None = None) -> Lattice:
     """Sentence ∘ lexicon ∘ grammar, for each sentence of a batch."""
     if settings().engine == "openfst" and batch.size:
         from fstlm.search import openfst
 
+        if pruning is not None:
+            raise FstlmError("the openfst engine searches exactly; use --engine compiled to limit the hypotheses")
         return openfst.search(Lattice.of_text(batch), cascade)
-    return compiled.compose(compiled.match(batch, cascade.lexicon), cascade)
+    return compiled.compose(compiled.match(batch, cascade.lexicon), cascade, pruning or compiled.EXACT)

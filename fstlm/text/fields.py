@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fstlm.runtime.arrays import Bytes, Ints
+from fstlm.runtime.arrays import Bytes, Ints, offsets_of
 from fstlm.runtime.kernels import kernel
 from fstlm.text.batch import Batch
 
@@ -41,8 +41,14 @@ class Pool(NamedTuple):
 
     @staticmethod
     def of(strings: list[str]) -> Pool:
-        data = np.frombuffer("\n".join([*strings, " " * SLACK]).encode(), np.uint8)
-        return Pool(data, np.concatenate([[0], np.flatnonzero(data == NEWLINE) + 1]))
+        encoded = list(map(str.encode, strings))
+        lengths = np.fromiter(map(len, encoded), np.int64, len(encoded))
+        return Pool(np.frombuffer(b" ".join([*encoded, bytes(SLACK)]), np.uint8), offsets_of(lengths + 1))
+
+    def joined(self, strings: Ints) -> bytes:
+        room = np.empty((np.diff(self.starts) - 1).take(strings).sum() + SLACK, np.uint8)
+        _put_all(self, strings, room)
+        return room[:-SLACK].tobytes()
 
 
 @kernel
@@ -58,6 +64,13 @@ def put(pool: Pool, string: int, text: Bytes, at: int) -> int:
     for i in range(SLACK, length):
         text[to + np.uint64(i)] = pool.data[start + np.uint64(i)]
     return at + length
+
+
+@kernel
+def _put_all(pool: Pool, strings: Ints, text: Bytes) -> None:
+    at = 0
+    for string in strings:
+        at = put(pool, string, text, at)
 
 
 @kernel

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple, TypeVar
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -13,8 +13,8 @@ from fstlm.runtime.options import Options
 from fstlm.runtime.parallel import thread_map
 from fstlm.text.batch import Batch
 from fstlm.text.fields import split_characters, split_fields
-from fstlm.text.source import Block, Text, TextLike, read_blocks
-from fstlm.text.tagged import Layout, Tagset, layouts, parse
+from fstlm.text.source import Block, Layout, Text, TextLike
+from fstlm.text.tagged import Tagged, Tagset, layouts, parse
 from fstlm.text.vocabulary import EOS, Vocabulary
 
 R = TypeVar("R")
@@ -28,13 +28,16 @@ class Sentences(NamedTuple):
     forms: list[str]  # as the model knows them
     lines: Batch
     ids: list[str] | None  # utterance ids, if the text has them
+    tagged: Tagged | None = None  # In tagged text, a sentence is no line, and none is blank.
 
     def without_blanks(self) -> Sentences:
         return self._replace(lines=self.lines.without_empty(), ids=None)
 
     def names(self, lines: Ints) -> list[str] | list[int]:
-        """What output calls some lines: their utterance ids, or else their line numbers."""
-        return (lines + self.block.line).tolist() if self.ids is None else [self.ids[line] for line in lines]
+        """What output calls some sentences: their utterance ids, or else their line numbers."""
+        if self.ids is not None:
+            return [self.ids[line] for line in lines]
+        return (self.block.line + (self.tagged.rows[self.lines.offsets[lines]] if self.tagged else lines)).tolist()
 
     def with_ids(self, output: bytes) -> bytes:
         """One line of output for each sentence, opened by its utterance id if it has one."""
@@ -51,8 +54,9 @@ class Tokenization(Options):
     unit: Literal["word", "char"] = "word"
     lowercase: bool = False
     eos: bool = True  # whether each sentence ends in </s>
-    tags: Tagset | None = None  # the tokens are the tags of a tagged text; in CoNLL-U, these
-    tagged: bool = False  # the tokens are words, and a text may come with tags, which are passed over
+    tagged: Literal["words", "tags"] | None = None  # If a text may be tagged, which part of it is the tokens.
+    tagset: Tagset = "upos"
+    tag_column: int = 2
 
     @property
     def separator(self) -> str:
@@ -78,33 +82,26 @@ class Tokenization(Options):
 
     def map(self, function: Callable[[Sentences], R], text: TextLike, verbatim: bool = False) -> Iterator[R]:
         """Applies `function` to the text, a block at a time, on all threads. Results come as soon as they can."""
-        ids = Text.of(text).ids
+        text = Text.of(text)
 
         def work(item: tuple[Layout, Block]) -> R:
             layout, block = item
             if layout == "plain":
-                return function(self.split(block, ids, verbatim))
-            spellings, words, tags, _ = parse(layout, block, self.tags)
-            tags_or_words = words if self.tags is None else words._replace(tokens=tags)
-            used, tokens = _in_order_of_use(tags_or_words.tokens)
-            spellings = [spellings[index] for index in used]
-            return function(Sentences(block, spellings, self.forms(spellings), Batch(tokens, words.offsets), None))
+                return function(self.split(block, text.ids, verbatim))
+            complete = self.tagged == "tags" or text.layout == "tagged"
+            tagged = parse(layout, block, self.tagset, self.tag_column, complete)
+            spellings, tokens = tagged.used_tags() if self.tagged == "tags" else tagged.used_words()
+            return function(
+                Sentences(block, spellings, self.forms(spellings), Batch(tokens, tagged.words.offsets), None, tagged)
+            )
 
-        plain = (("plain", block) for block in read_blocks(text))
-        items: Iterator[Any] = layouts(text, tagged=False) if self.tags or self.tagged else plain
+        items = layouts(text if self.tagged else replace(text, layout="plain"))
         return thread_map(work, items, lambda item: item[1].waits)
 
     def encode(self, sentences: Sentences, vocabulary: Vocabulary) -> Batch:
         """The labels that a model reads, with `</s>` if it uses one."""
         batch = sentences.lines.relabelled(vocabulary.labels(sentences.forms))
         return batch.closed_with(EOS) if self.eos else batch
-
-
-def _in_order_of_use(tokens: Ints) -> tuple[list[int], Ints]:
-    """The distinct tokens as they first appear, and each token as an index into those."""
-    distinct, first, inverse = np.unique(tokens, return_index=True, return_inverse=True)
-    order = np.argsort(first)
-    return distinct[order].tolist(), np.argsort(order).astype(np.int32)[inverse]
 
 
 def _without_ids(block: Block) -> tuple[list[str], Block]:

@@ -13,7 +13,7 @@ from contextlib import nullcontext
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
-from typing import Any, NamedTuple, SupportsInt, TypeAlias
+from typing import Any, Literal, NamedTuple, SupportsInt, TypeAlias
 
 from fstlm.runtime.errors import EncodingError, FstlmError, error_at, quoted, reason
 from fstlm.runtime.output import PathLike
@@ -31,6 +31,7 @@ _MARKS = (
 )
 _WIDE_SPACES = re.compile("[\x85\xa0\u1680\u2000-\u200b\u2028\u2029\u202f\u205f\u3000\ufeff]")
 
+Layout: TypeAlias = Literal["plain", "conllu", "columns", "slash"]
 Source: TypeAlias = PathLike | Iterable[os.PathLike[str]] | Iterable[str] | Iterable[Sequence[str]]
 
 
@@ -40,11 +41,13 @@ class Text:
 
     `source` is a path (a file, a folder, or `-` for standard input), several `Path` objects, or sentences,
     each a string or a sequence of words. With `ids`, each line opens with an utterance id, as in Kaldi.
+    `layout` overrides the detection of a text's form where tagged text is allowed.
     """
 
     source: Source
     encoding: str | None = None
     ids: bool = False
+    layout: Layout | Literal["tagged"] | None = None  # "tagged" is any but "plain"
 
     @staticmethod
     def of(text: TextLike) -> Text:

@@ -10,13 +10,12 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from fstlm.runtime.arrays import Ints, offsets_of
+from fstlm.runtime.arrays import Ints, offsets_of, owners_of
 from fstlm.runtime.errors import quoted
 from fstlm.text.batch import Batch
 from fstlm.text.fields import split_fields
-from fstlm.text.source import MAX_LINE_BYTES, Block, TextLike, read_blocks
+from fstlm.text.source import MAX_LINE_BYTES, Block, Layout, Text, read_blocks
 
-Layout: TypeAlias = Literal["conllu", "columns", "slash", "plain"]
 Tagset: TypeAlias = Literal["upos", "xpos"]
 
 CONLLU_COLUMN: dict[Tagset, int] = {"upos": 3, "xpos": 4}
@@ -28,10 +27,25 @@ _BLANK_LINE = re.compile(rb"(?s).*\n[ \t]*\n")
 class Tagged(NamedTuple):
     """The sentences of a block. Words and tags are both indices into `spellings`."""
 
+    layout: Layout
     spellings: list[str]
     words: Batch
-    tags: Ints  # one for each word; none in plain text
-    rows: Ints  # the line of each word within the block, where each has a line of its own
+    tags: Ints  # one for each word
+    rows: Ints  # the line of each word, counted from 0 within the block
+
+    def used_words(self) -> tuple[list[str], Ints]:
+        """The distinct words as they first appear, and each word as an index into those."""
+        return self._used(self.words.tokens)
+
+    def used_tags(self) -> tuple[list[str], Ints]:
+        return self._used(self.tags)
+
+    def _used(self, tokens: Ints) -> tuple[list[str], Ints]:
+        first = np.full(len(self.spellings), len(tokens))
+        np.minimum.at(first, tokens, np.arange(len(tokens)))
+        distinct, number = tokens[np.sort(first[first < len(tokens)])], np.empty(len(first), np.int32)
+        number[distinct] = np.arange(len(distinct))
+        return [self.spellings[index] for index in distinct.tolist()], number[tokens]
 
 
 def _layout_of(block: Block, tagged: bool) -> Layout:
@@ -45,14 +59,14 @@ def _layout_of(block: Block, tagged: bool) -> Layout:
     if lines and not rows and re.match(r"\s*# *(sent_id|newdoc|text) ", lines[0]):
         return "conllu"
     tokens = [token for line in lines[:_SAMPLE_LINES] for token in line.split()]
-    if 3 * sum("/" in token[1:] for token in tokens) > 2 * len(tokens):
+    if 3 * sum("/" in token[1:] for token in tokens) > 2 * len(tokens) and (tagged or len(tokens) >= 8):
         return "slash"
     width, rows_of_it = Counter(len(row.split()) for row in rows).most_common(1)[0] if rows else (0, 0)
     regular = width > 1 and 3 * rows_of_it > 2 * len(rows)
     return "columns" if tagged or (regular and all("\t" in row for row in rows)) else "plain"
 
 
-def layouts(text: TextLike, tagged: bool) -> Iterator[tuple[Layout, Block]]:
+def layouts(text: Text) -> Iterator[tuple[Layout, Block]]:
     """The text in blocks of whole sentences, each with the layout of its file."""
     layout: Layout | None = None
     held: Block | None = None
@@ -62,7 +76,9 @@ def layouts(text: TextLike, tagged: bool) -> Iterator[tuple[Layout, Block]]:
                 yield layout, held
             layout = held = None
         if layout is None and block.data.strip():
-            layout = _layout_of(block, tagged)
+            layout = (
+                _layout_of(block, bool(text.layout)) if text.layout is None or text.layout == "tagged" else text.layout
+            )
         if layout in (None, "plain", "slash"):
             yield layout or "plain", block
             continue
@@ -79,14 +95,12 @@ def layouts(text: TextLike, tagged: bool) -> Iterator[tuple[Layout, Block]]:
         yield layout, held
 
 
-def parse(layout: Layout, block: Block, tagset: Tagset | None, column: int = 2) -> Tagged:
-    """`tagset` picks the tags of CoNLL-U, which with None may lack them; `column` picks those of columns."""
+def parse(layout: Layout, block: Block, tagset: Tagset, column: int, complete: bool) -> Tagged:
+    """`tagset` picks the tags of CoNLL-U, which may lack them unless `complete`; `column` picks those of columns."""
     block = block.normalised()
     if layout == "conllu":
-        return _of_rows(_conllu_rows(block, tagset))
+        return _of_rows(layout, _conllu_rows(block, tagset, complete))
     spellings, lines = split_fields(block.data)
-    if layout == "plain":
-        return Tagged(spellings, lines, np.zeros(0, np.int32), np.zeros(0, np.int64))
     if layout == "slash":
         return _of_slashes(block, spellings, lines)
     rows = np.flatnonzero(lines.lengths)
@@ -96,10 +110,10 @@ def parse(layout: Layout, block: Block, tagset: Tagset | None, column: int = 2) 
         and not re.search(rb"\t\s*\t| .*\t|\t.* ", block.data)
         and "-DOCSTART-" not in spellings
     ):
-        return _of_rows(_column_rows(block, column))
+        return _of_rows(layout, _column_rows(block, column))
     starts = lines.offsets[rows]
     offsets = np.append(np.flatnonzero(np.diff(rows, prepend=-2) > 1), len(rows))
-    return Tagged(spellings, Batch(lines.tokens[starts], offsets), lines.tokens[starts + column - 1], rows)
+    return Tagged(layout, spellings, Batch(lines.tokens[starts], offsets), lines.tokens[starts + column - 1], rows)
 
 
 def _of_slashes(block: Block, tokens: list[str], lines: Batch) -> Tagged:
@@ -109,7 +123,7 @@ def _of_slashes(block: Block, tokens: list[str], lines: Batch) -> Tagged:
             line = np.searchsorted(lines.offsets, np.argmax(lines.tokens == number), "right") - 1
             raise block.error(line, f"{quoted(tokens[number])} is not word/TAG")
     spellings = [part[0] for part in parts] + [part[2] for part in parts]
-    return Tagged(spellings, lines.without_empty(), lines.tokens + len(parts), np.zeros(0, np.int64))
+    return Tagged("slash", spellings, lines.without_empty(), lines.tokens + len(parts), owners_of(lines.offsets))
 
 
 def fields_of(line: str) -> list[str]:
@@ -120,7 +134,7 @@ def fields_of(line: str) -> list[str]:
 _Row: TypeAlias = tuple[int, str, str] | None  # line, word and tag, or the end of a sentence
 
 
-def _conllu_rows(block: Block, tagset: Tagset | None) -> Iterator[_Row]:
+def _conllu_rows(block: Block, tagset: Tagset, complete: bool) -> Iterator[_Row]:
     """Comments, multiword tokens (3-4) and empty nodes (3.1) are no words."""
     for index, line in enumerate(block.data.decode().split("\n")):
         fields = fields_of(line)
@@ -132,8 +146,8 @@ def _conllu_rows(block: Block, tagset: Tagset | None) -> Iterator[_Row]:
                     index, f"a CoNLL-U line has a number, a word and 8 more fields; this has {len(fields)} in all"
                 )
             if fields[0].isdigit():
-                tag = fields[CONLLU_COLUMN[tagset]] if tagset else "_"
-                if tagset and tag in ("", "_"):
+                tag = fields[CONLLU_COLUMN[tagset]] or "_"
+                if complete and tag == "_":
                     raise block.error(index, f"{quoted(fields[1])} has no {tagset.upper()} tag; see --tagset")
                 yield index, fields[1], tag
 
@@ -154,7 +168,7 @@ def _column_rows(block: Block, column: int) -> Iterator[_Row]:
             )
 
 
-def _of_rows(rows: Iterable[_Row]) -> Tagged:
+def _of_rows(layout: Layout, rows: Iterable[_Row]) -> Tagged:
     """A space within a word or a tag becomes `_`, since no symbol table can hold it."""
     kept, ends = [], [0]
     for row in chain(rows, [None]):
@@ -165,4 +179,4 @@ def _of_rows(rows: Iterable[_Row]) -> Tagged:
     text = "".join(f"{word}\n{tag}\n" for _, word, tag in kept).encode()
     spellings, fields = split_fields(re.sub(rb"[\x00-\x09\x0b-\x20]", b"_", text))
     words = Batch(fields.tokens[::2].copy(), offsets_of(np.diff(ends)))
-    return Tagged(spellings, words, fields.tokens[1::2].copy(), np.array([row[0] for row in kept], np.int64))
+    return Tagged(layout, spellings, words, fields.tokens[1::2].copy(), np.array([row[0] for row in kept], np.int64))

@@ -75,4 +75,12 @@ def _information(class_of: Mapping[str, object]) -> float:
     return sum(count / total * math.log2(count * total / (left[a] * right[b])) for (a, b), count in pairs.items())
 
 
-JOBS: dict[str, Job] = {job.__name__: job for job in (multigram, xgram, classes)}
+def tagger(bench: Bench) -> None:
+    """Both sides start from sentences in memory. The last column is the accuracy."""
+    train, test = "corpora/brown/train.tsv", "corpora/brown/test.tsv"
+    for title, task in (("Training a tagger on Brown", "train"), ("Tagging Brown's test set", "tag")):
+        sides = (Side(name, f"{SIDE} tagger {name} {task} {train} {test}") for name in ("fstlm", "TnT"))
+        bench.race(title, *sides, runs=min(bench.runs, 3))
+
+
+JOBS: dict[str, Job] = {job.__name__: job for job in (multigram, xgram, classes, tagger)}

@@ -78,5 +78,46 @@ def varikn(train: str, dev: str, scale: str, output: str) -> None:
     trainer.write_file(output, True)
 
 
+def tagger(name: str, task: str, train: str, test: str) -> None:
+    """fstlm's training time includes reading the file; TnT's does not."""
+
+    def sentences(path: str) -> list[list[tuple[str, ...]]]:
+        with open(path) as file:
+            return [[tuple(row.split("\t")) for row in rows.split("\n")] for rows in file.read().strip().split("\n\n")]
+
+    model: Any = None
+    if name == "fstlm":
+        import fstlm
+
+        def learn() -> None:
+            nonlocal model
+            model = fstlm.train_varigram(train)
+
+        def tag(text: list[list[str]]) -> list[Any]:
+            return [tag for found in model.tag(text) for tag in found.tags]
+    else:
+        from nltk.tag.tnt import TnT
+
+        model, data = TnT(C=True), sentences(train)
+
+        def learn() -> None:
+            model.train(data)
+
+        def tag(text: list[list[str]]) -> list[Any]:
+            return [tag for found in model.tagdata(text) for _, tag in found]
+
+    if task == "train":
+        _timed(learn)
+        return
+    learn()
+    truth = sentences(test)
+    words, tags = [[row[0] for row in rows] for rows in truth], [row[1] for rows in truth for row in rows]
+    tag(words[:5])
+    start = time.perf_counter()
+    found = tag(words)
+    seconds = time.perf_counter() - start
+    print(f"{100 * sum(map(str.__eq__, found, tags)) / len(tags):.2f}%\nseconds {seconds}")
+
+
 if __name__ == "__main__":
     globals()[sys.argv[1]](*sys.argv[2:])

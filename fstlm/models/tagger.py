@@ -1,0 +1,221 @@
+"""A model over word categories, used as a tagger."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import chain, pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fstlm.automata.cascade import Cascade
+from fstlm.automata.lexicon import Lexicon
+from fstlm.automata.trie import Trie
+from fstlm.automata.wordlevel import Machine
+from fstlm.estimate.guesser import Guesser
+from fstlm.models.model import CascadeModel, Chooser, best_path, n_best_chooser
+from fstlm.models.report import LN10, Tally
+from fstlm.runtime.arrays import Floats, Ints, group, pair_keys, ranges, sum_by
+from fstlm.runtime.errors import error_at
+from fstlm.runtime.options import check_range
+from fstlm.search.compiled import Pruning
+from fstlm.search.engine import search
+from fstlm.search.lattice import Lattice, Paths
+from fstlm.text.batch import Batch
+from fstlm.text.sentences import Sentences
+from fstlm.text.source import Text, TextLike
+from fstlm.text.vocabulary import EOS, FIRST_WORD, UNK, Vocabulary
+
+_LEAST_GUESS = 0.003  # A tag guessed less likely than this, beside the best, is not tried.
+_MAX_HYPOTHESES = 10_000
+
+
+@dataclass(frozen=True)
+class Tagging:
+    """A sentence with one tag for each word."""
+
+    words: tuple[str, ...]
+    tags: tuple[str, ...]
+    log10_probability: float  # of the words together with these tags
+    confidences: tuple[float, ...] | None = None  # the probability of each tag, given the whole sentence
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """The shares of words that are tagged rightly; None where there is no such word."""
+
+    accuracy: float
+    known_accuracy: float | None
+    unknown_accuracy: float | None
+    tokens: int
+    unknown_tokens: int
+
+
+class Taggings(NamedTuple):
+    """Tags for some of a block's sentences, as arrays."""
+
+    sentence: Ints  # that each row tags
+    words: Batch  # as indices into the block's spellings
+    tags: Ints  # one for each word
+    cost: Floats  # of each row
+    confidence: Floats | None
+
+
+def usual_tags(vocabulary: Vocabulary, tags: Vocabulary, word: Ints, tag: Ints, weight: Floats) -> dict[str, str]:
+    """For each word, the tag of its heaviest entry."""
+    order = np.argsort(weight, kind="stable")
+    return dict(zip(vocabulary.spell(word[order]), tags.spell(tag[order]), strict=True))
+
+
+@dataclass(frozen=True, eq=False)
+class Tagger(CascadeModel):
+    """The first categories are the tags, under the same labels. Any others are one word's use as one tag.
+
+    As a language model it scores every unknown word as `<unk>`, and so stays a distribution. Only tagging
+    looks at an unknown word's spelling.
+    """
+
+    tags: Vocabulary
+    tag_of: Ints  # for each category
+    prior: Floats  # each category's share of the training tokens
+    guesser: Guesser | None
+    pruning: Pruning | None = None
+
+    def tag(self, text: TextLike, confidences: bool = False) -> Iterator[Tagging]:
+        """The most likely tags of each sentence of a plain or tagged text."""
+        blocks = self._read(text, lambda block: self._objects(block, self._tag(block, best_path, confidences)))
+        return chain.from_iterable(blocks)
+
+    def n_best_tags(self, text: TextLike, n: int, confidences: bool = False) -> Iterator[list[Tagging]]:
+        """For each sentence, its `n` most likely taggings, or as many as it has."""
+        chooser = n_best_chooser(n)
+
+        def work(block: Sentences) -> list[list[Tagging]]:
+            found = self._tag(block, chooser(block), confidences)
+            rows, bounds = self._objects(block, found), np.searchsorted(found.sentence, np.arange(block.lines.size + 1))
+            return [rows[start:stop] for start, stop in pairwise(bounds)]
+
+        return chain.from_iterable(self._read(text, work))
+
+    def evaluate(self, text: TextLike) -> Accuracy:
+        """Tags the words of a tagged text, and compares."""
+
+        def work(block: Sentences) -> Ints:
+            if block.tagged is None:
+                return np.zeros(4, np.int64)
+            right = self._tag(block, best_path, False).tags == self._true_tags(block)
+            unknown = self.vocabulary.labels(block.forms)[block.lines.tokens] == UNK
+            return np.bincount(2 * unknown + right, minlength=4)
+
+        text = Text.of(text)
+        counts = sum(self._read(replace(text, layout=text.layout or "tagged"), work), np.zeros(4, np.int64)).reshape(
+            2, 2
+        )
+        if not counts.any():
+            raise error_at(text.name, None, "holds no tagged sentences")
+        known, unknown = (float(row[1] / row.sum()) if row.any() else None for row in counts)
+        return Accuracy(
+            float(counts[:, 1].sum() / counts.sum()), known, unknown, int(counts.sum()), int(counts[1].sum())
+        )
+
+    def with_hypotheses(self, max_hypotheses: int | None = None, beam: float | None = None) -> Tagger:
+        """The same model searched as in the paper's section 2.3, not exactly.
+
+        After each word it keeps the `max_hypotheses` most likely category sequences, and of those only the ones
+        within `beam` nats of the best.
+        """
+        if max_hypotheses is None and beam is None:
+            return replace(self, pruning=None)
+        most, beam = 1000 if max_hypotheses is None else max_hypotheses, 1e9 if beam is None else beam
+        check_range("max_hypotheses", most, 1, _MAX_HYPOTHESES)
+        check_range("beam", beam, 0, whole=False)
+        return replace(self, pruning=Pruning(most, float(beam)))
+
+    def _search(self, batch: Batch) -> Lattice:
+        return search(batch, self.cascade, self.pruning)
+
+    def _measure(self, sentences: Sentences) -> Tally:
+        """Adds, if the text has tags, the cost of its categories alone."""
+        tally = super()._measure(sentences)
+        if sentences.tagged is not None and (tags := self._true_tags(sentences)).max(initial=UNK) > UNK:
+            words = self.vocabulary.labels(sentences.forms)[sentences.lines.tokens]
+            lexicon = self.cascade.lexicon
+            token, entry = ranges(lexicon.first_entry[words], lexicon.first_entry[words + 1])
+            own = self.tag_of[lexicon.unit[entry]] == tags[token]
+            tags[token[own]] = lexicon.unit[entry[own]]
+            text = sentences.lines._replace(tokens=tags).closed_with(EOS)
+            tally.category_cost = float(search(text, Cascade.of_words(self.cascade.grammar)).total_costs().sum())
+        return tally
+
+    def _true_tags(self, sentences: Sentences) -> Ints:
+        assert sentences.tagged is not None
+        return self.tags.labels(sentences.tagged.spellings)[sentences.tagged.tags]
+
+    @cached_property
+    def _usual_tag(self) -> dict[str, str]:
+        lexicon = self.cascade.lexicon
+        weight = self.prior[lexicon.unit] * np.exp(-lexicon.cost)
+        return usual_tags(self.vocabulary, self.tags, lexicon.node, self.tag_of[lexicon.unit], weight)
+
+    def _lexicon_for(self, sentences: Sentences) -> Lexicon:
+        """A lexicon over the block's own spellings, from `FIRST_WORD`, with guessed entries for the unknown ones."""
+        lexicon, words = self.cascade.lexicon, np.append(np.arange(FIRST_WORD), self.vocabulary.labels(sentences.forms))
+        guessed = np.flatnonzero(words == UNK)[1:] if self.guesser is not None else words[:0]
+        stops = lexicon.first_entry[words + 1]
+        stops[guessed] = lexicon.first_entry[UNK]
+        node, entry = ranges(lexicon.first_entry[words], stops)
+        unit, cost = lexicon.unit[entry], lexicon.cost[entry]
+        if self.guesser is not None:
+            guesses = self.guesser.guess([sentences.forms[index - FIRST_WORD] for index in guessed], self._usual_tag)
+            guesses *= self.prior[: guesses.shape[1]] > 0
+            row, tag = np.nonzero(guesses > _LEAST_GUESS * guesses.max(axis=1, keepdims=True, initial=0))
+            # Bayes' rule, with the probability of <unk> for that of the word.
+            unknown = slice(*lexicon.first_entry[UNK : UNK + 2])
+            rate = self.prior[lexicon.unit[unknown]] @ np.exp(-lexicon.cost[unknown])
+            node, unit = np.append(node, guessed[row]), np.append(unit, tag)
+            cost = np.append(cost, np.log(self.prior[tag] / (guesses[row, tag] * rate)))
+        order = np.argsort(node, kind="stable")
+        return Lexicon.of(Trie.of_labels(len(words)), node[order], unit[order], cost[order])
+
+    def _tag(self, sentences: Sentences, choose: Chooser, confidences: bool) -> Taggings:
+        lexicon, lines = self._lexicon_for(sentences), sentences.lines
+        batch = lines._replace(tokens=lines.tokens + FIRST_WORD).closed_with(EOS)
+        lattice = search(batch, replace(self.cascade, lexicon=lexicon), self.pruning)
+        sentence, paths = choose(lattice)
+        entries = lattice.entries(paths).tokens
+        real = lexicon.node[entries] != EOS
+        confidence = _confidences(lattice, paths, len(lexicon))[real] if confidences else None
+        return Taggings(
+            sentence, lines.take(sentence), self.tag_of[lexicon.unit[entries[real]]], paths.cost, confidence
+        )
+
+    def _objects(self, sentences: Sentences, found: Taggings) -> list[Tagging]:
+        words = tuple(np.array(sentences.spellings, object)[found.words.tokens].tolist())
+        tags = tuple(np.array(self.tags.words, object)[found.tags].tolist())
+        sure = None if found.confidence is None else tuple(found.confidence.tolist())
+        return [
+            Tagging(words[start:stop], tags[start:stop], -cost / LN10, sure and sure[start:stop])
+            for (start, stop), cost in zip(pairwise(found.words.offsets.tolist()), found.cost.tolist(), strict=True)
+        ]
+
+    def _machine(self) -> Machine:
+        return Machine(self.cascade, tags=self.tag_of)
+
+    def _members(self) -> Lexicon:
+        return self.cascade.lexicon
+
+    def _unit_names(self) -> list[str]:
+        names, words = self.tags.spell(self.tag_of), super()._unit_names()
+        return [name if unit < len(self.tags) else f"{words[unit]}/{name}" for unit, name in enumerate(names)]
+
+    def _sizes(self) -> dict[str, Any]:
+        sizes = {name: value for name, value in super()._sizes().items() if name not in ("units", "classes")}
+        return {"tags": len(self.tags) - FIRST_WORD, "categories": int(np.count_nonzero(self.prior)) - 1} | sizes
+
+
+def _confidences(lattice: Lattice, paths: Paths, entries: int) -> Floats:
+    """For each edge on the paths, the posterior of all the edges with its place and entry."""
+    groups = group(pair_keys(lattice.place[lattice.edges.source], lattice.edges.entry, entries))
+    return np.minimum(sum_by(groups.inverse, lattice.posteriors(), 0), 1)[groups.inverse[paths.edges.tokens]]

@@ -1,0 +1,210 @@
+"""The varigram (Niesler and Woodland 1996): words through their categories, with histories of any length."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from fstlm.automata.cascade import Cascade
+from fstlm.automata.grammar import Grammar
+from fstlm.automata.lexicon import Lexicon
+from fstlm.automata.trie import Trie
+from fstlm.estimate.counting import count_ngrams, frequent
+from fstlm.estimate.growing import grow_tree
+from fstlm.estimate.guesser import Guesser
+from fstlm.estimate.smoothing import Smoothing
+from fstlm.models.ngram import estimate
+from fstlm.models.tagger import Tagger, usual_tags
+from fstlm.runtime.arrays import Floats, Ints, costs_of, group, pair_keys, ratio, sum_by
+from fstlm.runtime.errors import error_at
+from fstlm.runtime.options import MAX_ORDER, Options, option
+from fstlm.runtime.progress import track
+from fstlm.text.batch import Batch
+from fstlm.text.corpus import Corpus
+from fstlm.text.lists import read_tag_lexicon
+from fstlm.text.sentences import Tokenization
+from fstlm.text.source import Text, TextLike
+from fstlm.text.tagged import Tagset
+from fstlm.text.vocabulary import BOS, EOS, FIRST_WORD, UNK, Vocabulary
+
+MAX_TAGS = 5000
+
+_RARE = 10  # A word seen no more often than this teaches the guesser, and may have tags that it was not seen with.
+_GUESS_COUNT = 0.5  # what all the guessed tags of such a word count together
+_LEAST_GUESS = 0.02
+_LEAST_DOUBT = 15  # A word gets categories of its own only if it has other tags than its usual one this often.
+_LISTED_COUNT = 0.5  # of an entry from the extra lexicon
+
+
+@dataclass(frozen=True, kw_only=True)
+class VarigramOptions(Options):
+    threshold: float = option(
+        5e-6, "Keep a history that raises the leaving-one-out likelihood by this share (λ).", 0, 1
+    )
+    min_count: int | None = option(None, "Keep the histories seen this often instead, to compare.", 1)
+    order: int | None = option(None, "Limit the depth: 2 for a bigram, 3 for a trigram.", 1, MAX_ORDER)
+    smoothing: Smoothing = option("kneser-ney", "How unseen category n-grams get their probability.")
+    eta: float = option(5.0, "The constant η in a category's probability of an unknown word.", 1e-3)
+    lexicon: Path | None = option(None, "A file of more words, each line a word and its tags.")
+    guess: bool = option(True, "Guess the tags of unknown and rare words from their spelling.")
+    own_categories: int = option(100, "How many frequent ambiguous words get categories of their own.", 0, 10_000)
+    plain: bool = option(False, "The paper's recipe: --smoothing absolute --no-guess --own-categories 0.")
+    tagset: Tagset = option("upos", "Which tags of a CoNLL-U file.")
+    tag_column: int = option(2, "Which column of a column file holds the tags.", 2, 100)
+    lowercase: bool = option(False, "Lower-case the words, now and whenever the model is used.")
+
+
+class _Uses(NamedTuple):
+    """Words under a tag or a category, and how often each is."""
+
+    word: Ints
+    unit: Ints
+    times: Floats
+
+    def plus(self, other: _Uses) -> _Uses:
+        """Sorted by word, with equal uses added up."""
+        word, unit, times = map(np.concatenate, zip(self, other, strict=True))
+        groups = group(pair_keys(word, unit, int(unit.max()) + 1))
+        return _Uses(word[groups.member], unit[groups.member], sum_by(groups.inverse, times, 0))
+
+
+class _Reader:
+    """Reads tagged text as a corpus with one label for each pair of a word and a tag."""
+
+    def __init__(self, tokenization: Tokenization) -> None:
+        self.tokenization, self.words, self.tags = tokenization, Vocabulary(), Vocabulary()
+        self.pairs = {label << 32 | label: label for label in range(FIRST_WORD)}
+
+    def read(self, text: TextLike, grow: bool) -> Corpus:
+        text = Text.of(text)
+        corpus = Corpus.of(self._batches(replace(text, layout=text.layout or "tagged"), grow), 0)
+        if not corpus.shards:
+            raise error_at(text.name, None, "holds no tagged sentences; give CoNLL-U, columns or word/TAG text")
+        return replace(corpus, labels=len(self.pairs))
+
+    def _batches(self, text: Text, grow: bool) -> Iterator[Batch]:
+        for sentences in track(self.tokenization.map(lambda sentences: sentences, text), "reading"):
+            if (tagged := sentences.tagged) is not None:
+                names, tags = tagged.used_tags()
+                if grow:
+                    self.words.add(sentences.forms)
+                    self.tags.add(names)
+                if len(self.tags) > MAX_TAGS + FIRST_WORD:
+                    raise error_at(text.name, None, f"has over {MAX_TAGS} different tags; is --tag-column right?")
+                words = self.words.labels(sentences.forms)[sentences.lines.tokens]
+                groups = group(pair_keys(words, self.tags.labels(names)[tags], 1 << 32))
+                labels = [self.pairs.setdefault(key, len(self.pairs)) for key in groups.keys.tolist()]
+                yield (
+                    Batch(groups.inverse, sentences.lines.offsets)
+                    .relabelled(np.array(labels, np.int32))
+                    .closed_with(EOS)
+                )
+
+    def words_and_tags(self) -> tuple[Ints, Ints]:
+        keys = np.fromiter(self.pairs, np.int64)
+        return keys >> 32, keys & (1 << 32) - 1
+
+
+def train_varigram(text: TextLike, options: VarigramOptions | None = None, dev: TextLike | None = None) -> Tagger:
+    """Trains on tagged text. With `dev`, also tagged, Kneser-Ney's discounts are tuned on its categories."""
+    options = options or VarigramOptions()
+    if options.plain:
+        options = replace(options, smoothing="absolute", guess=False, own_categories=0)
+    tokenization = Tokenization(
+        lowercase=options.lowercase, tagged="words", tagset=options.tagset, tag_column=options.tag_column
+    )
+    reader = _Reader(tokenization)
+    corpus, held_out = reader.read(text, grow=True), None if dev is None else reader.read(dev, grow=False)
+    vocabulary, tags, (word, tag) = reader.words, reader.tags, reader.words_and_tags()
+    times = np.zeros(len(word))
+    times[: corpus.labels] = corpus.frequencies()
+    category, tag_of = _categories(_Uses(word, tag, times), len(tags), options.own_categories)
+
+    corpus, order = corpus.relabelled(category, len(tag_of)), options.order or MAX_ORDER
+    if options.min_count is None:
+        counts = grow_tree(corpus, options.threshold, order)
+    else:
+        counts = count_ngrams(corpus, order, frequent(options.min_count))
+    dev_categories = None if held_out is None else Batch.join(held_out.batches()).relabelled(category)
+    grammar = Grammar.of(estimate(counts, options.smoothing, dev_categories, quiet=True))
+
+    uses = seen = _Uses(word[times > 0], category[times > 0], times[times > 0])
+    guesser = None
+    if options.guess:
+        guesser, guesses = _guesser(seen, vocabulary, tags, tag_of)
+        uses = uses.plus(guesses)
+    if options.lexicon is not None:
+        listed, their_tags = read_tag_lexicon(Text(options.lexicon, Text.of(text).encoding), tags)
+        vocabulary.add(listed := tokenization.forms(listed))
+        words = vocabulary.labels(listed)
+        new = ~np.isin(pair_keys(words, their_tags, len(tags)), pair_keys(seen.word, tag_of[seen.unit], len(tags)))
+        uses = uses.plus(_Uses(words[new], their_tags[new], np.full(new.sum(), _LISTED_COUNT)))
+    lexicon = _emissions(seen, uses, len(vocabulary), tag_of, len(tags), options.eta)
+    prior = (sum_by(uses.unit, uses.times, len(tag_of)) / uses.times.sum()).astype(np.float32)
+    return Tagger(
+        "varigram",
+        vocabulary,
+        tokenization,
+        options.recorded(),
+        Cascade(lexicon, grammar),
+        tags,
+        tag_of,
+        prior,
+        guesser,
+    )
+
+
+def _categories(uses: _Uses, tags: int, own: int) -> tuple[Ints, Ints]:
+    """The category of each use, and the tag of each category. The words most often in doubt get their own."""
+    usual = np.zeros(uses.word.max() + 1)
+    np.maximum.at(usual, uses.word, uses.times)
+    doubt = sum_by(uses.word, uses.times, 0) - usual
+    doubt[:FIRST_WORD] = 0
+    chosen = np.argsort(-doubt, kind="stable")[: min(own, np.count_nonzero(doubt >= _LEAST_DOUBT))]
+    apart = np.flatnonzero(np.isin(uses.word, chosen) & (uses.times >= _RARE))
+    apart = apart[np.lexsort((uses.unit[apart], uses.word[apart]))]
+    category = uses.unit.astype(np.int32)
+    category[apart] = tags + np.arange(len(apart))
+    return category, np.append(np.arange(tags), uses.unit[apart]).astype(np.int32)
+
+
+def _guesser(seen: _Uses, vocabulary: Vocabulary, tags: Vocabulary, tag_of: Ints) -> tuple[Guesser | None, _Uses]:
+    """A guesser, if there are rare words to learn from, and the counts that it lends to those words."""
+    frequency = sum_by(seen.word, seen.times, len(vocabulary))
+    is_rare = (frequency <= _RARE) & (np.arange(len(vocabulary)) >= FIRST_WORD)
+    rare, (word, tag, times) = np.flatnonzero(is_rare), (column[is_rare[seen.word]] for column in seen)
+    if not len(rare):
+        return None, _Uses(word, tag, times)
+    targets = np.zeros((len(rare), len(tags)), np.float32)
+    targets[np.searchsorted(rare, word), tag] = times / frequency[word]
+    usual = usual_tags(vocabulary, tags, seen.word, tag_of[seen.unit], seen.times)
+    guesser, guesses = Guesser.train(vocabulary.spell(rare), targets, usual)
+    row, tag = np.nonzero((guesses > _LEAST_GUESS) & targets.any(axis=0))
+    return guesser, _Uses(rare[row], tag, _GUESS_COUNT * guesses[row, tag])
+
+
+def _emissions(seen: _Uses, uses: _Uses, words: int, tag_of: Ints, tags: int, eta: float) -> Lexicon:
+    """Equations 8 to 10. Together they say that a category writes `<unk>` with the probability of equation 9,
+    and shares the rest among its words by their counts; in that form no category is too small for them.
+    """
+    size = len(tag_of)
+    once = (sum_by(seen.word, seen.times, words)[seen.word] == 1) & (seen.word >= FIRST_WORD)
+    singles, total = sum_by(seen.unit[once], seen.times[once], size), sum_by(uses.unit, uses.times, size)
+    if not singles.any():  # Then nothing says where unknown words belong, but they must belong somewhere.
+        singles[FIRST_WORD:tags] = 0.5
+    unknown = np.where(total > 0, ratio(singles, sum_by(seen.unit, seen.times, size) + eta + (singles == 0.5)), 1)
+    unknown[[0, BOS, EOS]] = 0  # A category with no words at all writes only <unk>.
+    written = _Uses(uses.word, uses.unit, (1 - unknown[uses.unit]) * uses.times / total[uses.unit])
+    open_to = np.flatnonzero(unknown)
+    word, unit, probability = written.plus(
+        _Uses(
+            np.append([0, BOS], np.full(len(open_to), UNK)),
+            np.append([0, BOS], open_to),
+            np.append([1, 1], unknown[open_to]),
+        )
+    )
+    return Lexicon.of(Trie.of_labels(words), word, unit, costs_of(probability))
