@@ -3,6 +3,11 @@
 The names in `__all__`, and their members that do not begin with an underscore, are the public API.
 """
 
+from fstlm.asr.decoding import DecodeOptions, decode
+from fstlm.asr.graph import build_graph
+from fstlm.asr.rescoring import LatticeOptions, RescoreOptions, read_lattices, rescore, tune_rescoring
+from fstlm.asr.sphinx import transcribe
+from fstlm.asr.transcripts import Transcript, WordErrorRate, word_error_rate
 from fstlm.formats.files import ExportOptions, export, load, save
 from fstlm.models.bimultigram import BimultigramOptions, train_bimultigram
 from fstlm.models.brackets import Segmentation
@@ -11,10 +16,12 @@ from fstlm.models.model import Model
 from fstlm.models.multigram import MultigramOptions, train_multigram
 from fstlm.models.ngram import NgramOptions, XgramOptions, prune, train_ngram, train_xgram
 from fstlm.models.report import Perplexity
+from fstlm.models.slotted import with_slots
 from fstlm.models.tagger import Accuracy, Tagger, Tagging
 from fstlm.models.varigram import VarigramOptions, train_varigram
 from fstlm.runtime.errors import FstlmError
 from fstlm.runtime.settings import using
+from fstlm.text.lists import read_references
 from fstlm.text.source import Text
 
 __version__ = "0.1.0"
@@ -22,22 +29,32 @@ __version__ = "0.1.0"
 __all__ = [
     "Accuracy",
     "BimultigramOptions",
+    "DecodeOptions",
     "ExportOptions",
     "FstlmError",
     "HierarchicalOptions",
+    "LatticeOptions",
     "Model",
     "MultigramOptions",
     "NgramOptions",
     "Perplexity",
+    "RescoreOptions",
     "Segmentation",
     "Tagger",
     "Tagging",
     "Text",
+    "Transcript",
     "VarigramOptions",
+    "WordErrorRate",
     "XgramOptions",
+    "build_graph",
+    "decode",
     "export",
     "load",
     "prune",
+    "read_lattices",
+    "read_references",
+    "rescore",
     "save",
     "train_bimultigram",
     "train_hierarchical",
@@ -45,5 +62,9 @@ __all__ = [
     "train_ngram",
     "train_varigram",
     "train_xgram",
+    "transcribe",
+    "tune_rescoring",
     "using",
+    "with_slots",
+    "word_error_rate",
 ]

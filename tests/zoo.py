@@ -8,6 +8,7 @@ import fstlm
 
 QUERIES = generate_queries(260, seed=5)
 TRAIN, DEV, TEST = QUERIES[:200], QUERIES[200:255], [*QUERIES[255:], "show me zebras", "to", ""]
+SLOTS = {"city": ["boston\t3", "denver", "dallas", "new york", "salt lake city", "toronto"], "day": "@weekdays"}
 
 
 def tagged(sentences):
@@ -31,6 +32,8 @@ RECIPES = {
     "class-hierarchical": lambda: fstlm.train_hierarchical(TRAIN, fstlm.HierarchicalOptions(classes=12)),
     "varigram": lambda: fstlm.train_varigram(tagged(TRAIN)),
     "plain-varigram": lambda: fstlm.train_varigram(tagged(TRAIN), fstlm.VarigramOptions(plain=True)),
+    "slotted": lambda: fstlm.train_ngram(TRAIN, fstlm.NgramOptions(slots=SLOTS)),
+    "slotted-bimultigram": lambda: fstlm.train_bimultigram(TRAIN, fstlm.BimultigramOptions(slots=SLOTS)),
 }
 
 

@@ -110,6 +110,11 @@ class Cascade:
         _step(np.asarray(states, np.int64), np.asarray(units, np.int32), self.transitions, costs, targets)
         return costs, targets
 
+    @staticmethod
+    def split(states: Ints) -> tuple[Ints, Ints]:
+        """The grammar's states and the partner's."""
+        return states & _LOW, states >> _HALF
+
     def parts(self, states: Ints, units: Ints) -> Floats:
         """The two probabilities that are interpolated for each unit in each state: 2 × len(states)."""
         assert self.partner is not None

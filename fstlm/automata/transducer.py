@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import os
 import struct
+import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
@@ -10,6 +12,8 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from fstlm.runtime.arrays import Floats, Ints, Records, offsets_of, owners_of
+from fstlm.runtime.errors import error_at
+from fstlm.runtime.output import PathLike
 
 ArcType: TypeAlias = Literal["standard", "log", "log64"]
 Fst: TypeAlias = Any  # an FST of pywrapfst, which is imported only where it is called
@@ -130,3 +134,21 @@ class Transducer:
         for name in ("ilabel", "olabel", "weight", "target"):
             arcs[name] = getattr(self, name)
         return states, arcs
+
+
+def read_openfst_file(path: PathLike) -> Fst:
+    """A user's OpenFst file, verified. What OpenFst prints about a bad one is kept off the terminal."""
+    import pywrapfst
+
+    with tempfile.TemporaryFile() as chatter:
+        terminal = os.dup(2)
+        os.dup2(chatter.fileno(), 2)
+        try:
+            if (fst := pywrapfst.convert(pywrapfst.Fst.read(os.fspath(path)), "vector")).verify():
+                return fst
+        except (pywrapfst.FstError, MemoryError):
+            pass
+        finally:
+            os.dup2(terminal, 2)
+            os.close(terminal)
+    raise error_at(path, None, "is not a whole OpenFst file")

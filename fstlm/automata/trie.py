@@ -36,6 +36,13 @@ def _find(nodes: Ints, wanted: Ints, first: Ints, labels: Ints, found: Ints) -> 
             found[i] = bisect(labels, first[node], first[node + 1], wanted[i]) if node > 0 else -1
 
 
+def find(nodes: Ints, wanted: Ints, first: Ints, labels: Ints) -> Ints:
+    """For each node n, where its wanted label is in `labels[first[n]:first[n + 1]]`, or -1. Node 0 has every label."""
+    found = np.empty(len(nodes), np.int32)
+    _find(np.asarray(nodes, np.int32), np.asarray(wanted, np.int32), first, labels, found)
+    return found
+
+
 @kernel
 def _slot(table: Ints, node: int, label: int) -> np.int64:
     """The row of a hash table that holds (node, label, child), or the empty row where it would go."""
@@ -136,10 +143,7 @@ class Trie:
 
     def find(self, nodes: Ints, labels: Ints) -> Ints:
         """The child of each node by each label; -1 where there is none or the node is -1."""
-        found = np.empty(len(nodes), np.int32)
-        nodes, labels = np.ascontiguousarray(nodes, np.int32), np.ascontiguousarray(labels, np.int32)
-        _find(nodes, labels, self.first_child, self.label, found)
-        return found
+        return find(nodes, labels, self.first_child, self.label)
 
     def sequences(self, nodes: Ints) -> Batch:
         """The labels on the way from the root to each node."""

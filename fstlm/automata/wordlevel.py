@@ -15,10 +15,11 @@ import numpy as np
 
 from fstlm.automata.cascade import Cascade
 from fstlm.automata.lexicon import Lexicon
+from fstlm.automata.slots import SlotMachine, with_slots_replaced
 from fstlm.automata.transducer import Transducer
 from fstlm.runtime.arrays import Floats, Ints, costs_of, group, offsets_of, pair_keys, ranges, sum_by
 from fstlm.text.batch import Batch
-from fstlm.text.vocabulary import EOS
+from fstlm.text.vocabulary import BOS, EOS
 
 Backoff: TypeAlias = Literal["epsilon", "phi", "expand"]
 
@@ -29,8 +30,10 @@ class Machine(NamedTuple):
     """A model as one cascade."""
 
     cascade: Cascade
+    words: int  # one more than the highest word label
     members: Lexicon | None = None  # from words to the cascade's tokens, if those are classes
     tags: Ints | None = None  # what to write for each unit, in place of its word
+    slots: tuple[SlotMachine, ...] = ()
 
 
 class _Arcs(NamedTuple):
@@ -71,8 +74,11 @@ def word_machine(machine: Machine, expand: bool, marked: bool, eos: bool) -> Tra
     source, label, cost, target, unit = arcs.where(~ending)
     written, marks = np.maximum(label, 0) if machine.tags is None else machine.tags[unit], label < 0
     used = np.unique(np.append(-label[marks], -_BACKING_OFF))
-    label[marks] = ((machine.members or lexicon).words + np.searchsorted(used, -label[marks])) * marked
-    return Transducer.of_arcs(start, final, (source, label, written, cost, target))
+    label[marks] = (machine.words + np.searchsorted(used, -label[marks])) * marked
+    words = Transducer.of_arcs(start, final, (source, label, written, cost, target))
+    if machine.slots:
+        return with_slots_replaced(words, machine.slots, machine.words + len(used) if marked else None)
+    return words
 
 
 def _expanded(cascade: Cascade) -> tuple[_Arcs, int, int]:
@@ -84,20 +90,24 @@ def _expanded(cascade: Cascade) -> tuple[_Arcs, int, int]:
 
 
 def _backing_off(cascade: Cascade) -> tuple[_Arcs, int, int]:
-    grammar = cascade.single_grammar()
-    arcs, one = grammar.arcs, np.ones(1, np.int32)
-    failures = _Arcs(
-        np.arange(1, grammar.states, dtype=np.int32),
-        one * _BACKING_OFF,
-        arcs.backoff_cost[1:],
-        arcs.backoff[1:],
-        one * 0,
-    )
-    return (
-        _joined(_Arcs(grammar.source, arcs.label, arcs.cost, arcs.target, arcs.label), failures),
-        grammar.start,
-        grammar.states,
-    )
+    """Leaves out the n-grams that say no more than backing off does, and steps over the states left with no arcs."""
+    trie, cost, backoff_cost = cascade.single_grammar().table()
+    differs = np.abs(cost[1:] - backoff_cost[trie.parent[1:]] - np.minimum(cost[trie.suffix[1:]], 1e30)) > 1e-6
+    needed = np.append(False, differs) | (backoff_cost != 0)
+    for length in range(trie.order, 1, -1):
+        needed[trie.parent[trie.level(length)][needed[trie.level(length)]]] = True
+    needed[1 : trie.labels] = True
+    ngrams, is_state = np.flatnonzero(needed), np.zeros(len(trie), bool)
+    is_state[trie.parent[ngrams]], is_state[BOS] = True, backoff_cost[BOS] != 0 or (trie.parent[ngrams] == BOS).any()
+    state, toll = np.cumsum(is_state, dtype=np.int32) - 1, np.zeros(len(trie))
+    for length in range(1, trie.order + 1):
+        passed = np.flatnonzero(~is_state[trie.level(length)]) + trie.bounds[length]
+        state[passed], toll[passed] = state[trie.suffix[passed]], backoff_cost[passed] + toll[trie.suffix[passed]]
+    histories, label = np.flatnonzero(is_state)[1:], trie.label[ngrams]
+    lower, one = trie.suffix[histories], np.ones(1, np.int32)
+    words = _Arcs(state[trie.parent[ngrams]], label, (cost + toll)[ngrams], state[ngrams], label)
+    failures = _Arcs(state[histories], one * _BACKING_OFF, backoff_cost[histories] + toll[lower], state[lower], one * 0)
+    return _joined(words, failures), int(state[BOS]), len(histories) + 1
 
 
 def _prefix_tree(lexicon: Lexicon, cost: Floats, marked: bool) -> tuple[_Arcs, int]:

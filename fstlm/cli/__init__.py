@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import fstlm
-from fstlm.cli import apply, demo, inspect, train
+from fstlm.cli import apply, demo, inspect, speech, train
 from fstlm.cli.declare import command, group
 from fstlm.cli.terminal import run
 
@@ -17,7 +17,7 @@ app.add_typer(trainers, name="train")
 
 for function in train.TRAINERS:
     command(trainers, function)
-for function in (*train.COMMANDS, *apply.COMMANDS, *inspect.COMMANDS, demo.demo):
+for function in (*train.COMMANDS, *apply.COMMANDS, *inspect.COMMANDS, *speech.COMMANDS, demo.demo):
     command(app, function)
 
 

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import fstlm
-from fstlm.cli.declare import AsJson, Command, ModelEncoding, ModelPath, Reading, Seed, TaggedReading, TextPaths
+from fstlm.cli.declare import AsJson, Command, Loading, ModelPath, Reading, Seed, TaggedReading, TextPaths
 from fstlm.cli.tag import Hypotheses, tag
 from fstlm.cli.terminal import emit, emit_record, to_json
 from fstlm.models.model import best_path, n_best_chooser, sampling_chooser
@@ -18,18 +18,23 @@ from fstlm.text.sentences import Sentences
 
 
 def perplexity(
-    model: ModelPath, reading: TaggedReading, hypotheses: Hypotheses, text: TextPaths = None, as_json: AsJson = False
+    model: ModelPath,
+    loading: Loading,
+    reading: TaggedReading,
+    hypotheses: Hypotheses,
+    text: TextPaths = None,
+    as_json: AsJson = False,
 ) -> None:
     """Measure how well a model predicts a text."""
-    report = hypotheses.applied(reading.load(model)).perplexity(reading.text(text))
+    report = hypotheses.applied(loading.load(model)).perplexity(reading.text(text))
     emit_record({name: value for name, value in asdict(report).items() if value is not None}, as_json)
     if not report.normalised:
         note("as in Zitouni's paper, this scores the top level's best parse only, and is not a normalised probability")
 
 
-def score(model: ModelPath, reading: Reading, text: TextPaths = None) -> None:
+def score(model: ModelPath, loading: Loading, reading: Reading, text: TextPaths = None) -> None:
     """Print the log10 probability of each line."""
-    loaded = reading.load(model)
+    loaded = loading.load(model)
 
     def lines(sentences: Sentences) -> bytes:
         scores = loaded._scores(sentences)
@@ -41,6 +46,7 @@ def score(model: ModelPath, reading: Reading, text: TextPaths = None) -> None:
 
 def segment(
     model: ModelPath,
+    loading: Loading,
     reading: Reading,
     text: TextPaths = None,
     n_best: Annotated[
@@ -58,7 +64,7 @@ def segment(
         raise fstlm.FstlmError("give --n-best or --samples, not both")
     chooser = n_best_chooser(n_best) if n_best is not None else None
     chooser = sampling_chooser(samples, seed) if samples is not None else chooser
-    loaded = reading.load(model)
+    loaded = loading.load(model)
 
     def lines(sentences: Sentences) -> bytes:
         parses, brackets = loaded._brackets(sentences, chooser(sentences) if chooser else best_path)
@@ -81,13 +87,13 @@ def segment(
 
 def sample(
     model: ModelPath,
+    loading: Loading,
     count: Annotated[int, typer.Option("--count", "-n", help="How many sentences.")] = 10,
     seed: Seed = 0,
     max_length: Annotated[int, typer.Option(help="Cut a sentence after this many tokens.")] = 1000,
-    encoding: ModelEncoding = None,
 ) -> None:
     """Generate sentences from a model."""
-    emit("".join(sentence + "\n" for sentence in fstlm.load(model, encoding).sample(count, seed, max_length)))
+    emit("".join(sentence + "\n" for sentence in loading.load(model).sample(count, seed, max_length)))
 
 
 COMMANDS: tuple[Command, ...] = (perplexity, score, segment, tag, sample)

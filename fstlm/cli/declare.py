@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import os
 from collections.abc import Callable
 from dataclasses import Field, dataclass, fields, replace
 from pathlib import Path
@@ -11,6 +12,7 @@ from typing import Annotated, Any, get_args, get_type_hints
 import typer
 
 import fstlm
+from fstlm.models.slot_sources import SlotSources
 from fstlm.runtime.errors import EncodingError
 from fstlm.runtime.options import Options, flag_of, option, types_of
 from fstlm.runtime.settings import Settings, using
@@ -25,29 +27,40 @@ TextPaths = Annotated[
 ]
 OutputPath = Annotated[Path, typer.Option("--output", "-o", help="The file to write.")]
 Dev = Annotated[Path | None, typer.Option(help="Held-out text to tune on.")]
-ModelEncoding = Annotated[str | None, typer.Option(help="An ARPA file's encoding, if it is not UTF-8 or UTF-16.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Seed = Annotated[int, typer.Option(help="The seed of the random draws.")]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Reading(Options):
+class _Encoded(Options):
+    encoding: str | None = option(None, "The files' encoding, if it is not UTF-8 or UTF-16.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Loading(_Encoded):
+    """The flags of every command that opens a model."""
+
+    slots: SlotSources | None = option(None, "Fill the token $NAME anew, from a list, an .fst or a @grammar.")
+
+    def load(self, path: Path) -> fstlm.Model:
+        """`encoding` may be meant for another file, so it is used for an ARPA file only if that is not UTF-8."""
+        try:
+            model = fstlm.load(path)
+        except EncodingError:
+            if self.encoding is None:
+                raise
+            model = fstlm.load(path, self.encoding)
+        return fstlm.with_slots(model, self.slots or {}, self.encoding)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading(_Encoded):
     """The flags of every command that reads text."""
 
-    encoding: str | None = option(None, "The text's encoding, if it is not UTF-8 or UTF-16.")
     ids: bool = option(False, "Each line opens with an utterance id, as in a Kaldi text file.")
 
     def text(self, paths: list[Path] | None) -> Text:
         return Text(paths or [Path("-")], self.encoding, self.ids)
-
-    def load(self, model: Path) -> fstlm.Model:
-        """An ARPA file that is not UTF-8 is taken to be in the text's encoding."""
-        try:
-            return fstlm.load(model)
-        except EncodingError:
-            if self.encoding is None:
-                raise
-            return fstlm.load(model, self.encoding)
 
     def optional(self, path: Path | None) -> Text | None:
         return None if path is None else self.text([path])
@@ -77,25 +90,38 @@ def command(app: typer.Typer, function: Command) -> None:
     """Adds a function as a command, with the flags of `Settings` too."""
     hints = get_type_hints(function, include_extras=True)
     bundles = {name: kind for name, kind in hints.items() if isinstance(kind, type) and issubclass(kind, Options)}
-    parameters = []
-    for name, parameter in inspect.signature(function).parameters.items():
-        if name not in bundles:
-            parameters.append(parameter.replace(annotation=hints[name], kind=parameter.KEYWORD_ONLY))
+    plain = {
+        name: parameter.replace(annotation=hints[name], kind=parameter.KEYWORD_ONLY)
+        for name, parameter in inspect.signature(function).parameters.items()
+        if name not in bundles
+    }
+    flags: dict[str, inspect.Parameter] = {}  # Two classes may share a flag.
     for kind in (*bundles.values(), Settings):
         own_first = sorted(fields(kind), key=lambda item: item.name not in inspect.get_annotations(kind))
-        parameters += [_parameter(item, types_of(kind)[item.name]) for item in own_first]
+        flags |= {item.name: _parameter(item, types_of(kind)[item.name]) for item in own_first}
+    parameters = [*plain.values(), *flags.values()]
 
     def call(**values: Any) -> None:
+        values["slots"] = dict(map(_named, values.get("slots") or ())) or None
+
         def take(kind: type[Options]) -> dict[str, Any]:
-            return {item.name: values.pop(item.name) for item in fields(kind)}
+            return {item.name: values[item.name] for item in fields(kind)}
 
         with using(**take(Settings)):
-            options = {name: kind(**take(kind)) for name, kind in bundles.items()}
-            function(**values, **options)
+            function(
+                **{name: values[name] for name in plain}, **{name: kind(**take(kind)) for name, kind in bundles.items()}
+            )
 
     call.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     call.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     app.command(function.__name__, help=inspect.getdoc(function))(call)
+
+
+def _named(text: str) -> tuple[str, str]:
+    name, _, source = text.partition("=")
+    if not (name and source):
+        raise typer.BadParameter(f"--slot takes NAME=FILE, such as city=cities.txt or day=@weekdays, not {text!r}")
+    return name, os.path.expanduser(source)
 
 
 def _numbers(text: str | None) -> tuple[int, ...] | None:
@@ -111,5 +137,7 @@ def _parameter(item: Field[Any], kind: Any) -> inspect.Parameter:
     extra: dict[str, Any] = {}
     if tuple[int, ...] in get_args(kind):
         kind, extra = str | None, {"callback": _numbers, "metavar": "C[,C...]"}
+    if item.name == "slots":
+        kind, names, extra = list[str] | None, "--slot", {"metavar": "NAME=FILE"}
     annotation = Annotated[kind, typer.Option(names, help=item.metadata["help"], **extra)]
     return inspect.Parameter(item.name, inspect.Parameter.KEYWORD_ONLY, default=item.default, annotation=annotation)

@@ -9,7 +9,7 @@ import typer
 
 import fstlm
 from fstlm.cli.terminal import emit
-from fstlm.runtime.output import write_text
+from fstlm.runtime.output import make_folder, write_text
 
 
 def demo(
@@ -18,7 +18,7 @@ def demo(
     """Train a multigram on generated travel queries, and show what it learned."""
     from fstlm.grammars.travel import generate_queries
 
-    output.mkdir(parents=True, exist_ok=True)
+    make_folder(output)
     queries = generate_queries(3300, seed=1)
     train, test = queries[:3000], queries[3000:]
     for name, sentences in (("train.txt", train), ("test.txt", test)):

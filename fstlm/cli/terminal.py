@@ -103,10 +103,10 @@ class _Bars:
 
 class _Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        _say(("warning: " if record.levelno > logging.INFO else "") + record.getMessage())
+        say(("warning: " if record.levelno > logging.INFO else "") + record.getMessage())
 
 
-def _say(message: str) -> None:
+def say(message: str) -> None:
     print("fstlm: " + " ".join(message.splitlines()), file=sys.stderr, flush=True)
 
 
@@ -123,7 +123,7 @@ def run(app: typer.Typer) -> NoReturn:
         bars.close()
         progress.logger.removeHandler(notes)
     if message:
-        _say(message)
+        say(message)
     sys.exit(code)
 
 

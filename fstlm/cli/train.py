@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 import fstlm
-from fstlm.cli.declare import Command, Dev, ModelEncoding, ModelPath, OutputPath, Reading, TaggedReading, TextPaths
+from fstlm.cli.declare import Command, Dev, Loading, ModelPath, OutputPath, Reading, TaggedReading, TextPaths
 from fstlm.formats.files import is_arpa_name
 from fstlm.runtime.output import check_writable
 from fstlm.runtime.progress import note
@@ -37,7 +37,11 @@ def ngram(
 
     With --classes, an n-gram of word classes; with --dev too, the two interpolated.
     """
-    produce(output, lambda: fstlm.train_ngram(reading.text(text), options, reading.optional(dev)), not options.classes)
+    produce(
+        output,
+        lambda: fstlm.train_ngram(reading.text(text), options, reading.optional(dev)),
+        not (options.classes or options.slots),
+    )
 
 
 def xgram(
@@ -47,7 +51,7 @@ def xgram(
 
     With no criterion, it is the best model with one n-gram for every three training tokens.
     """
-    produce(output, lambda: fstlm.train_xgram(reading.text(text), options, reading.optional(dev)), word_ngram=True)
+    produce(output, lambda: fstlm.train_xgram(reading.text(text), options, reading.optional(dev)), not options.slots)
 
 
 def bimultigram(
@@ -79,14 +83,21 @@ def varigram(
 
 def prune(
     model: ModelPath,
+    loading: Loading,
     output: OutputPath,
     max_ngrams: Annotated[int | None, typer.Option(help="The most n-grams, of all orders together.")] = None,
     max_order: Annotated[int | None, typer.Option(help="The longest n-grams.")] = None,
-    encoding: ModelEncoding = None,
 ) -> None:
     """Make the closest word n-gram model of a given size."""
-    produce(output, lambda: fstlm.prune(fstlm.load(model, encoding), max_ngrams, max_order), word_ngram=True)
+    produce(output, lambda: fstlm.prune(loading.load(model), max_ngrams, max_order), word_ngram=True)
+
+
+def slots(model: ModelPath, loading: Loading, output: OutputPath) -> None:
+    """Save a model with its slots filled anew by --slot, with no retraining."""
+    if not loading.slots:
+        raise fstlm.FstlmError("give the slots to fill, as --slot NAME=FILE")
+    produce(output, lambda: loading.load(model))
 
 
 TRAINERS: tuple[Command, ...] = (multigram, ngram, xgram, bimultigram, hierarchical, varigram)
-COMMANDS: tuple[Command, ...] = (prune,)
+COMMANDS: tuple[Command, ...] = (prune, slots)

@@ -10,6 +10,7 @@ from typing import Literal
 from fstlm.automata.wordlevel import Backoff
 from fstlm.formats.arpa_reader import read_arpa
 from fstlm.formats.arpa_writer import write_arpa
+from fstlm.formats.kaldi import export_kaldi
 from fstlm.formats.modelfile import is_model_file, read_model, write_model
 from fstlm.formats.openfst import export_openfst
 from fstlm.models.model import Model
@@ -46,10 +47,11 @@ def save(model: Model, path: PathLike) -> None:
 class ExportOptions(Options):
     """What to write for other toolkits."""
 
-    format: Literal["openfst", "arpa"] | None = option(
-        None, "The kind of file. [default: arpa for .arpa, else openfst]"
+    format: Literal["openfst", "kaldi", "k2", "arpa"] | None = option(
+        None, "The kind of file; k2 is kaldi as text. [default: arpa for .arpa, else openfst]"
     )
     backoff: Backoff | None = option(None, "How openfst holds back-off arcs. [default: expand if that is small]")
+    words: Path | None = option(None, "For kaldi and k2: number the words by this words.txt.")
     max_order: int | None = option(None, "First refit a word n-gram model to this order.", 1)
 
 
@@ -60,9 +62,13 @@ def export(model: Model, path: PathLike, options: ExportOptions | None = None) -
     check_writable(path)
     if options.backoff is not None and form != "openfst":
         raise FstlmError("--backoff goes with --format openfst")
+    if options.words is not None and form not in ("kaldi", "k2"):
+        raise FstlmError("--words goes with --format kaldi or k2")
     if options.max_order is not None:
         model = prune(model, max_order=options.max_order)
     if form == "arpa":
         write_arpa(word_grammar(model, "an ARPA file"), model.vocabulary, path)
-    else:
+    elif form == "openfst":
         export_openfst(model, path, options.backoff)
+    else:
+        export_kaldi(model, path, options.words, as_text=form == "k2")

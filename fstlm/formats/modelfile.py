@@ -12,11 +12,13 @@ import numpy as np
 from fstlm.automata.cascade import Cascade, Partner
 from fstlm.automata.grammar import Grammar
 from fstlm.automata.lexicon import Lexicon
+from fstlm.automata.slots import Slot
 from fstlm.automata.transducer import Transducer
 from fstlm.automata.trie import Trie
 from fstlm.estimate.guesser import Guesser
 from fstlm.models.hierarchical import MAX_LEVELS, Hierarchy
 from fstlm.models.model import CascadeModel, Model
+from fstlm.models.slotted import SlottedModel
 from fstlm.models.tagger import Tagger
 from fstlm.models.varigram import MAX_TAGS
 from fstlm.runtime.arrays import Floats, Ints
@@ -116,6 +118,11 @@ class _Folder(NamedTuple):
 
 
 def _store(model: Model, folder: _Folder) -> Header:
+    if isinstance(model, SlottedModel):
+        for number, slot in enumerate(model.slots, 1):
+            folder.write(f"slot{number}/words.txt", slot.words)
+            folder.write(f"slot{number}/members.fst", slot.machine.to_bytes())
+        return _store(model.base, folder) | {"slots": [slot.name for slot in model.slots]}
     header = {"kind": model.kind, "tokenization": vars(model.tokenization), "details": model.details}
     folder.write("words.txt", model.vocabulary)
     if isinstance(model, Hierarchy):
@@ -137,7 +144,14 @@ def _restore(header: Header, folder: _Folder) -> Model:
     if header["structure"] == "tagger":
         return Tagger(*common, cascade, *_restore_tags(header, folder, cascade))
     _require(header["structure"] == "cascade", "the header names no known structure")
-    return CascadeModel(*common, cascade)
+    slots = [_restore_slot(name, folder / f"slot{number}") for number, name in enumerate(header.get("slots", []), 1)]
+    return SlottedModel.of(CascadeModel(*common, cascade), slots)
+
+
+def _restore_slot(name: str, folder: _Folder) -> Slot:
+    slot = Slot(name, folder.symbols("words.txt"), Transducer.from_bytes(folder.read("members.fst")))
+    slot.check()
+    return slot
 
 
 def _store_cascade(cascade: Cascade, folder: _Folder) -> Header:

@@ -25,8 +25,8 @@ def export_openfst(model: Model, path: PathLike, backoff: Backoff | None = None)
     if isinstance(model, Tagger):
         outputs = symbols_of(model.tags, "OpenFst")
     has_phi = backoff == "phi" and not cascade.is_memoryless
-    if has_phi and not cascade.lexicon.is_identity:
-        raise FstlmError("failure arcs over words cannot back off from phrases or classes; use --backoff expand")
+    if has_phi and (machine.slots or not cascade.lexicon.is_identity):
+        raise FstlmError("failure arcs over words cannot back off from phrases, classes or slots; use --backoff expand")
     symbols += ["<phi>"] * has_phi
     words = word_machine(machine, backoff == "expand", has_phi, model.tokenization.eos)
     with atomic_output(path) as file:

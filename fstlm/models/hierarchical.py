@@ -23,7 +23,7 @@ from fstlm.runtime.errors import FstlmError
 from fstlm.runtime.options import MAX_ORDER, option
 from fstlm.runtime.progress import note, track
 from fstlm.search.engine import search
-from fstlm.search.generate import generate
+from fstlm.search.generate import Urns, generate
 from fstlm.text.batch import Batch
 from fstlm.text.corpus import Corpus
 from fstlm.text.source import TextLike
@@ -88,7 +88,7 @@ class Hierarchy(Model):
         return Cascade(Lexicon.of(trie, nodes[units], units), self.levels[-1].grammar)
 
     def _machine(self) -> Machine:
-        return Machine(self._flat, self.members)
+        return Machine(self._flat, len(self.vocabulary), self.members)
 
     def _costs(self, batch: Batch) -> Floats:
         return self._parse(batch, best_path).cost
@@ -120,11 +120,8 @@ class Hierarchy(Model):
         sentences = generate(self._flat, count, max_length, random)
         if self.members is None:
             return sentences
-        tokens, probability = sentences.tokens.copy(), np.exp(-self.members.cost.astype(np.float64))
-        for unit in np.unique(tokens):
-            words, places = np.flatnonzero(self.members.unit == unit), sentences.tokens == unit
-            tokens[places] = random.choice(words, places.sum(), p=probability[words] / probability[words].sum())
-        return sentences._replace(tokens=tokens)
+        words = Urns.of(self.members.unit, self.members.cost).draw(sentences.tokens, random)
+        return sentences._replace(tokens=words.astype(np.int32))
 
     def _sizes(self) -> dict[str, Any]:
         units = [int(np.isfinite(level.entry_costs).sum()) for level in self.levels]
@@ -146,6 +143,8 @@ def train_hierarchical(
     given = options.min_count or (5,)
     if len(given) > options.levels:
         raise FstlmError(f"--min-count gives {len(given)} thresholds for {options.levels} level(s); raise --levels")
+    if options.slots:
+        raise FstlmError("a hierarchical model cannot have slots")
     training = Training.read(text, options, dev)
     corpus, members = training.corpus, None
     if options.classes is not None:

@@ -152,6 +152,18 @@ class Model(ABC):
     def _machine(self) -> Machine:
         """The model as one lexicon and one grammar, to export."""
 
+    def _guide(self) -> Model:
+        """The model whose machine finds the candidates in a lattice."""
+        return self
+
+    def _has_one_path(self) -> bool:
+        """Whether the guide's best path for any sentence has this model's full score."""
+        return False
+
+    def _spoken_words(self) -> list[str]:
+        """The words that the machine can write."""
+        return self.vocabulary.words[FIRST_WORD:]
+
     def _encode(self, sentences: Sentences) -> Batch:
         return self.tokenization.encode(sentences, self.vocabulary)
 
@@ -253,7 +265,11 @@ class CascadeModel(Model):
         return [*RESERVED, *names[FIRST_WORD:]]
 
     def _machine(self) -> Machine:
-        return Machine(self.cascade)
+        return Machine(self.cascade, len(self.vocabulary))
+
+    def _has_one_path(self) -> bool:
+        lexicon = self.cascade.lexicon
+        return len(lexicon) == len(lexicon.trie) == len(self.vocabulary) and not self._machine().slots
 
     def _search(self, batch: Batch) -> Lattice:
         return search(batch, self.cascade)

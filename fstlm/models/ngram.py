@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from fstlm.automata.cascade import Cascade
 from fstlm.automata.grammar import Grammar, NgramTable
 from fstlm.estimate import pruning
@@ -13,6 +15,7 @@ from fstlm.estimate.smoothing import SMOOTHERS, Smoothing, smooth
 from fstlm.estimate.tuning import tuned_kneser_ney
 from fstlm.models.classes import ClassOptions, with_classes, word_classes
 from fstlm.models.model import CascadeModel, Model
+from fstlm.models.slotted import SlottedModel
 from fstlm.models.training import TextOptions, Training
 from fstlm.runtime.errors import FstlmError
 from fstlm.runtime.options import MAX_ORDER, check_range, option
@@ -20,7 +23,9 @@ from fstlm.runtime.progress import note
 from fstlm.text.batch import Batch
 from fstlm.text.corpus import Corpus
 from fstlm.text.source import TextLike
+from fstlm.text.vocabulary import EOS
 
+_LONGEST_GENERATED = 200
 _FEWEST_CANDIDATES = 200_000  # histories of each length
 
 
@@ -111,10 +116,8 @@ def candidates(corpus: Corpus, options: XgramOptions) -> Counts:
 
 def word_grammar(model: Model, purpose: str) -> Grammar:
     """The grammar of a word n-gram model, or an error that says that `purpose` needs one."""
-    if not (isinstance(model, CascadeModel) and model.cascade.is_word_ngram):
-        raise FstlmError(
-            f"{purpose} needs a word n-gram model, and this is not one (its kind is {model.kind}, or it has classes)"
-        )
+    if not (type(model) is CascadeModel and model.cascade.is_word_ngram):
+        raise FstlmError(f"{purpose} needs a word n-gram with no classes or slots; this {model.kind} model is not one")
     return model.cascade.grammar
 
 
@@ -127,6 +130,24 @@ def prune(model: Model, max_ngrams: int | None = None, max_order: int | None = N
         raise FstlmError("give --max-ngrams, --max-order or both")
     for name, value in limits.items():
         check_range(name, value, 1)
+    if isinstance(model, SlottedModel):
+        return SlottedModel.of(prune(model.base, max_ngrams, max_order), model.slots)
     grammar = Grammar.of(pruning.prune(word_grammar(model, "pruning").table(), max_ngrams, max_order))
     details = {"pruned_from": model.kind} | {name: int(value) for name, value in limits.items()}
     return CascadeModel("xgram", model.vocabulary, model.tokenization, details, Cascade.of_words(grammar))
+
+
+def generated_corpus(model: Model, tokens: int) -> Corpus:
+    """About so many tokens of text drawn from a model, the same each time."""
+    random = np.random.default_rng(0)
+    trial = model._generate(200, _LONGEST_GENERATED, random).closed_with(EOS)
+    sentences = model._generate(tokens * trial.size // len(trial.tokens) + 1, _LONGEST_GENERATED, random)
+    return Corpus.of([sentences.closed_with(EOS)], len(model.vocabulary))
+
+
+def stand_in(model: Model, order: int) -> Grammar:
+    """A quick word n-gram with the model's vocabulary, for a recogniser's first pass."""
+    if type(model) is CascadeModel and model.cascade.is_word_ngram:
+        return Grammar.of(pruning.prune(model.cascade.grammar.table(), None, order))
+    tokens = min(max(50 * model.parameters, 100_000), 3_000_000)
+    return Grammar.of(estimate(count_ngrams(generated_corpus(model, tokens), order), "kneser-ney", None, quiet=True))

@@ -201,7 +201,7 @@ class Tagger(CascadeModel):
         ]
 
     def _machine(self) -> Machine:
-        return Machine(self.cascade, tags=self.tag_of)
+        return Machine(self.cascade, len(self.vocabulary), tags=self.tag_of)
 
     def _members(self) -> Lexicon:
         return self.cascade.lexicon

@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from fstlm.automata.cascade import Cascade
+from fstlm.automata.slots import Slot
 from fstlm.models.model import CascadeModel
+from fstlm.models.slot_sources import SlotSources, read_slots_from
+from fstlm.models.slotted import SlottedModel, with_slot_words
 from fstlm.runtime.errors import FstlmError
 from fstlm.runtime.options import Options, option
+from fstlm.search.walks import with_slot_tokens
 from fstlm.text.batch import Batch
 from fstlm.text.corpus import Corpus, read_corpus
 from fstlm.text.lists import read_word_list
@@ -29,6 +34,7 @@ class TextOptions(Options):
     lowercase: bool = option(False, "Lower-case the text, now and whenever the model is used.")
     tags: bool = option(False, "The text is tagged: model its tags, not its words.")
     tagset: Tagset = option("upos", "Which tags of a CoNLL-U file.")
+    slots: SlotSources | None = option(None, "Train the members of a list, an .fst or a @grammar as the token $NAME.")
     vocab: Path | None = option(None, "A file of the words to know, one a line, or a Kaldi words.txt.")
     vocab_size: int | None = option(None, "Know only this many words, the most frequent.", 1)
     vocab_min_count: int | None = option(None, "Know only the words seen at least this often.", 1)
@@ -41,6 +47,7 @@ class Training(NamedTuple):
     vocabulary: Vocabulary
     corpus: Corpus
     dev: Batch | None
+    slots: tuple[Slot, ...]
 
     @staticmethod
     def read(text: TextLike, options: TextOptions, dev: TextLike | None = None, eos: bool = True) -> Training:
@@ -53,17 +60,35 @@ class Training(NamedTuple):
             tagged="tags" if options.tags else None,
             tagset=options.tagset,
         )
-        listed = [] if options.vocab is None else read_word_list(Text(options.vocab, Text.of(text).encoding))
-        vocabulary = Vocabulary(tokenization.forms(listed))
-        corpus = read_corpus(text, tokenization, vocabulary, grow=options.vocab is None)
-        if options.vocab_size or options.vocab_min_count:
-            frequencies = corpus.frequencies()[FIRST_WORD:]
-            ranked = np.argsort(-frequencies, kind="stable")[: options.vocab_size]
-            chosen = np.sort(ranked[frequencies[ranked] >= (options.vocab_min_count or 0)])
-            words, vocabulary = vocabulary.words, Vocabulary(vocabulary.spell(chosen + FIRST_WORD))
-            corpus = corpus.relabelled(vocabulary.labels(words), len(vocabulary))
+        encoding, vocabulary = Text.of(text).encoding, Vocabulary()
+        slots = tuple(read_slots_from(options.slots or {}, tokenization, encoding))
+        listed = None if options.vocab is None else tokenization.forms(read_word_list(Text(options.vocab, encoding)))
+        corpus = read_corpus(text, tokenization, vocabulary, grow=True)
+        vocabulary = with_slot_words(vocabulary, slots)
+        vocabulary.add(listed or [])
         held_out = None if dev is None else Batch.join(read_corpus(dev, tokenization, vocabulary, grow=False).batches())
-        return Training(tokenization, vocabulary, corpus, held_out)
+        corpus = replace(corpus, labels=len(vocabulary))
+        if slots:
+            replaced = partial(with_slot_tokens, slots=[slot.over(vocabulary) for slot in slots])
+            corpus = Corpus.of(corpus.map(replaced), len(vocabulary))
+            held_out = None if held_out is None else replaced(held_out)
+        if slots or listed or options.vocab_size or options.vocab_min_count:
+            chosen = Vocabulary([*_chosen_words(vocabulary, corpus, listed, options), *(slot.token for slot in slots)])
+            labels, vocabulary = chosen.labels(vocabulary.words), chosen
+            corpus, held_out = (
+                corpus.relabelled(labels, len(chosen)),
+                None if held_out is None else held_out.relabelled(labels),
+            )
+        return Training(tokenization, vocabulary, corpus, held_out, slots)
 
     def model(self, kind: str, options: Options, cascade: Cascade, **details: Any) -> CascadeModel:
-        return CascadeModel(kind, self.vocabulary, self.tokenization, options.recorded() | details, cascade)
+        base = CascadeModel(kind, self.vocabulary, self.tokenization, options.recorded() | details, cascade)
+        return SlottedModel.of(base, self.slots)
+
+
+def _chosen_words(vocabulary: Vocabulary, corpus: Corpus, listed: list[str] | None, options: TextOptions) -> list[str]:
+    """Of the listed words, or else of those in the corpus, the ones that are frequent enough."""
+    frequency = corpus.frequencies()
+    labels = np.flatnonzero(frequency) if listed is None else vocabulary.labels(list(dict.fromkeys(listed)))
+    labels = labels[(labels >= FIRST_WORD) & (frequency[labels] >= (options.vocab_min_count or 0))]
+    return vocabulary.spell(labels[np.sort(np.argsort(-frequency[labels], kind="stable")[: options.vocab_size])])

@@ -29,3 +29,9 @@ def quoted(text: str, limit: int = 40) -> str:
     """A user's text, shortened and with its control characters made visible, for a message."""
     shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text[:limit])
     return f"'{shown}{'...' if len(text) > limit else ''}'"
+
+
+def some_of(words: list[str], limit: int = 12) -> str:
+    """The first few of a user's words, for a message."""
+    shown = " ".join(quoted(word)[1:-1] for word in words[:limit])
+    return shown + (f" and {len(words) - limit} more" if len(words) > limit else "")

@@ -31,6 +31,15 @@ def check_writable(path: PathLike) -> None:
         raise error_at(path, None, f"cannot write in its folder: {reason(error)}") from None
 
 
+def make_folder(path: PathLike) -> None:
+    """Makes a folder if it is not there, and checks that files can be written in it."""
+    try:
+        os.makedirs(path, exist_ok=True)
+    except OSError as error:
+        raise error_at(path, None, f"cannot be a folder: {reason(error)}") from None
+    check_writable(Path(path, "_"))
+
+
 @contextmanager
 def atomic_output(path: PathLike) -> Iterator[BinaryIO]:
     """A file that takes the name `path` only once it is complete."""

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import heapq
-from itertools import count
+from collections.abc import Callable, Iterator
+from itertools import count, islice
 from typing import Any
 
 import numpy as np
 
-from fstlm.runtime.arrays import Ints, offsets_of
+from fstlm.runtime.arrays import Ints, offsets_of, owners_of, sum_by
+from fstlm.search.generate import Urns, gathered
 from fstlm.search.lattice import Lattice, Paths
 from fstlm.text.batch import Batch
 
@@ -19,30 +21,46 @@ def incoming(lattice: Lattice) -> Batch:
     return Batch(np.argsort(target, kind="stable"), offsets_of(np.bincount(target, minlength=lattice.nodes)))
 
 
-def n_best_paths(lattice: Lattice, n: int) -> tuple[Ints, Paths]:
-    """Up to `n` paths for each sentence, cheapest first, and the sentence of each.
+def cheapest_paths(lattice: Lattice) -> Callable[[int], Iterator[tuple[float, list[int]]]]:
+    """A function from a sentence to its paths with their costs, cheapest first.
 
-    An A* search, for which the Viterbi costs are an exact estimate of what remains.
+    An A* search, for which the Viterbi costs are an exact estimate of what remains. A node's edges are sorted
+    by how far they fall behind its best, so only the next of them waits in the queue.
     """
-    best, arrivals = lattice.viterbi()[0].tolist(), incoming(lattice)
-    source, cost = lattice.edges.source.tolist(), lattice.edges.cost.tolist()
-    into, first, later_first = arrivals.tokens.tolist(), arrivals.offsets.tolist(), count(0, -1)
-    owners, paths, costs = [], list[list[int]](), []
-    for sentence, (start, end) in enumerate(zip(lattice.starts.tolist(), lattice.ends.tolist(), strict=True)):
-        # Of paths that tie, the newest goes on, so that one is finished before the others are all begun.
-        queue: list[tuple[float, int, int, Any]] = [(best[end], 0, end, None)] if best[end] < np.inf else []
-        wanted = len(paths) + n
-        while queue and len(paths) < wanted:
-            total, _, node, tail = heapq.heappop(queue)
-            if node == start:
-                owners.append(sentence)
-                paths.append(_unlinked(tail))
-                costs.append(total)
-            for edge in reversed(into[first[node] : first[node + 1]]):
-                detour = best[source[edge]] + cost[edge] - best[node]
-                if detour < np.inf:
-                    heapq.heappush(queue, (total + detour, next(later_first), source[edge], (edge, tail)))
-    return np.array(owners, np.int64), Paths(Batch.of(paths), np.array(costs))
+    best, edges = lattice.viterbi()[0], lattice.edges
+    reached = np.flatnonzero(np.isfinite(best[edges.source] + edges.cost))
+    detour = best[edges.source[reached]] + edges.cost[reached] - best[edges.target[reached]]
+    order = np.lexsort((detour, edges.target[reached]))
+    edge, first = reached[order], offsets_of(np.bincount(edges.target[reached], minlength=lattice.nodes))
+    into, behind, source = edge.item, detour[order].item, edges.source[edge].item
+
+    def paths(sentence: int) -> Iterator[tuple[float, list[int]]]:
+        start, end, tickets = lattice.starts[sentence], lattice.ends[sentence], count()
+        if start == end:
+            yield 0.0, []
+        queue: list[tuple[float, int, int, int, Any]] = []
+        if first[end] < first[end + 1]:
+            queue.append((best.item(end), next(tickets), end, first.item(end), None))
+        while queue:
+            total, _, node, choice, tail = heapq.heappop(queue)
+            while node != start:
+                if choice + 1 < first.item(node + 1):
+                    heapq.heappush(
+                        queue, (total + behind(choice + 1) - behind(choice), next(tickets), node, choice + 1, tail)
+                    )
+                node, tail = source(choice), (into(choice), tail)
+                choice = first.item(node)
+            yield total, _unlinked(tail)
+
+    return paths
+
+
+def n_best_paths(lattice: Lattice, n: int) -> tuple[Ints, Paths]:
+    """Up to `n` paths for each sentence, cheapest first, and the sentence of each."""
+    paths_of = cheapest_paths(lattice)
+    found = [(sentence, *path) for sentence in range(len(lattice.ends)) for path in islice(paths_of(sentence), n)]
+    paths = Paths(Batch.of([path for _, _, path in found]), np.array([cost for _, cost, _ in found]))
+    return np.array([sentence for sentence, _, _ in found], np.int64), paths
 
 
 def _unlinked(link: Any) -> list[int]:
@@ -55,20 +73,16 @@ def _unlinked(link: Any) -> list[int]:
 
 def sampled_paths(lattice: Lattice, n: int, random: np.random.Generator) -> tuple[Ints, Paths]:
     """`n` paths for each sentence, drawn by their posterior probability, and the sentence of each."""
-    edges, forward, (into, first) = lattice.edges, lattice.forward_costs(), incoming(lattice)
-    reached = np.where(np.isfinite(forward), forward, 0)
-    shares = np.exp(reached[edges.target] - forward[edges.source] - edges.cost)[into]
-    cumulative = np.concatenate([[0], np.cumsum(shares)])
-    owners = np.repeat(np.flatnonzero(np.isfinite(forward[lattice.ends])), n)
-    walker, node = np.arange(len(owners)), lattice.ends[owners]
-    walkers, taken = [walker[:0]], [walker[:0]]
-    while (going := first[node] < first[node + 1]).any():
-        walker, node = walker[going], node[going]
-        drawn = random.uniform(cumulative[first[node]], cumulative[first[node + 1]])
-        edge = into[np.clip(np.searchsorted(cumulative, drawn, "right") - 1, first[node], first[node + 1] - 1)]
-        walkers.append(walker)
-        taken.append(edge)
+    edges, forward = lattice.edges, lattice.forward_costs()
+    shares = forward[edges.source] + edges.cost - np.where(np.isfinite(forward), forward, 0)[edges.target]
+    arrivals, owners = (
+        Urns.of(edges.target, shares, lattice.nodes),
+        np.repeat(np.flatnonzero(np.isfinite(forward[lattice.ends])), n),
+    )
+    walker, node, walkers, taken = np.arange(len(owners)), lattice.ends[owners], [], []
+    while (going := arrivals.first[node] < arrivals.first[node + 1]).any():
+        walkers.append(walker := walker[going])
+        taken.append(edge := arrivals.draw(node[going], random))
         node = edges.source[edge]
-    walker, edge = np.concatenate(walkers[::-1]), np.concatenate(taken[::-1])
-    paths = Batch(edge[np.argsort(walker, kind="stable")], offsets_of(np.bincount(walker, minlength=len(owners))))
-    return owners, Paths(paths, np.bincount(walker, edges.cost[edge], len(owners)))
+    paths = gathered(walkers[::-1], taken[::-1], len(owners))
+    return owners, Paths(paths, sum_by(owners_of(paths.offsets), edges.cost[paths.tokens], len(owners)))

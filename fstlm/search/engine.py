@@ -7,6 +7,7 @@ from fstlm.runtime.errors import FstlmError
 from fstlm.runtime.settings import settings
 from fstlm.search import compiled
 from fstlm.search.lattice import Lattice
+from fstlm.search.walks import match_lattice
 from fstlm.text.batch import Batch
 
 
@@ -19,3 +20,12 @@ def search(batch: Batch, cascade: Cascade, pruning: compiled.Pruning | None = No
             raise FstlmError("the openfst engine searches exactly; use --engine compiled to limit the hypotheses")
         return openfst.search(Lattice.of_text(batch), cascade)
     return compiled.compose(compiled.match(batch, cascade.lexicon), cascade, pruning or compiled.EXACT)
+
+
+def search_lattice(words: Lattice, cascade: Cascade) -> Lattice:
+    """The same for a lattice of words, whose edges are sorted by source."""
+    if settings().engine == "openfst" and len(words.ends):
+        from fstlm.search import openfst
+
+        return openfst.search(words, cascade)
+    return compiled.compose(match_lattice(words, cascade.lexicon).lattice, cascade)

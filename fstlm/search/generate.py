@@ -1,31 +1,104 @@
-"""Drawing sentences from a cascade."""
+"""Drawing sentences from a cascade, all of them a step at a time."""
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 
 from fstlm.automata.cascade import Cascade
-from fstlm.runtime.arrays import Floats
+from fstlm.automata.grammar import Grammar
+from fstlm.automata.trie import find
+from fstlm.runtime.arrays import Floats, Ints, offsets_of
 from fstlm.text.batch import Batch
 from fstlm.text.vocabulary import EOS
 
+_REJECTIONS = 8
 
-def draw(probabilities: Floats, random: np.random.Generator) -> int:
-    """An index, in proportion to `probabilities`."""
-    cumulative = np.cumsum(probabilities)
-    return int(np.searchsorted(cumulative, random.random() * cumulative[-1], "right"))
+
+class Urns(NamedTuple):
+    """Urn u holds the items `item[first[u]:first[u + 1]]`, each with a probability."""
+
+    first: Ints
+    item: Ints
+    cumulative: Floats
+
+    @staticmethod
+    def of(urn: Ints, cost: Floats, urns: int = 0) -> Urns:
+        """Item i goes into `urn[i]`."""
+        item = np.argsort(urn, kind="stable")
+        cumulative = np.concatenate([[0], np.cumsum(np.exp(-cost[item].astype(np.float64)))])
+        return Urns(offsets_of(np.bincount(urn, minlength=urns)), item, cumulative)
+
+    def totals(self, urns: Ints) -> Floats:
+        return self.cumulative[self.first[urns + 1]] - self.cumulative[self.first[urns]]
+
+    def draw(self, urns: Ints, random: np.random.Generator) -> Ints:
+        """One item from each urn, in proportion to its probability."""
+        start, stop = self.first[urns], self.first[urns + 1]
+        point = random.uniform(self.cumulative[start], self.cumulative[stop])
+        return self.item[np.clip(np.searchsorted(self.cumulative, point, "right") - 1, start, stop - 1)]
+
+
+def gathered(owners: list[Ints], values: list[Ints], count: int) -> Batch:
+    """For each of `count` owners, the values that it was given, round after round."""
+    owner, value = (np.concatenate([np.zeros(0, np.int32), *parts]) for parts in (owners, values))
+    return Batch(value[np.argsort(owner, kind="stable")], offsets_of(np.bincount(owner, minlength=count)))
+
+
+class _Labels:
+    """Draws a grammar's next label."""
+
+    def __init__(self, grammar: Grammar, random: np.random.Generator) -> None:
+        self.grammar, self.random, self.arcs = (
+            grammar,
+            random,
+            Urns.of(grammar.source, grammar.arcs.cost, grammar.states),
+        )
+
+    def draw(self, states: Ints) -> Ints:
+        """A state's own arc or, with what they leave, a label from the back-off state that it has no arc for."""
+        arcs, labels = self.grammar.arcs, np.empty(len(states), np.int32)
+        own = (self.random.random(len(states)) < self.arcs.totals(states)) | (states == 0)
+        labels[own] = arcs.label[self.arcs.draw(states[own], self.random)]
+        waiting = np.flatnonzero(~own)
+        for attempt in range(_REJECTIONS):
+            if len(waiting):
+                who = np.repeat(waiting, 2**attempt)
+                drawn = self.draw(arcs.backoff[states[who]])
+                fits = find(states[who], drawn, arcs.first, arcs.label) < 0
+                labels[who[fits]] = drawn[fits]
+                waiting = np.setdiff1d(waiting, who[fits])
+        for unlucky in waiting:
+            state, probability = states[unlucky], self.grammar.distribution(states[unlucky])
+            probability[arcs.label[arcs.first[state] : arcs.first[state + 1]]] *= 1e-30
+            labels[unlucky] = self.random.choice(len(probability), p=probability / probability.sum())
+        return labels
 
 
 def generate(cascade: Cascade, count: int, max_length: int, random: np.random.Generator) -> Batch:
     """Sentences without `</s>`. One that has not ended by `max_length` tokens is cut there."""
-    lexicon, phrases = cascade.lexicon, cascade.lexicon.phrases()
-    emission = np.exp(-lexicon.cost.astype(np.float64))
-    sentences = []
-    for _ in range(count):
-        state, words = cascade.start, list[int]()
-        while EOS not in words[-1:] and len(words) < max_length:
-            entry = draw(cascade.distribution(state)[lexicon.unit] * emission, random)
-            words += phrases.slice(entry, entry + 1).tokens.tolist()
-            state = int(cascade.step(np.array([state]), lexicon.unit[[entry]])[1][0])
-        sentences.append([word for word in words[:max_length] if word != EOS])
-    return Batch.of(sentences)
+    lexicon, partner, own = cascade.lexicon, cascade.partner, _Labels(cascade.grammar, random)
+    entries, phrases = Urns.of(lexicon.unit, lexicon.cost, cascade.grammar.labels), lexicon.phrases()
+    if partner is not None:
+        classes, members = (
+            _Labels(partner.grammar, random),
+            Urns.of(partner.class_of, partner.cost, partner.grammar.labels),
+        )
+    going, states, lengths = np.arange(count), np.full(count, cascade.start), np.zeros(count, np.int64)
+    owners, chosen = [], []
+    while len(going):
+        own_states, class_states = cascade.split(states)
+        units = own.draw(own_states)
+        if partner is not None:
+            by_class = random.random(len(going)) < partner.weight
+            units[by_class] = members.draw(classes.draw(class_states[by_class]), random)
+        entry = entries.draw(units, random)
+        owners.append(going)
+        chosen.append(entry)
+        lengths[going] += np.maximum(lexicon.trie.depth[lexicon.node[entry]], 1)
+        more = (lexicon.trie.label[lexicon.node[entry]] != EOS) & (lengths[going] < max_length)
+        going, states = going[more], cascade.step(states[more], units[more])[1]
+    sentences = gathered(owners, chosen, count).substituting(phrases)
+    place = np.arange(len(sentences.tokens)) - np.repeat(sentences.offsets[:-1], sentences.lengths)
+    return sentences.keeping((sentences.tokens != EOS) & (place < max_length))

@@ -35,10 +35,19 @@ def decompressed(file: Any) -> Any:
     return file
 
 
+def _uncompressed(path: PathLike) -> Path:
+    name = Path(Path(path).name or "_")
+    return Path(name.stem) if any(name.suffix.lower() == known.suffix for known in _FORMATS) else name
+
+
 def content_suffix(path: PathLike) -> str:
-    """The suffix under any compression suffix: `.arpa` for `lm.arpa.gz`."""
-    name = Path(Path(path).name.lower() or "_")
-    return Path(name.stem).suffix if any(name.suffix == known.suffix for known in _FORMATS) else name.suffix
+    """`.arpa` for `lm.arpa.gz`."""
+    return _uncompressed(path).suffix.lower()
+
+
+def bare_name(path: PathLike) -> str:
+    """`lm` for `lm.arpa.gz`."""
+    return _uncompressed(path).stem
 
 
 @contextmanager

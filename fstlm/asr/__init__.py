@@ -1,0 +1,1 @@
+"""Speech recognition: decoding graphs, decoding, rescoring and transcription."""

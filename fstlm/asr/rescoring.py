@@ -1,0 +1,197 @@
+"""Choosing among a recogniser's alternatives with a model, by composing the two."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from fstlm.asr.transcripts import Transcript, word_errors
+from fstlm.automata.transducer import Transducer
+from fstlm.formats.lattices import END, START, LatticeFormat, Unreadable, WordGraph, read_word_graphs
+from fstlm.models.model import Model
+from fstlm.runtime.arrays import Floats
+from fstlm.runtime.errors import FstlmError
+from fstlm.runtime.options import Options, option
+from fstlm.runtime.output import PathLike
+from fstlm.runtime.progress import track
+from fstlm.search.alternatives import cheapest_paths
+from fstlm.search.lattice import Edges, Lattice
+from fstlm.search.walks import trace
+from fstlm.text.batch import Batch
+from fstlm.text.lists import read_symbol_table
+from fstlm.text.source import Text, files_in
+from fstlm.text.vocabulary import EOS
+
+Paths: TypeAlias = PathLike | Iterable[PathLike]
+
+_FILLER = re.compile(r"<(/?s|sil|eps)>|!SIL|\[\w+\]|\+\+\w+\+\+", re.IGNORECASE)
+_MOST_STATES = 200_000  # of a lattice as it is determinised
+_PATHS_A_CANDIDATE = 50
+_WEIGHTS, _PENALTIES = np.geomspace(0.1, 50, 55), np.array([0, 0.5, 1, 1.5, 2, 3, 4])
+
+
+@dataclass(frozen=True, kw_only=True)
+class RescoreOptions(Options):
+    """A hypothesis costs acoustic + weight × (-ln p(words)) + penalty × its number of words, all in nats."""
+
+    model_weight: float = option(
+        10.0, "The weight of the model's log probability beside the acoustic score.", 1e-3, 1e4
+    )
+    word_penalty: float = option(0.0, "The cost of each word, in nats of acoustic score.", -1e6, 1e6)
+    candidates: int = option(20, "If a sentence has several paths, score this many best sentences in full.", 1, 10_000)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LatticeOptions(Options):
+    """How to read lattices."""
+
+    format: LatticeFormat | None = option(None, "The kind of file. [default: detected]")
+    words: Path | None = option(None, "The words.txt of Kaldi lattices whose words are numbers.")
+    graph_weight: float = option(0.0, "Keep this share of a Kaldi lattice's graph costs, its old model among them.", 0)
+    encoding: str | None = option(None, "The files' encoding, if it is not UTF-8 or UTF-16.")
+
+
+class Utterance(NamedTuple):
+    """A word graph with one path for each word sequence, at its best acoustic cost. Entries index `spellings`."""
+
+    id: str
+    spellings: list[str]  # the first is the end of the sentence
+    lattice: Lattice
+    paths: int | None
+    place: str
+
+
+class _Hypotheses(NamedTuple):
+    words: list[tuple[str, ...]]
+    features: Floats  # hypotheses × (acoustic cost, model cost, words)
+
+
+def paths_of(paths: Paths) -> Iterator[Path]:
+    """The files, and the files in the folders."""
+    for path in [paths] if isinstance(paths, str | os.PathLike) else paths:
+        yield from files_in(Path(path))
+
+
+def read_lattices(paths: Paths, options: LatticeOptions | None = None) -> Iterator[WordGraph | Unreadable]:
+    """The utterances in files or folders of HTK lattices, Kaldi text lattices or n-best lists."""
+    options = options or LatticeOptions()
+    words = None
+    if options.words is not None:
+        words = {label: word for word, label in read_symbol_table(Text(options.words, options.encoding)).items()}
+    for path in paths_of(paths):
+        yield from read_word_graphs(Text(path, options.encoding), options.format, words, options.graph_weight)
+
+
+def _prepared(graph: WordGraph, model: Model) -> Utterance:
+    """Drops silences, and noises that the model has no word for; OpenFst then removes ε and determinises."""
+    import pywrapfst
+
+    if not graph.links:
+        raise graph.error("the lattice is empty")
+    source, target, words, cost = zip(*graph.links, strict=True)
+    silent = {
+        word for word in set(words) if _FILLER.fullmatch(word) and (word[0] == "<" or word not in model.vocabulary)
+    }
+    spellings = ["</s>", *(word for word in dict.fromkeys(words) if word and word not in silent)]
+    label_of = {word: label for label, word in enumerate(spellings[1:], 2)}
+    nodes, number = np.unique([END, START, *source, *target], return_inverse=True)
+    labels, final = np.array([label_of.get(word, 0) for word in words]), np.append(np.full(len(nodes), np.inf), 0)
+    arcs = (number[2 : 2 + len(words)], labels, labels, cost, number[2 + len(words) :])
+    fst = Transducer.of_arcs(number[1], final, arcs, (number[0], 1, 1, 0.0, len(nodes))).to_openfst("standard")
+    if fst.properties(pywrapfst.CYCLIC, True) == pywrapfst.CYCLIC:
+        raise graph.error("the lattice has a cycle")
+    if not fst.connect().num_states():
+        raise graph.error("the lattice has no path from its start to its end; is it empty or cut short?")
+    machine = Transducer.from_openfst(pywrapfst.determinize(fst.rmepsilon(), delta=1e-5, nstate=_MOST_STATES).topsort())
+    edges = Edges(machine.source, machine.target, machine.ilabel - 1, machine.weight.astype(np.float64))
+    lattice = Lattice.over(edges, np.array([0]), np.array([machine.states - 1]), machine.states)
+    return Utterance(graph.id, spellings, lattice, graph.paths, graph.place)
+
+
+def _hypotheses(model: Model, utterance: Utterance, options: RescoreOptions, count: int) -> _Hypotheses:
+    """The `count` best sentences of lattice ∘ model by their best path, each with the model's full score."""
+    guide, edges, forms = model._guide(), utterance.lattice.edges, model.tokenization.forms(utterance.spellings)
+    cost = (edges.cost + options.word_penalty * (edges.entry > 0)) / options.model_weight
+    words = replace(
+        utterance.lattice, edges=edges._replace(entry=guide.vocabulary.labels(forms)[edges.entry], cost=cost)
+    )
+    composed, spanned = trace(words, guide._machine(), guide.tokenization.eos)
+    found: dict[tuple[int, ...], None] = {}
+    for _, path in islice(cheapest_paths(composed)(0), count * _PATHS_A_CANDIDATE):
+        found[tuple(edge for step in path for edge in spanned(step))] = None
+        if len(found) == count:
+            break
+    if not found:
+        raise FstlmError(f"{utterance.place}: the model gives every path of the lattice a probability of 0")
+    paths = Batch.of(list(found))
+    acoustic, said = np.add.reduceat(edges.cost[paths.tokens], paths.offsets[:-1]), paths.relabelled(edges.entry)
+    said = said.keeping(said.tokens > 0)
+    text = said.relabelled(model.vocabulary.labels(forms))
+    costs = model._costs(text.closed_with(EOS) if model.tokenization.eos else text)
+    sentences = [tuple(utterance.spellings[word] for word in sentence) for sentence in said.lists()]
+    return _Hypotheses(sentences, np.column_stack([acoustic, costs, said.lengths]))
+
+
+def check_reads_words(model: Model) -> None:
+    if model.tokenization.unit != "word" or model.tokenization.tagged == "tags":
+        raise FstlmError("rescoring needs a model of words, not of characters or tags")
+
+
+def rescore(
+    model: Model, lattices: Iterable[WordGraph | Unreadable], options: RescoreOptions | None = None
+) -> Iterator[Transcript]:
+    """The best sentence of each utterance from `read_lattices`."""
+    options = options or RescoreOptions()
+    check_reads_words(model)
+    count = 1 if model._has_one_path() else options.candidates
+    for graph in lattices:
+        try:
+            if isinstance(graph, Unreadable):
+                raise graph.error
+            found = _hypotheses(model, _prepared(graph, model), options, count if count == 1 else graph.paths or count)
+            best = np.argmin(found.features @ [1, options.model_weight, options.word_penalty])
+            yield Transcript(graph.id, found.words[best])
+        except FstlmError as error:
+            yield Transcript(graph.id, error=str(error))
+
+
+def tune_rescoring(
+    model: Model,
+    lattices: Iterable[WordGraph | Unreadable],
+    references: Mapping[str, Sequence[str]],
+    options: RescoreOptions | None = None,
+) -> RescoreOptions:
+    """The weight and the penalty with the fewest word errors, by a grid over pooled lists of good hypotheses."""
+    options = options or RescoreOptions()
+    check_reads_words(model)
+    graphs = [graph for graph in lattices if isinstance(graph, WordGraph) and graph.id in references]
+    penalties = np.concatenate([-_PENALTIES[:0:-1], _PENALTIES])  # for each unit of weight
+    grid = np.stack(np.broadcast_arrays(1, _WEIGHTS[:, None], _WEIGHTS[:, None] * penalties), axis=-1)
+    errors, used = np.zeros(grid.shape[:2]), 0
+    for graph in track(graphs, "tuning", len(graphs)):
+        try:
+            utterance = _prepared(graph, model)
+            # Lists under three weights hold the winners at the weights between them too.
+            trials = (replace(options, model_weight=weight, word_penalty=0) for weight in (1.0, 5.0, 20.0))
+            lists = [_hypotheses(model, utterance, trial, graph.paths or options.candidates) for trial in trials]
+        except FstlmError:
+            continue  # Rescoring reports it.
+        wrong = np.array([word_errors(words, references[graph.id]) for found in lists for words in found.words])
+        errors += wrong[np.argmin(grid @ np.concatenate([found.features for found in lists]).T, axis=-1)]
+        used += 1
+    if not used:
+        raise FstlmError(
+            "no readable lattice has a reference to tune on; each line of references is an id and its words"
+        )
+    # A point is judged with its neighbours, so that a lucky one does not win.
+    around = np.lib.stride_tricks.sliding_window_view(np.pad(errors, 1, "edge"), (3, 3)).mean(axis=(2, 3))
+    nearness = np.abs(np.log(_WEIGHTS / options.model_weight))[:, None] + np.abs(penalties)
+    _, weight, penalty = grid.reshape(-1, 3)[np.argmin(errors + around + 1e-3 * nearness)].tolist()
+    return replace(options, model_weight=float(f"{weight:.3g}"), word_penalty=float(f"{penalty:.3g}"))

@@ -1,0 +1,104 @@
+"""Commands for speech recognition."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import fstlm
+from fstlm.cli.declare import AsJson, Command, Loading, ModelPath
+from fstlm.cli.terminal import emit, emit_json, say
+from fstlm.runtime.progress import note
+
+References = Annotated[
+    Path | None,
+    typer.Option(
+        "--reference", "--references", help="Lines of an utterance id and its words: report the word error rate."
+    ),
+]
+
+
+def _report(transcripts: Iterable[fstlm.Transcript], reference: Path | None, as_json: bool) -> None:
+    """Prints each transcript as it comes. The exit code is 1 if any utterance failed."""
+    references, done = None if reference is None else fstlm.read_references(reference), []
+    for transcript in transcripts:
+        done.append(transcript)
+        if transcript.error is not None:
+            say(f"error: utterance {transcript.id}: {transcript.error}")
+        elif not as_json:
+            emit(" ".join([transcript.id, *transcript.words]) + "\n")
+    found = None if references is None else fstlm.word_error_rate(done, references)
+    if as_json:
+        emit_json({"transcripts": list(map(asdict, done)), "word_error_rate": found and asdict(found)})
+    elif found is not None:
+        low, high = found.interval
+        note(f"word error rate {found.rate:.2%} ({found.errors} in {found.words} words; 95%: {low:.2%} to {high:.2%})")
+    if any(transcript.error for transcript in done):
+        raise typer.Exit(1)
+
+
+def graph(
+    model: ModelPath,
+    lexicon: Annotated[Path, typer.Option(help="Lines of a word and its tokens.")],
+    tokens: Annotated[Path, typer.Option(help="The acoustic model's outputs, one a line or as a symbol table.")],
+    output: Annotated[Path, typer.Option("--output", "-o", help="The folder to write in.")],
+    loading: Loading,
+) -> None:
+    """Build a CTC decoding graph."""
+    fstlm.build_graph(loading.load(model), lexicon, tokens, output, loading.encoding)
+
+
+def decode(
+    graph: Annotated[Path, typer.Argument(metavar="GRAPH", help="The folder from 'fstlm graph'.")],
+    posteriors: Annotated[list[Path], typer.Argument(metavar="POSTERIORS...", help=".npy or .npz files, or folders.")],
+    options: fstlm.DecodeOptions,
+    reference: References = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run Kaldi's decoder over CTC log-posteriors."""
+    _report(fstlm.decode(graph, posteriors, options), reference, as_json)
+
+
+def rescore(
+    model: ModelPath,
+    lattices: Annotated[
+        list[Path], typer.Argument(metavar="LATTICES...", help="Files or folders; - for standard input.")
+    ],
+    options: fstlm.RescoreOptions,
+    reading: fstlm.LatticeOptions,
+    loading: Loading,
+    reference: References = None,
+    tune: Annotated[
+        bool, typer.Option("--tune", help="First choose the weight and penalty on the references.")
+    ] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Pick the best sentences of HTK lattices, Kaldi text lattices or n-best lists."""
+    loaded, graphs = loading.load(model), fstlm.read_lattices(lattices, reading)
+    if tune:
+        if reference is None:
+            raise fstlm.FstlmError("--tune needs --reference")
+        graphs = iter(held := list(graphs))
+        options = fstlm.tune_rescoring(loaded, held, fstlm.read_references(reference), options)
+        note(f"chose --model-weight {options.model_weight:g} --word-penalty {options.word_penalty:g}")
+    _report(fstlm.rescore(loaded, graphs, options), reference, as_json)
+
+
+def transcribe(
+    model: ModelPath,
+    audio: Annotated[list[Path], typer.Argument(metavar="AUDIO...", help="WAV or FLAC files, or folders.")],
+    options: fstlm.RescoreOptions,
+    loading: Loading,
+    lexicon: Annotated[Path | None, typer.Option(help="More pronunciations, in the CMU dictionary's phones.")] = None,
+    reference: References = None,
+    as_json: AsJson = False,
+) -> None:
+    """Recognise English speech with PocketSphinx, and rescore it with the model."""
+    _report(fstlm.transcribe(loading.load(model), audio, options, lexicon), reference, as_json)
+
+
+COMMANDS: tuple[Command, ...] = (graph, decode, rescore, transcribe)

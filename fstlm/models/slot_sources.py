@@ -1,0 +1,111 @@
+"""Where a slot's members come from: a weighted list, an OpenFst file, or one of the grammars in `fstlm.grammars`."""
+
+from __future__ import annotations
+
+import math
+import os
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from itertools import islice
+from typing import TypeAlias
+
+import numpy as np
+
+from fstlm.automata.slots import Slot
+from fstlm.automata.transducer import Fst, Transducer, read_openfst_file
+from fstlm.automata.trie import Trie
+from fstlm.runtime.arrays import costs_of, sum_by
+from fstlm.runtime.errors import FstlmError, error_at, quoted
+from fstlm.runtime.output import PathLike
+from fstlm.text.batch import Batch
+from fstlm.text.lists import read_weighted_phrases
+from fstlm.text.sentences import Tokenization
+from fstlm.text.source import Text
+from fstlm.text.vocabulary import Vocabulary
+
+SlotSources: TypeAlias = Mapping[str, PathLike | Iterable[str]]
+
+_MOST_STRINGS = 1_000_000
+_FST_MAGIC = b"\xd6\xfd\xb2\x7e"
+
+
+def read_slots_from(sources: SlotSources, tokenization: Tokenization, encoding: str | None) -> list[Slot]:
+    """A source is a path, the name of a built-in grammar after `@`, or the lines of a list."""
+    if sources and (tokenization.unit != "word" or tokenization.tagged):
+        raise FstlmError("slots go with models of words, not of characters or tags")
+    slots = []
+    for name, source in sources.items():
+        name = tokenization.forms([name.removeprefix("$")])[0]
+        if not re.fullmatch(r"[\w.-]+", name):
+            raise FstlmError(f"a slot's name is letters, digits, '_', '.' and '-', not {quoted(name)}")
+        if isinstance(source, str) and source.startswith("@") and not os.path.exists(source):
+            acceptor = _of_symbols(*_built_in(source[1:]), tokenization)
+        elif isinstance(source, str | os.PathLike) and _is_fst(source):
+            acceptor = _of_file(source, tokenization)
+        else:
+            acceptor = _of_phrases(read_weighted_phrases(Text(source, encoding)), tokenization)
+        slots.append(slot := Slot.of(name, *acceptor))
+        try:
+            slot.check()
+        except ValueError:
+            raise FstlmError(
+                f"the slot {name} must have members, none empty and none with <s>, </s> or <unk>"
+            ) from None
+    return slots
+
+
+def _is_fst(path: PathLike) -> bool:
+    if not (os.path.isfile(path) and os.access(path, os.R_OK)):
+        return False
+    with open(path, "rb") as file:
+        return file.read(4) == _FST_MAGIC
+
+
+def _built_in(name: str) -> tuple[Fst, dict[int, str]]:
+    from fstlm.grammars import slots, words
+
+    if name not in slots.GRAMMARS:
+        raise FstlmError(f"there is no grammar @{name}; there are @{', @'.join(slots.GRAMMARS)}")
+    return slots.GRAMMARS[name], dict(words.SYMBOLS)
+
+
+def _of_phrases(phrases: Mapping[str, float], tokenization: Tokenization) -> tuple[Vocabulary, Fst]:
+    members = [tokenization.forms(phrase.split()) for phrase in phrases]
+    words = Vocabulary(word for member in members for word in member)
+    trie, nodes = Trie.of_sequences(Batch.of([words.labels(member).tolist() for member in members]), len(words))
+    final = costs_of(sum_by(nodes, np.array(list(phrases.values())), len(trie)))
+    arcs = (trie.parent[1:], trie.label[1:], trie.label[1:], 0.0, np.arange(1, len(trie)))
+    return words, Transducer.of_arcs(0, final, arcs).to_openfst("log64")
+
+
+def _of_symbols(fst: Fst, symbols: Mapping[int, str], tokenization: Tokenization) -> tuple[Vocabulary, Fst]:
+    """The input side of a machine over words."""
+    machine = Transducer.from_openfst(fst)
+    used, index = np.unique(machine.ilabel, return_inverse=True)
+    forms = tokenization.forms([symbols[label] if label else "<s>" for label in used.tolist()])
+    words = Vocabulary(forms)
+    labels = np.where(used == 0, 0, words.labels(forms))[index]
+    arcs = (machine.source, labels, labels, machine.weight, machine.target)
+    return words, Transducer.of_arcs(machine.start, machine.final, arcs).to_openfst("log64")
+
+
+def _of_file(path: PathLike, tokenization: Tokenization) -> tuple[Vocabulary, Fst]:
+    """With input symbols, its labels are words. Without, they are the bytes of text, as Pynini compiles it."""
+    import pynini
+
+    fst = pynini.Fst.from_pywrapfst(read_openfst_file(path))
+    if not fst.connect().num_states() or fst.properties(pynini.CYCLIC, True) == pynini.CYCLIC:
+        raise error_at(path, None, "must have some paths and no cycle")
+    if fst.input_symbols() is not None:
+        symbols = dict(fst.input_symbols())
+        if any(len(symbol.split()) != 1 for symbol in symbols.values()):
+            raise error_at(path, None, "has a symbol that is not one word")
+        return _of_symbols(fst, symbols, tokenization)
+    phrases: defaultdict[str, float] = defaultdict(float)
+    paths = list(islice(pynini.arcmap(fst.project("input"), map_type="to_std").paths().items(), _MOST_STRINGS + 1))
+    for text, _, weight in paths:
+        phrases[text] += math.exp(-float(weight))
+    if len(paths) > _MOST_STRINGS or not all(map(str.split, phrases)):
+        raise error_at(path, None, f"has an empty string, or over {_MOST_STRINGS:,}; give it word labels and symbols")
+    return _of_phrases(phrases, tokenization)

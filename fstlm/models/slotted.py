@@ -1,0 +1,96 @@
+"""A model with slots: tokens such as `$city`, each of which stands for the phrases of a list or a grammar."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fstlm.automata.slots import Slot, SlotMachine
+from fstlm.automata.wordlevel import Machine
+from fstlm.models.model import CascadeModel, Model
+from fstlm.models.slot_sources import SlotSources, read_slots_from
+from fstlm.runtime.errors import FstlmError
+from fstlm.search.engine import search_lattice
+from fstlm.search.generate import Urns, gathered
+from fstlm.search.lattice import Lattice
+from fstlm.search.walks import read_slots
+from fstlm.text.batch import Batch
+from fstlm.text.vocabulary import FIRST_WORD, Vocabulary
+
+
+def with_slot_words(vocabulary: Vocabulary, slots: Iterable[Slot]) -> Vocabulary:
+    """A copy in which the slots' tokens and words follow the others."""
+    more = (word for slot in slots for word in (slot.token, *slot.words.words[FIRST_WORD:]))
+    return Vocabulary([*vocabulary.words[FIRST_WORD:], *more])
+
+
+@dataclass(frozen=True, eq=False)
+class SlottedModel(CascadeModel):
+    """Sentence ∘ slots ∘ lexicon ∘ grammar. The vocabulary is the base model's, and then the slots' other words."""
+
+    base: CascadeModel
+    slots: tuple[Slot, ...]
+
+    @staticmethod
+    def of(base: CascadeModel, slots: Sequence[Slot]) -> CascadeModel:
+        for slot in slots:
+            if slot.token not in base.vocabulary:
+                known = ", ".join(word[1:] for word in base.vocabulary.words if word.startswith("$"))[:200] or "none"
+                raise FstlmError(f"the model has no token {slot.token} to fill (it has: {known}); train with --slot")
+        if not slots:
+            return base
+        vocabulary = with_slot_words(base.vocabulary, slots)
+        return SlottedModel(base.kind, vocabulary, base.tokenization, base.details, base.cascade, base, tuple(slots))
+
+    @property
+    def parameters(self) -> int:
+        return self.base.parameters + sum(slot.machine.arcs for slot in self.slots)
+
+    @cached_property
+    def _machines(self) -> tuple[SlotMachine, ...]:
+        return tuple(slot.over(self.vocabulary) for slot in self.slots)
+
+    def _machine(self) -> Machine:
+        return Machine(self.cascade, len(self.vocabulary), slots=self._machines)
+
+    def _spoken_words(self) -> list[str]:
+        return [word for word in super()._spoken_words() if all(word != slot.token for slot in self.slots)]
+
+    def _search(self, batch: Batch) -> Lattice:
+        tokens = read_slots(Lattice.of_text(batch), self._machines, len(self.base.vocabulary), batch)
+        return search_lattice(tokens.lattice, self.cascade)
+
+    def _generate(self, count: int, max_length: int, random: np.random.Generator) -> Batch:
+        sentences = self.base._generate(count, max_length, random)
+        plain = np.flatnonzero(~np.isin(sentences.tokens, [slot.token for slot in self._machines]))
+        owners, words = [plain], [sentences.tokens[plain]]
+        for slot in self._machines:
+            fst, going = slot.machine, np.flatnonzero(sentences.tokens == slot.token)
+            states = np.zeros(len(going), np.int64)
+            choices = Urns.of(np.append(fst.source, np.arange(fst.states)), np.append(fst.weight, fst.final))
+            while len(going):
+                arc = choices.draw(states, random)
+                going, arc = going[arc < fst.arcs], arc[arc < fst.arcs]
+                owners.append(going)
+                words.append(fst.ilabel[arc])
+                states = fst.target[arc]
+        spelled = gathered(owners, words, len(sentences.tokens))
+        return Batch(spelled.tokens, spelled.offsets[sentences.offsets])
+
+    def _sizes(self) -> dict[str, Any]:
+        return super()._sizes() | {"slots": [slot.name for slot in self.slots]}
+
+
+def with_slots(model: Model, slots: SlotSources, encoding: str | None = None) -> Model:
+    """The same model with some slots filled anew. It may be any model that knows the token `$name`."""
+    if not slots:
+        return model
+    base, old = (model.base, model.slots) if isinstance(model, SlottedModel) else (model, ())
+    if type(base) is not CascadeModel:
+        raise FstlmError(f"a {model.kind} model cannot have slots")
+    new = read_slots_from(slots, model.tokenization, encoding)
+    return SlottedModel.of(base, list({slot.name: slot for slot in (*old, *new)}.values()))

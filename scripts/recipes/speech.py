@@ -1,0 +1,49 @@
+"""Test speech: sentences synthesised by Flite, and PocketSphinx's lattices of them."""
+
+from __future__ import annotations
+
+import subprocess
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+import fstlm
+from fstlm.asr.sphinx import Recogniser
+
+VOICES = ("slt", "rms", "awb")
+CONDITIONS = {"clean": None, "noisy": 15.0}  # the ratio of speech to white noise, in dB
+
+
+@cache
+def _recogniser(model: Path) -> Recogniser:
+    return Recogniser(fstlm.load(model))
+
+
+def _make_lattices(job: tuple[int, str, Path, Path]) -> None:
+    number, sentence, folder, model = job
+    with tempfile.NamedTemporaryFile(suffix=".wav") as wav:
+        subprocess.run(["flite", "-voice", VOICES[number % len(VOICES)], "-t", sentence, "-o", wav.name], check=True)
+        speech, rate = soundfile.read(wav.name)
+        for condition, decibels in CONDITIONS.items():
+            level = 0 if decibels is None else speech.std() * 10 ** (-decibels / 20)
+            soundfile.write(wav.name, speech + level * np.random.default_rng(number).standard_normal(len(speech)), rate)
+            try:
+                lattice = _recogniser(model).lattice(wav.name)
+            except fstlm.FstlmError:
+                lattice = ""  # It then counts as all deleted.
+            (folder / condition / f"{number}.slf").write_text(lattice)
+
+
+def make_lattices(sentences: list[str], folder: Path, model: Path, processes: int | None) -> None:
+    """One lattice for each sentence and condition, in the voices by turns. Those that exist are kept."""
+    for condition in CONDITIONS:
+        (folder / condition).mkdir(parents=True, exist_ok=True)
+    jobs = [
+        (n, line, folder, model) for n, line in enumerate(sentences) if not (folder / "noisy" / f"{n}.slf").exists()
+    ]
+    with ProcessPoolExecutor(processes) as pool:
+        list(pool.map(_make_lattices, jobs))

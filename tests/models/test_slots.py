@@ -1,0 +1,64 @@
+import math
+
+import pynini
+import pytest
+import pywrapfst
+
+import fstlm
+from fstlm import NgramOptions, train_ngram, with_slots
+
+TEXT = ["fly to new york", "fly to boston", "a new fare to boston"]
+REPLACED = ["fly to $city", "fly to $city", "a new fare to $city"]
+
+
+def gains(model, words):
+    """The log10 probability of each member, given its slot."""
+    [slot] = train_ngram(REPLACED).score(["fly to $city"])
+    return [score - slot for score in model.score([f"fly to {word}" for word in words])]
+
+
+def test_a_member_scores_as_its_slot_times_its_share():
+    model = train_ngram(TEXT, NgramOptions(slots={"city": ["boston\t3", "new york"]}))
+    assert gains(model, ["boston", "new york"]) == pytest.approx([math.log10(3 / 4), math.log10(1 / 4)], abs=1e-5)
+    assert list(model.score(["york"])) == pytest.approx(list(model.score(["zebra"])))
+    assert next(model.segment(["to new york"])).phrases == (("to",), ("new", "york"))
+    assert not any("$city" in line for line in model.sample(50))
+
+
+def test_a_list_is_swapped_with_no_retraining(cli, tmp_path):
+    for name, text in (("t", "\n".join(TEXT)), ("old", "boston\nnew york"), ("new", "oslo\nboston\nrome\nrome")):
+        (tmp_path / name).write_text(text)
+    cli("train", "ngram", "t", "-o", "m", "--slot", "city=old")
+    cli("slots", "m", "--slot", "city=new", "-o", "m2")
+    assert gains(fstlm.load("m2"), ["oslo", "rome"]) == pytest.approx([math.log10(1 / 4), math.log10(2 / 4)], abs=1e-5)
+    assert "no token $town" in cli("score", "m", "--slot", "town=new", code=1).err
+
+
+def test_a_slot_may_be_an_fst_of_bytes_or_of_words(tmp_path):
+    pynini.union(pynini.accep("oslo", math.log(3)), "new york").optimize().write(str(tmp_path / "bytes.fst"))
+    table = pywrapfst.SymbolTable()
+    for word in ("<eps>", "oslo", "new", "york"):
+        table.add_symbol(word)
+    words = pynini.union(pynini.accep("oslo", math.log(3), token_type=table), pynini.accep("new york", token_type=table))
+    words.set_input_symbols(table).write(str(tmp_path / "words.fst"))
+    for name in ("bytes.fst", "words.fst"):
+        model = with_slots(train_ngram(REPLACED), {"city": tmp_path / name})
+        assert gains(model, ["oslo", "new york"]) == pytest.approx([math.log10(1 / 4), math.log10(3 / 4)], abs=1e-4)
+    pynini.accep("a").closure().write(str(tmp_path / "loop.fst"))
+    with pytest.raises(fstlm.FstlmError, match="no cycle"):
+        with_slots(train_ngram(REPLACED), {"city": tmp_path / "loop.fst"})
+
+
+@pytest.mark.parametrize(
+    ("grammar", "member", "other"),
+    [
+        ("numbers", "twelve thousand three hundred and forty one", "forty twelve"),
+        ("times", "seven forty five p m", "thirteen pm"),
+        ("dates", "the twenty third of may nineteen ninety", "may thirty second"),
+        ("weekdays", "friday", "friday friday"),
+        ("months", "june", "june july"),
+    ],
+)
+def test_the_built_in_grammars(grammar, member, other):
+    model = with_slots(train_ngram(["$x"]), {"x": f"@{grammar}"})
+    assert [len(found.phrases) == 1 for found in model.segment([member, other])] == [True, False]
