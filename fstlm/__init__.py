@@ -9,12 +9,17 @@ from fstlm.asr.rescoring import LatticeOptions, RescoreOptions, read_lattices, r
 from fstlm.asr.sphinx import transcribe
 from fstlm.asr.transcripts import Transcript, WordErrorRate, word_error_rate
 from fstlm.formats.files import ExportOptions, export, load, save
+from fstlm.models.approximation import prune
+from fstlm.models.best import BestOptions, train_best
 from fstlm.models.bimultigram import BimultigramOptions, train_bimultigram
 from fstlm.models.brackets import Segmentation
+from fstlm.models.comparison import Comparison, compare
+from fstlm.models.context import Context
 from fstlm.models.hierarchical import HierarchicalOptions, train_hierarchical
+from fstlm.models.mixture import mix
 from fstlm.models.model import Model
 from fstlm.models.multigram import MultigramOptions, train_multigram
-from fstlm.models.ngram import NgramOptions, XgramOptions, prune, train_ngram, train_xgram
+from fstlm.models.ngram import NgramOptions, XgramOptions, train_ngram, train_xgram
 from fstlm.models.report import Perplexity
 from fstlm.models.slotted import with_slots
 from fstlm.models.tagger import Accuracy, Tagger, Tagging
@@ -28,7 +33,10 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Accuracy",
+    "BestOptions",
     "BimultigramOptions",
+    "Comparison",
+    "Context",
     "DecodeOptions",
     "ExportOptions",
     "FstlmError",
@@ -48,14 +56,17 @@ __all__ = [
     "WordErrorRate",
     "XgramOptions",
     "build_graph",
+    "compare",
     "decode",
     "export",
     "load",
+    "mix",
     "prune",
     "read_lattices",
     "read_references",
     "rescore",
     "save",
+    "train_best",
     "train_bimultigram",
     "train_hierarchical",
     "train_multigram",

@@ -34,7 +34,11 @@ RECIPES = {
     "plain-varigram": lambda: fstlm.train_varigram(tagged(TRAIN), fstlm.VarigramOptions(plain=True)),
     "slotted": lambda: fstlm.train_ngram(TRAIN, fstlm.NgramOptions(slots=SLOTS)),
     "slotted-bimultigram": lambda: fstlm.train_bimultigram(TRAIN, fstlm.BimultigramOptions(slots=SLOTS)),
+    "mixture": lambda: fstlm.mix(
+        [model_of("bimultigram"), model_of("varigram"), fstlm.train_ngram(["to new words"])], DEV
+    ),
 }
+MACHINES = [kind for kind in RECIPES if kind != "mixture"]  # A mixture is exported as an approximation.
 
 
 @cache

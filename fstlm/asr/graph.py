@@ -12,6 +12,8 @@ import numpy as np
 
 from fstlm.automata.transducer import Fst, Transducer
 from fstlm.formats.kaldi import decoder_grammar, symbol_table
+from fstlm.models.approximation import approximated
+from fstlm.models.mixture import Mixture
 from fstlm.models.model import Model
 from fstlm.runtime.arrays import Ints
 from fstlm.runtime.errors import error_at, some_of
@@ -46,7 +48,7 @@ def build_graph(
         raise error_at(lexicon, None, "pronounces none of the model's words; is their case the same?")
     if missing := [word for word in model._spoken_words() if word not in listed]:
         warn(f"{len(missing)} word(s) are not in {lexicon}, so cannot be recognised: {some_of(missing)}")
-    grammar, words, marks = decoder_grammar(model)
+    grammar, words, marks = decoder_grammar(approximated(model) if isinstance(model, Mixture) else model)
     entries = [
         (word, [label_of[token] for token in variant]) for word, variants in listed.items() for variant in variants
     ]

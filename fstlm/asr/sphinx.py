@@ -13,8 +13,8 @@ from fstlm.asr.rescoring import Paths, RescoreOptions, check_reads_words, paths_
 from fstlm.asr.transcripts import Transcript
 from fstlm.formats.arpa_writer import write_arpa
 from fstlm.formats.lattices import Unreadable, WordGraph, read_word_graphs
+from fstlm.models.approximation import first_pass
 from fstlm.models.model import Model
-from fstlm.models.ngram import stand_in
 from fstlm.runtime.errors import FstlmError, error_at, reason, some_of
 from fstlm.runtime.extras import needs
 from fstlm.runtime.output import PathLike
@@ -66,7 +66,7 @@ class Recogniser:
             warn(f"{len(missing)} word(s) have no pronunciation: {some_of(missing)}; add some with --lexicon")
         with tempfile.TemporaryDirectory() as folder:
             arpa, dictionary = Path(folder, "model.arpa"), Path(folder, "words.dict")
-            write_arpa(stand_in(model, _FIRST_PASS_ORDER), model.vocabulary, arpa)
+            write_arpa(first_pass(model, _FIRST_PASS_ORDER), model.vocabulary, arpa)
             variants = ((word, n, variant) for word in words for n, variant in enumerate(spoken[word] or (), 1))
             dictionary.write_text(
                 "".join(f"{word}{f'({n})' * (n > 1)} {' '.join(v)}\n" for word, n, v in variants), "utf-8"

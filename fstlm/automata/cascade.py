@@ -71,6 +71,7 @@ class Cascade:
     lexicon: Lexicon
     grammar: Grammar
     partner: Partner | None = None
+    opening: bool = True  # whether a search starts after <s>, or with no history
 
     @staticmethod
     def of_words(grammar: Grammar) -> Cascade:
@@ -78,6 +79,8 @@ class Cascade:
 
     @property
     def start(self) -> int:
+        if not self.opening:
+            return 0
         return self.grammar.start | (self.partner.grammar.start << _HALF if self.partner else 0)
 
     @property
@@ -122,15 +125,6 @@ class Cascade:
             self.partner.grammar.step(states >> _HALF, self.partner.class_of[units])[0] + self.partner.cost[units]
         )
         return np.exp(-np.stack([self.grammar.step(states & _LOW, units)[0], by_class]))
-
-    def distribution(self, state: int) -> Floats:
-        """The probability of every unit in one state."""
-        own = self.grammar.distribution(state & _LOW)
-        if self.partner is None:
-            return own
-        grammar, class_of, cost, weight = self.partner
-        by_class = grammar.distribution(state >> _HALF)[class_of] * np.exp(-cost.astype(np.float64))
-        return (1 - weight) * own + weight * by_class
 
     def single_grammar(self) -> Grammar:
         """The grammar, with any partner folded in: exactly for its own n-grams, and by backing off for the rest."""

@@ -70,6 +70,17 @@ class Lexicon:
         own = np.arange(self.words)
         return np.array_equal(self.node, own) and np.array_equal(self.unit, own) and not self.cost.any()
 
+    @cached_property
+    def longer_entries(self) -> tuple[Batch, Ints]:
+        """For each node, the entries that go on beyond it; and for each of those, its next word."""
+        entry, node, parts = np.arange(1, len(self)), self.node[1:], []
+        while len(entry):
+            parts.append((self.trie.parent[node], entry, self.trie.label[node]))
+            entry, node = entry[parts[-1][0] > 0], parts[-1][0][parts[-1][0] > 0]
+        above, entry, word = map(np.concatenate, zip(*parts, strict=True))
+        order = np.argsort(above, kind="stable")
+        return Batch(entry[order], offsets_of(np.bincount(above, minlength=len(self.trie)))), word[order]
+
     def phrases(self) -> Batch:
         """The words of each entry."""
         return self.trie.sequences(self.node)

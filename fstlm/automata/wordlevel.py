@@ -23,6 +23,7 @@ from fstlm.text.vocabulary import BOS, EOS
 
 Backoff: TypeAlias = Literal["epsilon", "phi", "expand"]
 
+_MOST_UNFOLDED_ARCS = 2_000_000
 _BACKING_OFF = -1  # Until the machine is whole, marks are negative labels.
 
 
@@ -44,7 +45,7 @@ class _Arcs(NamedTuple):
     unit: Ints  # whose first word this arc reads, or 0
 
     def where(self, chosen: Ints) -> _Arcs:
-        return _Arcs(*(column[chosen] for column in self))
+        return _Arcs(*(column[chosen] for column in np.broadcast_arrays(*self)))
 
 
 def _joined(*parts: _Arcs) -> _Arcs:
@@ -91,7 +92,8 @@ def _expanded(cascade: Cascade) -> tuple[_Arcs, int, int]:
 
 def _backing_off(cascade: Cascade) -> tuple[_Arcs, int, int]:
     """Leaves out the n-grams that say no more than backing off does, and steps over the states left with no arcs."""
-    trie, cost, backoff_cost = cascade.single_grammar().table()
+    grammar = cascade.single_grammar()
+    trie, cost, backoff_cost = grammar.table()
     differs = np.abs(cost[1:] - backoff_cost[trie.parent[1:]] - np.minimum(cost[trie.suffix[1:]], 1e30)) > 1e-6
     needed = np.append(False, differs) | (backoff_cost != 0)
     for length in range(trie.order, 1, -1):
@@ -107,6 +109,19 @@ def _backing_off(cascade: Cascade) -> tuple[_Arcs, int, int]:
     lower, one = trie.suffix[histories], np.ones(1, np.int32)
     words = _Arcs(state[trie.parent[ngrams]], label, (cost + toll)[ngrams], state[ngrams], label)
     failures = _Arcs(state[histories], one * _BACKING_OFF, backoff_cost[histories] + toll[lower], state[lower], one * 0)
+    # After a history that has seen nearly every class, the back-off weight can be far above 1, and a decoder would
+    # back off for the gain. Such states are expanded. A word n-gram stays as its ARPA file has it.
+    inflated = np.flatnonzero((grammar.arcs.backoff_cost < 0) & is_state[grammar.history])
+    if not cascade.lexicon.is_identity and 0 < len(inflated) * trie.labels <= _MOST_UNFOLDED_ARCS:
+        history, source, label = (
+            grammar.history,
+            np.repeat(inflated, trie.labels),
+            np.tile(trie.label[: trie.labels], len(inflated)),
+        )
+        cost, target = grammar.step(source, label)
+        unfolded = _Arcs(state[history[source]], label, cost + toll[history[target]], state[history[target]], label)
+        words, failures = (arcs.where(~np.isin(arcs.source, unfolded.source)) for arcs in (words, failures))
+        words = _joined(words, unfolded)
     return _joined(words, failures), int(state[BOS]), len(histories) + 1
 
 
@@ -152,10 +167,13 @@ def _spelled(arcs: _Arcs, lexicon: Lexicon, states: int, marked: bool) -> tuple[
 
     # A unit with one entry reads its first word at once. One with several leads to a state that chooses.
     size = first[unit + 1] - first[unit]
-    chooser = states + np.cumsum(size > 1) - 1
+    chosen = size > 1
+    if marked:  # A word with several units does not tell the path, so then the unit's mark must.
+        chosen |= np.diff(lexicon.first_entry)[lexicon.node[by_unit[first[unit]]]] > 1
+    chooser = states + np.cumsum(chosen) - 1
     choices = _Arcs(chooser[pair], chains.tokens[heads], lexicon.cost[entry], target[heads], unit[pair])
-    only, several = choices.where(offsets_of(size)[pairs.inverse]), size[pairs.inverse] > 1
+    only, several = choices.where(offsets_of(size)[pairs.inverse]), chosen[pairs.inverse]
     direct = only._replace(source=arcs.source, cost=arcs.cost + only.cost).where(~several)
     class_marks = lowest - lexicon.trie.order - arcs.label
     entering = _Arcs(arcs.source, class_marks, arcs.cost, only.source, arcs.unit * 0).where(several)
-    return _joined(direct, entering, choices.where(size[pair] > 1), rest, marks), states + int((size > 1).sum())
+    return _joined(direct, entering, choices.where(chosen[pair]), rest, marks), states + int(chosen.sum())

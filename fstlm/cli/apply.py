@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import asdict
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -10,7 +11,8 @@ import typer
 import fstlm
 from fstlm.cli.declare import AsJson, Command, Loading, ModelPath, Reading, Seed, TaggedReading, TextPaths
 from fstlm.cli.tag import Hypotheses, tag
-from fstlm.cli.terminal import emit, emit_record, to_json
+from fstlm.cli.terminal import emit, emit_json, emit_record, emit_table, to_json
+from fstlm.formats.plot import check_plot, write_plot
 from fstlm.models.model import best_path, n_best_chooser, sampling_chooser
 from fstlm.models.report import LN10
 from fstlm.runtime.progress import note
@@ -96,4 +98,32 @@ def sample(
     emit("".join(sentence + "\n" for sentence in loading.load(model).sample(count, seed, max_length)))
 
 
-COMMANDS: tuple[Command, ...] = (perplexity, score, segment, tag, sample)
+def compare(
+    paths: Annotated[list[Path], typer.Argument(metavar="MODEL... TEXT", help="Models, and last the text.")],
+    loading: Loading,
+    reading: Reading,
+    test: Annotated[
+        Path | None, typer.Option("--test", "--text", help="The text, if it is not the last argument.")
+    ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(help="Draw perplexity against size in a .svg, .png or .pdf file.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Set models side by side on a text."""
+    *models, text = paths if test is None else (*paths, test)
+    if not models:
+        raise fstlm.FstlmError("give one or more models, and then the text")
+    if plot is not None:
+        check_plot(plot)
+    rows = fstlm.compare(((str(path), loading.load(path)) for path in models), reading.text([text]))
+    if as_json:
+        emit_json([asdict(row) for row in rows], 1)
+    else:
+        emit_table([asdict(row) for row in rows])
+    if plot is not None:
+        points = {row.kind: [(r.name, r.parameters, r.perplexity) for r in rows if r.kind == row.kind] for row in rows}
+        write_plot(plot, str(text), points)
+
+
+COMMANDS: tuple[Command, ...] = (perplexity, score, segment, tag, sample, compare)

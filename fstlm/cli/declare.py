@@ -124,11 +124,13 @@ def _named(text: str) -> tuple[str, str]:
     return name, os.path.expanduser(source)
 
 
-def _numbers(text: str | None) -> tuple[int, ...] | None:
+def numbers(text: str | None, kind: type = int) -> tuple[Any, ...] | None:
     try:
-        return None if text is None else tuple(map(int, text.split(",")))
+        return None if text is None else tuple(map(kind, text.split(",")))
     except ValueError:
-        raise typer.BadParameter(f"{text!r} is not whole numbers with commas between them") from None
+        raise typer.BadParameter(
+            f"{text!r} is not {'whole ' * (kind is int)}numbers with commas between them"
+        ) from None
 
 
 def _parameter(item: Field[Any], kind: Any) -> inspect.Parameter:
@@ -136,7 +138,7 @@ def _parameter(item: Field[Any], kind: Any) -> inspect.Parameter:
     names = f"{flag}/--no-{flag[2:]}" if item.default is True else flag
     extra: dict[str, Any] = {}
     if tuple[int, ...] in get_args(kind):
-        kind, extra = str | None, {"callback": _numbers, "metavar": "C[,C...]"}
+        kind, extra = str | None, {"callback": lambda value: numbers(value), "metavar": "C[,C...]"}
     if item.name == "slots":
         kind, names, extra = list[str] | None, "--slot", {"metavar": "NAME=FILE"}
     annotation = Annotated[kind, typer.Option(names, help=item.metadata["help"], **extra)]

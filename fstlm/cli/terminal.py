@@ -52,6 +52,14 @@ def emit_record(record: dict[str, Any], as_json: bool) -> None:
         emit("".join(f"{name:<{width}}  {value}".rstrip() + "\n" for name, value in rows))
 
 
+def emit_table(records: list[dict[str, Any]]) -> None:
+    """One row for each record, with text to the left and numbers to the right."""
+    rows = [[name.replace("_", " ") for name in records[0]], *([*map(_shown, record.values())] for record in records)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    sides = ["<" if isinstance(value, str) else ">" for value in records[0].values()]
+    emit("".join("  ".join(map("{:{}{}}".format, row, sides, widths)).rstrip() + "\n" for row in rows))
+
+
 def _rows(record: dict[str, Any], indent: str) -> Iterator[tuple[str, str]]:
     for name, value in record.items():
         if isinstance(value, list) and value and isinstance(value[0], dict):

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 import fstlm
-from fstlm.cli.declare import Command, Dev, Loading, ModelPath, OutputPath, Reading, TaggedReading, TextPaths
+from fstlm.cli.declare import Command, Dev, Loading, ModelPath, OutputPath, Reading, TaggedReading, TextPaths, numbers
 from fstlm.formats.files import is_arpa_name
 from fstlm.runtime.output import check_writable
 from fstlm.runtime.progress import note
@@ -81,6 +81,40 @@ def varigram(
     produce(output, lambda: fstlm.train_varigram(reading.text(text), options, reading.optional(dev)))
 
 
+def best(
+    output: OutputPath, options: fstlm.BestOptions, reading: Reading, text: TextPaths = None, dev: Dev = None
+) -> None:
+    """The most accurate model: trains several, and mixes those that help.
+
+    With --max-ngrams it gives one word n-gram model, which any decoder takes.
+    """
+    is_ngram = options.max_ngrams is not None and not options.slots
+    produce(output, lambda: fstlm.train_best(reading.text(text), options, reading.optional(dev)), is_ngram)
+
+
+def mix(
+    models: Annotated[list[Path], typer.Argument(metavar="MODEL...", help="Model files or ARPA files.")],
+    output: OutputPath,
+    loading: Loading,
+    reading: Reading,
+    dev: Dev = None,
+    weights: Annotated[str | None, typer.Option(metavar="W,W...", help="The weights, in place of --dev.")] = None,
+) -> None:
+    """Interpolate models word by word."""
+
+    def mixture() -> fstlm.Model:
+        mixed = fstlm.mix([loading.load(path) for path in models], reading.optional(dev), numbers(weights, float))
+        note(
+            "weights: "
+            + ", ".join(
+                f"{row['weight']:.3f} {path}" for row, path in zip(mixed.info()["components"], models, strict=True)
+            )
+        )
+        return mixed
+
+    produce(output, mixture)
+
+
 def prune(
     model: ModelPath,
     loading: Loading,
@@ -88,7 +122,7 @@ def prune(
     max_ngrams: Annotated[int | None, typer.Option(help="The most n-grams, of all orders together.")] = None,
     max_order: Annotated[int | None, typer.Option(help="The longest n-grams.")] = None,
 ) -> None:
-    """Make the closest word n-gram model of a given size."""
+    """Make the word n-gram model of a given size that is closest to any model or mixture."""
     produce(output, lambda: fstlm.prune(loading.load(model), max_ngrams, max_order), word_ngram=True)
 
 
@@ -99,5 +133,5 @@ def slots(model: ModelPath, loading: Loading, output: OutputPath) -> None:
     produce(output, lambda: loading.load(model))
 
 
-TRAINERS: tuple[Command, ...] = (multigram, ngram, xgram, bimultigram, hierarchical, varigram)
-COMMANDS: tuple[Command, ...] = (prune, slots)
+TRAINERS: tuple[Command, ...] = (best, multigram, ngram, xgram, bimultigram, hierarchical, varigram)
+COMMANDS: tuple[Command, ...] = (mix, prune, slots)

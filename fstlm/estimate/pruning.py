@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fstlm.automata.grammar import NgramTable
+from fstlm.automata.grammar import Grammar, NgramTable
 from fstlm.automata.trie import NgramTrie
 from fstlm.runtime.arrays import Bools, Floats, sum_by
 from fstlm.runtime.errors import FstlmError
@@ -76,6 +76,17 @@ def _taught(teacher: NgramTable, frequency: Floats | None) -> _Student:
     expected = _gathered(trie, taken)
     rest = _gathered(trie, visits) - sum_by(trie.parent[1:], expected[1:], len(trie))
     return _Student(trie, expected, np.maximum(rest, 0), probability)
+
+
+def marginalised(grammar: Grammar) -> Grammar:
+    """With each history predicting as the grammar does on average when that history is all that is known.
+
+    That is not what a back-off state does, which only serves when the longer histories have failed.
+    """
+    trie, expected, rest, _ = _taught(grammar.table(), None)
+    rest[0] = 0
+    totals = sum_by(trie.parent, expected, len(trie)) + rest
+    return Grammar.of(NgramTable.normalised(trie, expected / totals.take(trie.parent)))
 
 
 def _fitted(student: _Student, iterations: int) -> tuple[_Student, _Fit]:

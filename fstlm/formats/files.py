@@ -13,8 +13,10 @@ from fstlm.formats.arpa_writer import write_arpa
 from fstlm.formats.kaldi import export_kaldi
 from fstlm.formats.modelfile import is_model_file, read_model, write_model
 from fstlm.formats.openfst import export_openfst
+from fstlm.models.approximation import approximated, is_word_ngram, prune
+from fstlm.models.mixture import Mixture
 from fstlm.models.model import Model
-from fstlm.models.ngram import prune, word_grammar
+from fstlm.models.slotted import SlottedModel
 from fstlm.runtime.errors import FstlmError, error_at
 from fstlm.runtime.options import Options, option
 from fstlm.runtime.output import PathLike, check_writable
@@ -38,6 +40,8 @@ def is_arpa_name(path: PathLike) -> bool:
 def save(model: Model, path: PathLike) -> None:
     """Writes a model file, or an ARPA file if the name ends in .arpa. An older file stays whole until this one is."""
     if is_arpa_name(path):
+        if not is_word_ngram(model):
+            raise error_at(path, None, "an ARPA file holds only a word n-gram model; choose another name")
         export(model, path)
     else:
         write_model(model, path)
@@ -52,7 +56,8 @@ class ExportOptions(Options):
     )
     backoff: Backoff | None = option(None, "How openfst holds back-off arcs. [default: expand if that is small]")
     words: Path | None = option(None, "For kaldi and k2: number the words by this words.txt.")
-    max_order: int | None = option(None, "First refit a word n-gram model to this order.", 1)
+    max_order: int | None = option(None, "First fit a word n-gram model of this order to the model.", 1)
+    max_ngrams: int | None = option(None, "First fit a word n-gram model of this size to the model.", 1)
 
 
 def export(model: Model, path: PathLike, options: ExportOptions | None = None) -> None:
@@ -64,10 +69,14 @@ def export(model: Model, path: PathLike, options: ExportOptions | None = None) -
         raise FstlmError("--backoff goes with --format openfst")
     if options.words is not None and form not in ("kaldi", "k2"):
         raise FstlmError("--words goes with --format kaldi or k2")
-    if options.max_order is not None:
-        model = prune(model, max_order=options.max_order)
+    if form == "arpa" and isinstance(model, SlottedModel):
+        raise FstlmError("an ARPA file cannot hold slots; use --format kaldi")
+    if isinstance(model, Mixture) or (form == "arpa" and not is_word_ngram(model)):
+        model = approximated(model, options.max_ngrams, options.max_order)
+    elif options.max_order or options.max_ngrams:
+        model = prune(model, options.max_ngrams, options.max_order)
     if form == "arpa":
-        write_arpa(word_grammar(model, "an ARPA file"), model.vocabulary, path)
+        write_arpa(model._machine().cascade.grammar, model.vocabulary, path)
     elif form == "openfst":
         export_openfst(model, path, options.backoff)
     else:

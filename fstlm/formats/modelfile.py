@@ -17,6 +17,7 @@ from fstlm.automata.transducer import Transducer
 from fstlm.automata.trie import Trie
 from fstlm.estimate.guesser import Guesser
 from fstlm.models.hierarchical import MAX_LEVELS, Hierarchy
+from fstlm.models.mixture import Mixture
 from fstlm.models.model import CascadeModel, Model
 from fstlm.models.slotted import SlottedModel
 from fstlm.models.tagger import Tagger
@@ -123,6 +124,9 @@ def _store(model: Model, folder: _Folder) -> Header:
             folder.write(f"slot{number}/words.txt", slot.words)
             folder.write(f"slot{number}/members.fst", slot.machine.to_bytes())
         return _store(model.base, folder) | {"slots": [slot.name for slot in model.slots]}
+    if isinstance(model, Mixture):
+        parts = [_store(part, folder / f"part{number}") for number, part in enumerate(model.components, 1)]
+        return {"structure": "mixture", "weights": model.weights, "parts": parts, "details": model.details}
     header = {"kind": model.kind, "tokenization": vars(model.tokenization), "details": model.details}
     folder.write("words.txt", model.vocabulary)
     if isinstance(model, Hierarchy):
@@ -136,6 +140,9 @@ def _store(model: Model, folder: _Folder) -> Header:
 
 
 def _restore(header: Header, folder: _Folder) -> Model:
+    if header["structure"] == "mixture":
+        parts = [_restore(part, folder / f"part{number}") for number, part in enumerate(header["parts"], 1)]
+        return Mixture.of(parts, header["weights"], dict(header["details"]))
     vocabulary = folder.symbols("words.txt")
     common = (str(header["kind"]), vocabulary, Tokenization(**header["tokenization"]), dict(header["details"]))
     if header["structure"] == "hierarchy":

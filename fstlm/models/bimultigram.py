@@ -11,7 +11,7 @@ from fstlm.automata.cascade import Cascade
 from fstlm.automata.grammar import Grammar
 from fstlm.automata.lexicon import Lexicon
 from fstlm.estimate.clustering import cluster, membership_costs
-from fstlm.estimate.em import Method, Schedule, edge_weights, run_em
+from fstlm.estimate.em import Method, Schedule, Trained, edge_weights, run_em
 from fstlm.estimate.events import NEGLIGIBLE, Events, expected_events
 from fstlm.estimate.smoothing import SMOOTHERS, Smoothing, smooth
 from fstlm.models.classes import ClassOptions, with_classes
@@ -46,6 +46,11 @@ def train_bimultigram(
     """With `classes`, the class model; with `dev` too, the phrase model and the class model interpolated."""
     options = options or BimultigramOptions()
     training = Training.read(text, options, dev)
+    trained = learn_phrases(training, options)
+    return training.model("bimultigram", options, trained.cascade, **trained.details(training.corpus))
+
+
+def learn_phrases(training: Training, options: BimultigramOptions) -> Trained:
     corpus, schedule = training.corpus, Schedule(options.iterations)
 
     def of_phrases(lexicon: Lexicon, events: Events, last: bool = False) -> Cascade:
@@ -81,7 +86,7 @@ def train_bimultigram(
         plain, cascade = cascade, run_em(cascade, recluster, schedule).cascade
         if training.dev is not None and options.interpolation != "none":
             cascade = with_classes(plain, cascade, training.dev, options)
-    return training.model("bimultigram", options, cascade, **trained.details(corpus))
+    return trained._replace(cascade=cascade)
 
 
 def _all_pairs(batch: Batch, lexicon: Lexicon) -> Events:

@@ -93,9 +93,6 @@ class Hierarchy(Model):
     def _costs(self, batch: Batch) -> Floats:
         return self._parse(batch, best_path).cost
 
-    def _costs_and_best(self, batch: Batch) -> tuple[Floats, Floats]:
-        return (cost := self._costs(batch)), cost
-
     def _parse(self, batch: Batch, choose: Chooser) -> Parses:
         """`choose` picks among the parses of the top level."""
         emission = np.zeros(batch.size)

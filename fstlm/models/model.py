@@ -7,6 +7,7 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain
 from typing import Any, ClassVar, NamedTuple, TypeAlias, TypeVar
 
@@ -15,7 +16,9 @@ import numpy as np
 from fstlm.automata.cascade import Cascade
 from fstlm.automata.lexicon import Lexicon
 from fstlm.automata.wordlevel import Machine
+from fstlm.estimate.pruning import marginalised
 from fstlm.models.brackets import Brackets, Segmentation
+from fstlm.models.context import CascadeContext, Context
 from fstlm.models.report import LN10, Perplexity, Tally
 from fstlm.runtime.arrays import Floats, Ints
 from fstlm.runtime.errors import FstlmError
@@ -25,6 +28,7 @@ from fstlm.search.alternatives import n_best_paths, sampled_paths
 from fstlm.search.engine import search
 from fstlm.search.generate import generate
 from fstlm.search.lattice import Lattice, Paths
+from fstlm.search.prefixes import word_costs
 from fstlm.text.batch import Batch
 from fstlm.text.sentences import Sentences, Tokenization
 from fstlm.text.source import Text, TextLike
@@ -95,6 +99,10 @@ class Model(ABC):
         words, join = self.vocabulary.words, self.tokenization.separator.join
         return [join(words[label] for label in sentence) for sentence in sentences.lists()]
 
+    def start(self) -> Context:
+        """The context at the start of a sentence, from which next-word probabilities follow step by step."""
+        raise self._not_normalised()
+
     def info(self) -> dict[str, Any]:
         """The model's kind, size and training options, as values that JSON can hold."""
         head = {"kind": self.kind, "words": len(self.vocabulary) - FIRST_WORD, "parameters": self.parameters}
@@ -135,9 +143,20 @@ class Model(ABC):
     def _costs(self, batch: Batch) -> Floats:
         """-ln of the probability of each sentence."""
 
-    @abstractmethod
     def _costs_and_best(self, batch: Batch) -> tuple[Floats, Floats]:
         """`_costs`, and the same for each sentence's best path alone."""
+        return (cost := self._costs(batch)), cost
+
+    def _word_costs(self, batch: Batch, opening: bool = True) -> Floats:
+        """-ln of the probability of each token given those before it, which follow `<s>` if `opening`."""
+        raise self._not_normalised()
+
+    def _not_normalised(self) -> FstlmError:
+        return FstlmError(f"a {self.kind} model has no next-word probabilities; 'fstlm prune' makes one that has")
+
+    def _generate_roughly(self, count: int, max_length: int, random: np.random.Generator) -> Batch:
+        """Much text, quickly, with about the n-grams that the model writes."""
+        return self._generate(count, max_length, random)
 
     @abstractmethod
     def _parse(self, batch: Batch, choose: Chooser) -> Parses: ...
@@ -266,6 +285,19 @@ class CascadeModel(Model):
 
     def _machine(self) -> Machine:
         return Machine(self.cascade, len(self.vocabulary))
+
+    def start(self) -> Context:
+        return CascadeContext(self.vocabulary, self.tokenization, self.cascade, {(self.cascade.start, 0): 1.0})
+
+    def _word_costs(self, batch: Batch, opening: bool = True) -> Floats:
+        return word_costs(batch, self.cascade if opening else self._midway)
+
+    @cached_property
+    def _midway(self) -> Cascade:
+        """For n-grams cut out of their sentence. A short history of words may hide a long one of classes."""
+        lexicon, grammar, partner = self.cascade.lexicon, self.cascade.grammar, self.cascade.partner
+        partner = partner and partner._replace(grammar=marginalised(partner.grammar))
+        return Cascade(lexicon, grammar if lexicon.is_identity else marginalised(grammar), partner, opening=False)
 
     def _has_one_path(self) -> bool:
         lexicon = self.cascade.lexicon

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from fstlm.automata.cascade import Cascade
 from fstlm.automata.grammar import Grammar, NgramTable
 from fstlm.estimate import pruning
@@ -13,19 +11,16 @@ from fstlm.estimate.counting import Counts, count_ngrams, frequent
 from fstlm.estimate.merging import divergences, merge_states
 from fstlm.estimate.smoothing import SMOOTHERS, Smoothing, smooth
 from fstlm.estimate.tuning import tuned_kneser_ney
+from fstlm.models.approximation import ORDERS
 from fstlm.models.classes import ClassOptions, with_classes, word_classes
-from fstlm.models.model import CascadeModel, Model
-from fstlm.models.slotted import SlottedModel
+from fstlm.models.model import CascadeModel
 from fstlm.models.training import TextOptions, Training
-from fstlm.runtime.errors import FstlmError
-from fstlm.runtime.options import MAX_ORDER, check_range, option
+from fstlm.runtime.options import MAX_ORDER, option
 from fstlm.runtime.progress import note
 from fstlm.text.batch import Batch
 from fstlm.text.corpus import Corpus
 from fstlm.text.source import TextLike
-from fstlm.text.vocabulary import EOS
 
-_LONGEST_GENERATED = 200
 _FEWEST_CANDIDATES = 200_000  # histories of each length
 
 
@@ -77,10 +72,14 @@ def train_ngram(text: TextLike, options: NgramOptions | None = None, dev: TextLi
     return training.model("ngram", options, cascade)
 
 
-def class_ngram(corpus: Corpus, classes: int, order: int, smoothing: Smoothing, held_out: Batch | None) -> Cascade:
+def class_ngram(
+    corpus: Corpus, classes: int, order: int, smoothing: Smoothing, held_out: Batch | None, min_count: int = 1
+) -> Cascade:
     lexicon, text = word_classes(corpus, classes)
     held_out = None if held_out is None else held_out.relabelled(lexicon.unit)
-    return Cascade(lexicon, Grammar.of(estimate(count_ngrams(text, order), smoothing, held_out, quiet=True)))
+    return Cascade(
+        lexicon, Grammar.of(estimate(count_ngrams(text, order, frequent(min_count)), smoothing, held_out, quiet=True))
+    )
 
 
 def train_xgram(text: TextLike, options: XgramOptions | None = None, dev: TextLike | None = None) -> CascadeModel:
@@ -108,46 +107,7 @@ def candidates(corpus: Corpus, options: XgramOptions) -> Counts:
     """The counts after every history that may be kept. Under a size, rare ones are not even counted."""
     if options.max_ngrams is None:
         return count_ngrams(corpus, options.order or MAX_ORDER, frequent(options.min_count or 1))
-    order = options.order or (6 if options.unit == "word" else 20)
+    order = options.order or ORDERS[options.unit]
     most = max(options.max_ngrams, _FEWEST_CANDIDATES)
     least = options.min_count or (1 if corpus.tokens <= most else 2)
     return count_ngrams(corpus, order, frequent(least, most))
-
-
-def word_grammar(model: Model, purpose: str) -> Grammar:
-    """The grammar of a word n-gram model, or an error that says that `purpose` needs one."""
-    if not (type(model) is CascadeModel and model.cascade.is_word_ngram):
-        raise FstlmError(f"{purpose} needs a word n-gram with no classes or slots; this {model.kind} model is not one")
-    return model.cascade.grammar
-
-
-def prune(model: Model, max_ngrams: int | None = None, max_order: int | None = None) -> CascadeModel:
-    """The word n-gram model closest to `model` that has at most `max_ngrams` n-grams, none over `max_order`."""
-    limits = {
-        name: value for name, value in (("max_ngrams", max_ngrams), ("max_order", max_order)) if value is not None
-    }
-    if not limits:
-        raise FstlmError("give --max-ngrams, --max-order or both")
-    for name, value in limits.items():
-        check_range(name, value, 1)
-    if isinstance(model, SlottedModel):
-        return SlottedModel.of(prune(model.base, max_ngrams, max_order), model.slots)
-    grammar = Grammar.of(pruning.prune(word_grammar(model, "pruning").table(), max_ngrams, max_order))
-    details = {"pruned_from": model.kind} | {name: int(value) for name, value in limits.items()}
-    return CascadeModel("xgram", model.vocabulary, model.tokenization, details, Cascade.of_words(grammar))
-
-
-def generated_corpus(model: Model, tokens: int) -> Corpus:
-    """About so many tokens of text drawn from a model, the same each time."""
-    random = np.random.default_rng(0)
-    trial = model._generate(200, _LONGEST_GENERATED, random).closed_with(EOS)
-    sentences = model._generate(tokens * trial.size // len(trial.tokens) + 1, _LONGEST_GENERATED, random)
-    return Corpus.of([sentences.closed_with(EOS)], len(model.vocabulary))
-
-
-def stand_in(model: Model, order: int) -> Grammar:
-    """A quick word n-gram with the model's vocabulary, for a recogniser's first pass."""
-    if type(model) is CascadeModel and model.cascade.is_word_ngram:
-        return Grammar.of(pruning.prune(model.cascade.grammar.table(), None, order))
-    tokens = min(max(50 * model.parameters, 100_000), 3_000_000)
-    return Grammar.of(estimate(count_ngrams(generated_corpus(model, tokens), order), "kneser-ney", None, quiet=True))

@@ -30,7 +30,7 @@ class Traced(NamedTuple):
 _Found = tuple[Ints, Ints, Floats]  # paths, as rows of edges; what each is read as; and at what cost
 
 
-def _walks(words: Lattice, step: Callable[[Ints, Ints], tuple[Ints, Floats]]) -> Iterator[_Found]:
+def walks(words: Lattice, step: Callable[[Ints, Ints], tuple[Ints, Floats]]) -> Iterator[_Found]:
     """Runs a deterministic automaton from every node. Yields the paths of each length with their state and cost."""
     edges, first = words.edges, offsets_of(np.bincount(words.edges.source, minlength=words.nodes))
     paths = np.arange(len(edges.cost))[:, None]
@@ -60,7 +60,7 @@ def _spanning(words: Lattice, found: list[_Found]) -> Traced:
 def match_lattice(words: Lattice, lexicon: Lexicon) -> Traced:
     """Lattice ∘ lexicon. The edges of `words` are sorted by source."""
     found = []
-    for paths, node, cost in _walks(words, lambda nodes, labels: (lexicon.trie.find(nodes, labels), np.zeros(1))):
+    for paths, node, cost in walks(words, lambda nodes, labels: (lexicon.trie.find(nodes, labels), np.zeros(1))):
         path, entry = ranges(lexicon.first_entry[node], lexicon.first_entry[node + 1])
         found.append((paths[path], entry, cost[path] + lexicon.cost[entry]))
     return _spanning(words, found)
@@ -69,7 +69,7 @@ def match_lattice(words: Lattice, lexicon: Lexicon) -> Traced:
 def _members(words: Lattice, slots: Sequence[SlotMachine]) -> list[_Found]:
     found = []
     for slot in slots:
-        for paths, state, cost in _walks(words, slot.step):
+        for paths, state, cost in walks(words, slot.step):
             ends = np.isfinite(slot.machine.final[state])
             found.append((paths[ends], np.full(ends.sum(), slot.token), (cost + slot.machine.final[state])[ends]))
     return found

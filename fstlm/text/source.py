@@ -32,7 +32,7 @@ _MARKS = (
 _WIDE_SPACES = re.compile("[\x85\xa0\u1680\u2000-\u200b\u2028\u2029\u202f\u205f\u3000\ufeff]")
 
 Layout: TypeAlias = Literal["plain", "conllu", "columns", "slash"]
-Source: TypeAlias = PathLike | Iterable[os.PathLike[str]] | Iterable[str] | Iterable[Sequence[str]]
+Source: TypeAlias = PathLike | Iterable[os.PathLike[str]] | Iterable[str] | Iterable[Sequence[str]] | Iterable["Block"]
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,9 @@ class Text:
             return _name_of(self.source)
         if isinstance(source, list | tuple) and source and isinstance(source[0], os.PathLike):
             return ", ".join(map(_name_of, source))
-        return "<sentences>"
+        return (
+            source[0].name if isinstance(source, tuple) and source and isinstance(source[0], Block) else "<sentences>"
+        )
 
 
 TextLike: TypeAlias = Text | Source
@@ -96,6 +98,8 @@ def read_blocks(text: TextLike, size: int = BLOCK_BYTES) -> Iterator[Block]:
             for path in chain([first], items):
                 for file in files_in(Path(path)):
                     yield from _file_blocks(file, text.encoding, size)
+        elif isinstance(first, Block):  # a text that was read and kept
+            yield from chain([first], items)
         else:
             yield from _sentence_blocks(chain([first], items), size)
 

@@ -22,7 +22,10 @@ def acoustics(tmp_path_factory):
     tokens = tokens_of(lexicon)
     (folder / "lexicon").write_text("".join(f"{word} {' '.join(v)}\n" for word in lexicon for v in lexicon[word]))
     (folder / "tokens").write_text("".join(f"{token} {number}\n" for number, token in enumerate(tokens)))
-    np.savez(folder / "noisy.npz", **{name: simulate(line, lexicon, tokens, 2.6, n) for n, (name, line) in enumerate(SAID.items())})
+    np.savez(
+        folder / "noisy.npz",
+        **{name: simulate(line, lexicon, tokens, 2.6, n) for n, (name, line) in enumerate(SAID.items())},
+    )
     np.save(folder / "toronto.npy", simulate("i want to fly from toronto to boston", lexicon, tokens, 1, 0))
     return folder
 
@@ -34,7 +37,9 @@ def decoded(model, acoustics, folder, posteriors="noisy.npz"):
 
 @pytest.fixture(scope="module")
 def flat_errors(acoustics):
-    flat = fstlm.train_ngram([" ".join(sorted({w for line in TRAIN for w in line.split()}))], fstlm.NgramOptions(order=1))
+    flat = fstlm.train_ngram(
+        [" ".join(sorted({w for line in TRAIN for w in line.split()}))], fstlm.NgramOptions(order=1)
+    )
     return fstlm.word_error_rate(decoded(flat, acoustics, acoustics / "flat"), REFERENCES).errors
 
 

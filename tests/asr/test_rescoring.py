@@ -40,14 +40,21 @@ def paths(links, node, end):
 @given(seeds)
 def test_the_winner_is_the_best_of_all_paths(kind, tmp_path, seed):
     random, model = np.random.default_rng(seed), model_of(kind)
-    links = [(s, t, str(random.choice(WORDS)), -random.uniform(0, 9)) for s in range(4) for t in (s + 1, s + 1, s + 2) if t < 5]
+    links = [
+        (s, t, str(random.choice(WORDS)), -random.uniform(0, 9))
+        for s in range(4)
+        for t in (s + 1, s + 1, s + 2)
+        if t < 5
+    ]
     rows = [f"J={j} S={s} E={t} W={word} a={score}" for j, (s, t, word, score) in enumerate(links)]
     (tmp_path / "u.slf").write_text("\n".join([f"N=5 L={len(links)}", *(f"I={n}" for n in range(5)), *rows]))
     totals = {}
     every = list(paths(links, 0, 4))
     for (words, acoustic), score in zip(every, model.score([words for words, _ in every]), strict=True):
         totals[words] = max(totals.get(words, -math.inf), acoustic + 2 * math.log(10) * score - 1.5 * len(words))
-    [found] = fstlm.rescore(model, fstlm.read_lattices(tmp_path / "u.slf"), RescoreOptions(model_weight=2, word_penalty=1.5))
+    [found] = fstlm.rescore(
+        model, fstlm.read_lattices(tmp_path / "u.slf"), RescoreOptions(model_weight=2, word_penalty=1.5)
+    )
     assert totals[found.words] == pytest.approx(max(totals.values()), abs=1e-3)
 
 
@@ -77,7 +84,13 @@ def test_a_bad_lattice_is_reported_and_the_rest_go_on(cli, saved, tmp_path):
         (tmp_path / name).write_text(text)
     done = cli("rescore", "m", *"abcde", code=1)
     assert done.out == "d3 to\ne to boston\n"
-    causes = ["a: the lattice is empty", "b: the lattice has a cycle", "c:10: ", "d:1: the lattice has no path", "d:4: the lattice is empty"]
+    causes = [
+        "a: the lattice is empty",
+        "b: the lattice has a cycle",
+        "c:10: ",
+        "d:1: the lattice has no path",
+        "d:4: the lattice is empty",
+    ]
     assert all(cause in line for cause, line in zip(causes, done.err.splitlines(), strict=True))
 
 
@@ -86,6 +99,8 @@ def test_tuning_finds_a_weight_that_removes_the_errors(cli, saved, tmp_path):
     (tmp_path / "said").write_text("u zebra boston\nv show me flights\n")
 
     def rate(*flags):
-        return json.loads(cli("rescore", "m", "list", "--reference", "said", "--json", *flags).out)["word_error_rate"]["rate"]
+        return json.loads(cli("rescore", "m", "list", "--reference", "said", "--json", *flags).out)["word_error_rate"][
+            "rate"
+        ]
 
     assert (rate(), rate("--tune")) == (2 / 5, 1 / 5)

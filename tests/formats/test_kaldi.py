@@ -9,7 +9,9 @@ from zoo import RECIPES, TEST, model_of
 import fstlm
 from fstlm import ExportOptions
 
-KALDILM = "import kaldilm, sys; kaldilm.arpa2fst(sys.argv[1], sys.argv[2], disambig_symbol='#0', read_symbol_table=sys.argv[3])"
+KALDILM = (
+    "import kaldilm, sys; a = sys.argv; kaldilm.arpa2fst(a[1], a[2], disambig_symbol='#0', read_symbol_table=a[3])"
+)
 
 
 def exported(model, folder, **options):
@@ -35,7 +37,9 @@ def check_against_kaldilm(arpa, lines, folder):
     subprocess.run([sys.executable, "-c", KALDILM, arpa, folder / "K.fst", folder / "theirs.txt"], check=True)
     theirs = pywrapfst.Fst.read(str(folder / "K.fst"))
     assert len(arcs_of(ours)) <= len(arcs_of(theirs))
-    assert [best_cost(ours, table, x) for x in lines] == pytest.approx([best_cost(theirs, table, x) for x in lines], abs=1e-3)
+    assert [best_cost(ours, table, x) for x in lines] == pytest.approx(
+        [best_cost(theirs, table, x) for x in lines], abs=1e-3
+    )
 
 
 @pytest.mark.parametrize("kind", ["ngram", "xgram"])
@@ -61,7 +65,10 @@ def test_every_kind_follows_kaldis_conventions(kind, tmp_path):
     listed = (tmp_path / "disambig.txt").read_text().split() if (tmp_path / "disambig.txt").exists() else []
     assert {pair for pair in pairs if pair[0] != pair[1]} <= {(mark, "<eps>") for mark in ["#0", *listed]}
     assert not {read for read, _ in pairs} & {"<eps>", "<s>", "</s>", "$city"}
-    if "interpolated" not in kind and kind != "varigram":  # Backing off early can only find a cheaper path.
+    if "interpolated" not in kind and kind not in (
+        "varigram",
+        "mixture",
+    ):  # Backing off early can only find a cheaper path.
         for line, found in zip(TEST, model.segment(TEST), strict=True):
             assert best_cost(fst, table, line) <= -found.log10_probability * 2.302586 + 1e-3
 

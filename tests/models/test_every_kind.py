@@ -4,7 +4,7 @@ import subprocess
 import pytest
 import pywrapfst
 from oracles import fst_score
-from zoo import RECIPES, TEST, model_of
+from zoo import MACHINES, RECIPES, TEST, model_of
 
 import fstlm
 from fstlm.text import corpus
@@ -40,7 +40,7 @@ def test_the_model_file_does_not_depend_on_the_threads(kind, tmp_path, monkeypat
     assert (tmp_path / "1").read_bytes() == (tmp_path / "3").read_bytes()
 
 
-@kinds
+@pytest.mark.parametrize("kind", MACHINES)
 def test_plain_openfst_scores_the_exported_machine_as_we_do(kind, tmp_path):
     model = model_of(kind)
     fstlm.export(model, tmp_path / "m.fst")

@@ -39,7 +39,9 @@ def test_a_slot_may_be_an_fst_of_bytes_or_of_words(tmp_path):
     table = pywrapfst.SymbolTable()
     for word in ("<eps>", "oslo", "new", "york"):
         table.add_symbol(word)
-    words = pynini.union(pynini.accep("oslo", math.log(3), token_type=table), pynini.accep("new york", token_type=table))
+    words = pynini.union(
+        pynini.accep("oslo", math.log(3), token_type=table), pynini.accep("new york", token_type=table)
+    )
     words.set_input_symbols(table).write(str(tmp_path / "words.fst"))
     for name in ("bytes.fst", "words.fst"):
         model = with_slots(train_ngram(REPLACED), {"city": tmp_path / name})

@@ -1,0 +1,124 @@
+"""The best model that the toolkit can make of a text: train the parts, and mix the ones that help."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from fstlm.automata.cascade import Cascade
+from fstlm.automata.grammar import Grammar
+from fstlm.estimate.counting import count_ngrams, frequent
+from fstlm.estimate.pruning import check_room
+from fstlm.models.approximation import ORDERS, prune
+from fstlm.models.bimultigram import BimultigramOptions, learn_phrases
+from fstlm.models.mixture import fitted
+from fstlm.models.model import CascadeModel, Model
+from fstlm.models.ngram import class_ngram, estimate
+from fstlm.models.slotted import SlottedModel
+from fstlm.models.training import TextOptions, Training
+from fstlm.runtime.errors import FstlmError
+from fstlm.runtime.options import option
+from fstlm.runtime.parallel import thread_map
+from fstlm.runtime.progress import note, track
+from fstlm.text.batch import Batch
+from fstlm.text.corpus import Corpus
+from fstlm.text.source import TextLike
+
+_CLASSES = (30, 100, 300, 1000)
+_LEAST_WEIGHT = 0.02
+_HELD_OUT_SHARE, _HELD_OUT_TOKENS, _HELD_OUT_RUN = 0.05, 30_000, 10
+_FEWEST_SENTENCES = 100  # to hold any out
+
+
+@dataclass(frozen=True, kw_only=True)
+class BestOptions(TextOptions):
+    max_ngrams: int | None = option(None, "Give one word n-gram model of at most this size, not the mixture.", 1)
+
+
+def _with_held_out(training: Training) -> Training:
+    """Holds out runs of sentences, spread evenly: neighbours share a topic, which new text would not."""
+    corpus, held, seen = training.corpus, [], 0
+    period = _HELD_OUT_RUN * round(1 / min(_HELD_OUT_SHARE, _HELD_OUT_TOKENS / corpus.tokens))
+
+    def rest(batch: Batch) -> Batch:
+        nonlocal seen
+        chosen = (seen + np.arange(batch.size) + period // 2 * (corpus.sentences > period)) % period < _HELD_OUT_RUN
+        seen += batch.size
+        held.append(batch.take(np.flatnonzero(chosen)))
+        return batch.take(np.flatnonzero(~chosen))
+
+    training = training._replace(corpus=Corpus.of(map(rest, corpus.batches()), corpus.labels), dev=Batch.join(held))
+    note(f"held out {sum(batch.size for batch in held):,} sentences to tune on; --dev gives a text for that")
+    return training
+
+
+def _recipes(training: Training, order: int) -> dict[str, Callable[[], Cascade]]:
+    corpus, dev = training.corpus, training.dev
+
+    def words() -> Cascade:
+        counts = count_ngrams(corpus, order, frequent(1 if order <= ORDERS["word"] else 2))
+        return Cascade.of_words(Grammar.of(estimate(counts, "kneser-ney", dev, quiet=True)))
+
+    recipes: dict[str, Callable[[], Cascade]] = {f"{order}-gram": words}
+    if dev is not None:
+        for classes in (size for size in _CLASSES if size < 0.7 * corpus.labels):
+            recipes[f"{order}-gram of {classes} classes"] = partial(
+                class_ngram, corpus, classes, order, "kneser-ney", dev, 2
+            )
+        options = BimultigramOptions(order=3, iterations=3)
+        recipes["trigram of phrases"] = lambda: learn_phrases(training, options).cascade
+    return recipes
+
+
+def train_best(text: TextLike, options: BestOptions | None = None, dev: TextLike | None = None) -> Model:
+    """A mixture of n-grams of words, of classes and of phrases; or, under a size, one n-gram model close to it."""
+    options = options or BestOptions()
+    if options.slots and options.max_ngrams is None:
+        raise FstlmError("a mixture cannot have slots; give --max-ngrams too, for one automaton")
+    training = Training.read(text, options, dev)
+    check_room(training.corpus.labels, options.max_ngrams)
+    if training.dev is None and training.corpus.sentences >= _FEWEST_SENTENCES:
+        training = _with_held_out(training)
+    recipes, held_out = _recipes(training, ORDERS[options.unit]), training.dev
+    cascades = track(thread_map(lambda recipe: recipe(), recipes.values()), "training the parts", len(recipes))
+    parts = {
+        name: CascadeModel(
+            "bimultigram" if "phrases" in name else "ngram", training.vocabulary, training.tokenization, {}, cascade
+        )
+        for name, cascade in zip(recipes, cascades, strict=True)
+    }
+
+    def perplexity(model: Model) -> float:
+        return (
+            0.0
+            if held_out is None
+            else float(np.exp(model._costs(held_out).mean() * held_out.size / len(held_out.tokens)))
+        )
+
+    words: Model = next(iter(parts.values()))
+    chosen = words
+    if held_out is None:
+        note(f"chose a {next(iter(parts))} alone: the text is too short to hold any out; --dev gives a text to tune on")
+    else:
+        weights = fitted(list(parts.values()), held_out).weights
+        parts = {
+            name: part for (name, part), weight in zip(parts.items(), weights, strict=True) if weight >= _LEAST_WEIGHT
+        }
+        chosen = mixture = fitted(list(parts.values()), held_out)
+        note(
+            "chose " + ", ".join(f"{weight:.2f} × {name}" for name, weight in zip(parts, mixture.weights, strict=True))
+        )
+        note(f"held-out perplexity {perplexity(mixture):.4g}; the word model alone has {perplexity(words):.4g}")
+    if options.max_ngrams is not None:
+        teachers = {"the word model": words} if chosen is words else {"the mixture": chosen, "the word model": words}
+        students = {name: prune(teacher, options.max_ngrams) for name, teacher in teachers.items()}
+        name, chosen = min(students.items(), key=lambda item: perplexity(item[1]))
+        note(
+            f"chose one automaton fitted to {name}"
+            + f"; held-out perplexity {perplexity(chosen):.4g}" * (held_out is not None)
+        )
+    chosen = replace(chosen, details=options.recorded() | {"chosen": list(parts)})
+    return SlottedModel.of(chosen, training.slots) if isinstance(chosen, CascadeModel) else chosen
