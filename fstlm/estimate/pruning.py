@@ -22,6 +22,7 @@ from fstlm.text.vocabulary import BOS, EOS, EPSILON
 
 _WARM_SWEEPS, _COLD_SWEEPS = 4, 16
 _SHRINK = 0.8  # the share of the n-grams that a round keeps
+_NEWTON_STEPS = 12
 _TINY = 1e-30
 
 
@@ -84,7 +85,7 @@ def marginalised(grammar: Grammar) -> Grammar:
     That is not what a back-off state does, which only serves when the longer histories have failed.
     """
     trie, expected, rest, _ = _taught(grammar.table(), None)
-    rest[0] = 0
+    expected[0] = rest[0] = 0
     totals = sum_by(trie.parent, expected, len(trie)) + rest
     return Grammar.of(NgramTable.normalised(trie, expected / totals.take(trie.parent)))
 
@@ -128,7 +129,9 @@ def _losses(student: _Student, fit: _Fit) -> Floats:
         scale = (x + against) / (hit + miss)
         return hit * np.log(hit * scale / x) + miss * np.log(miss * scale / against)
 
-    return loss(read, rest, unseen) + loss(lower_read, lower_rest, others)
+    # An n-gram less likely than backing off would make it is of no use, since `_safe_to_decode` raises it.
+    useful = read * unseen > rest * (1 - others)
+    return useful * (loss(read, rest, unseen) + loss(lower_read, lower_rest, others))
 
 
 def _most_useful(student: _Student, fit: _Fit, size: int) -> Bools:
@@ -175,7 +178,25 @@ def prune(
         student, fit = _fitted(student, 2)
         student = student.subset(_most_useful(student, fit, size))
     student = _fitted(student, 10)[0]
-    return NgramTable.normalised(student.trie, student.probability)
+    return NgramTable.normalised(student.trie, _safe_to_decode(student.trie, student.probability))
+
+
+def _safe_to_decode(trie: NgramTrie, probability: Floats) -> Floats:
+    """Raises each n-gram to what backing off would give it, at the cost of the labels that do back off.
+
+    A decoder takes a back-off arc whenever that is cheaper. With a weight far above 1 it would invent words.
+    """
+    probability = probability.copy()
+    for length in range(2, trie.order + 1):
+        level, start = trie.level(length), trie.bounds[length - 1]
+        own, lower, history = probability[level], probability.take(trie.suffix[level]), trie.parent[level] - start
+        weight = np.ones(len(own))
+        for _ in range(_NEWTON_STEPS):  # on the weight at which the history sums to 1
+            above = own > weight * lower
+            left, unseen = (np.maximum(1 - sum_by(history, p * above, 0), 1e-12) for p in (own, lower))
+            weight = np.minimum(left / unseen, 1).take(history)
+        probability[level] = np.maximum(own, weight * lower)
+    return probability
 
 
 def _schedule(size: int, goal: int) -> list[int]:

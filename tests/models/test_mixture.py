@@ -81,7 +81,7 @@ def test_models_that_are_no_distributions_or_read_text_differently_are_refused()
 
 
 @pytest.mark.parametrize("kind", ["mixture", "multigram", "class-ngram", "interpolated-bimultigram", "varigram"])
-def test_an_approximation_is_a_normalised_arpa_file_close_to_the_model(kind, tmp_path):
+def test_an_approximation_is_a_normalised_arpa_file_closer_to_the_model_than_one_trained_on_its_samples(kind, tmp_path):
     model = model_of(kind)
     fstlm.export(model, tmp_path / "m.arpa", fstlm.ExportOptions(max_ngrams=5000))
     info, peer, text = (
@@ -90,8 +90,8 @@ def test_an_approximation_is_a_normalised_arpa_file_close_to_the_model(kind, tmp
         model.sample(300, seed=9),
     )
     assert info["normalised"] and info["ngrams"] <= 5000
-    tokens = sum(len(line.split()) + 1 for line in text)
-    assert 1 < 10 ** ((sum(model.score(text)) - sum(map(peer.score, text))) / tokens) < 1.12
+    by_sampling = fstlm.train_xgram(model.sample(2000), fstlm.XgramOptions(max_ngrams=5000))
+    assert sum(by_sampling.score(text)) < sum(map(peer.score, text)) < sum(model.score(text))
 
 
 def test_train_best_says_what_it_chose_and_beats_the_trigram(cli, texts, travel):

@@ -111,3 +111,9 @@ def test_a_sized_model_is_no_worse_than_varikns(corpora, corpus, size, varikn):
     model = train_xgram(folder / "train.txt", XgramOptions(max_ngrams=size), folder / "dev.txt")
     assert model.parameters <= size
     assert model.perplexity(folder / "test.txt").perplexity <= varikn
+
+
+def test_in_a_pruned_model_backing_off_never_beats_an_ngram(travel):
+    trie, cost, backoff = train_xgram(travel.train, XgramOptions(max_ngrams=400)).cascade.grammar.table()
+    longer = slice(trie.labels, None)
+    assert (cost[longer] <= backoff[trie.parent[longer]] + cost[trie.suffix[longer]] + 1e-4).all()
