@@ -3,31 +3,10 @@
 The names in `__all__`, and their members that do not begin with an underscore, are the public API.
 """
 
-from fstlm.asr.decoding import DecodeOptions, decode
-from fstlm.asr.graph import build_graph
-from fstlm.asr.rescoring import LatticeOptions, RescoreOptions, read_lattices, rescore, tune_rescoring
-from fstlm.asr.sphinx import transcribe
-from fstlm.asr.transcripts import Transcript, WordErrorRate, word_error_rate
-from fstlm.formats.files import ExportOptions, export, load, save
-from fstlm.models.approximation import prune
-from fstlm.models.best import BestOptions, train_best
-from fstlm.models.bimultigram import BimultigramOptions, train_bimultigram
-from fstlm.models.brackets import Segmentation
-from fstlm.models.comparison import Comparison, compare
-from fstlm.models.context import Context
-from fstlm.models.hierarchical import HierarchicalOptions, train_hierarchical
-from fstlm.models.mixture import mix
-from fstlm.models.model import Model
-from fstlm.models.multigram import MultigramOptions, train_multigram
-from fstlm.models.ngram import NgramOptions, XgramOptions, train_ngram, train_xgram
-from fstlm.models.report import Perplexity
-from fstlm.models.slotted import with_slots
-from fstlm.models.tagger import Accuracy, Tagger, Tagging
-from fstlm.models.varigram import VarigramOptions, train_varigram
-from fstlm.runtime.errors import FstlmError
-from fstlm.runtime.settings import using
-from fstlm.text.lists import read_references
-from fstlm.text.source import Text
+# ruff: noqa: F405
+
+import importlib
+from typing import TYPE_CHECKING
 
 __version__ = "0.1.0"
 
@@ -79,3 +58,16 @@ __all__ = [
     "with_slots",
     "word_error_rate",
 ]
+
+if TYPE_CHECKING:
+    from fstlm.api import *  # noqa: F403
+else:
+
+    def __getattr__(name: str) -> object:
+        """Importing NumPy waits for the first use, so that `fstlm --help` is quick."""
+        if name not in __all__:
+            raise AttributeError(f"module 'fstlm' has no attribute {name!r}")
+        return getattr(importlib.import_module("fstlm.api"), name)
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

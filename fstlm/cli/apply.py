@@ -9,8 +9,8 @@ from typing import Annotated
 import typer
 
 import fstlm
-from fstlm.cli.declare import AsJson, Command, Loading, ModelPath, Reading, Seed, TaggedReading, TextPaths
-from fstlm.cli.tag import Hypotheses, tag
+from fstlm.cli.declare import AsJson, Loading, ModelPath, Reading, Seed, TaggedReading, TextPaths
+from fstlm.cli.tag import Hypotheses
 from fstlm.cli.terminal import emit, emit_json, emit_record, emit_table, to_json
 from fstlm.formats.plot import check_plot, write_plot
 from fstlm.models.model import best_path, n_best_chooser, sampling_chooser
@@ -27,7 +27,6 @@ def perplexity(
     text: TextPaths = None,
     as_json: AsJson = False,
 ) -> None:
-    """Measure how well a model predicts a text."""
     report = hypotheses.applied(loading.load(model)).perplexity(reading.text(text))
     emit_record({name: value for name, value in asdict(report).items() if value is not None}, as_json)
     if not report.normalised:
@@ -35,7 +34,6 @@ def perplexity(
 
 
 def score(model: ModelPath, loading: Loading, reading: Reading, text: TextPaths = None) -> None:
-    """Print the log10 probability of each line."""
     loaded = loading.load(model)
 
     def lines(sentences: Sentences) -> bytes:
@@ -58,10 +56,7 @@ def segment(
     seed: Seed = 0,
     as_json: AsJson = False,
 ) -> None:
-    """Split each line into its most likely phrases.
-
-    With --n-best or --samples, a row holds the line's number, a log10 probability and the phrases.
-    """
+    """With --n-best or --samples, a row holds the line's number, a log10 probability and the phrases."""
     if n_best is not None and samples is not None:
         raise fstlm.FstlmError("give --n-best or --samples, not both")
     chooser = n_best_chooser(n_best) if n_best is not None else None
@@ -94,7 +89,6 @@ def sample(
     seed: Seed = 0,
     max_length: Annotated[int, typer.Option(help="Cut a sentence after this many tokens.")] = 1000,
 ) -> None:
-    """Generate sentences from a model."""
     emit("".join(sentence + "\n" for sentence in loading.load(model).sample(count, seed, max_length)))
 
 
@@ -110,7 +104,6 @@ def compare(
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Set models side by side on a text."""
     *models, text = paths if test is None else (*paths, test)
     if not models:
         raise fstlm.FstlmError("give one or more models, and then the text")
@@ -124,6 +117,3 @@ def compare(
     if plot is not None:
         points = {row.kind: [(r.name, r.parameters, r.perplexity) for r in rows if r.kind == row.kind] for row in rows}
         write_plot(plot, str(text), points)
-
-
-COMMANDS: tuple[Command, ...] = (perplexity, score, segment, tag, sample, compare)

@@ -15,10 +15,8 @@ import fstlm
 from fstlm.models.slot_sources import SlotSources
 from fstlm.runtime.errors import EncodingError
 from fstlm.runtime.options import Options, flag_of, option, types_of
-from fstlm.runtime.settings import Settings, using
+from fstlm.runtime.settings import SearchSettings, Settings, using
 from fstlm.text.source import Layout, Text
-
-Command = Callable[..., None]
 
 ModelPath = Annotated[Path, typer.Argument(metavar="MODEL", help="A model file, or an ARPA file.")]
 TextPaths = Annotated[
@@ -74,20 +72,9 @@ class TaggedReading(Reading):
         return replace(super().text(paths), layout=self.input_format)
 
 
-def group(help: str, completion: bool = False) -> typer.Typer:
-    """Plain help: it starts faster than Rich's, and reads no brackets as markup."""
-    return typer.Typer(
-        help=help,
-        rich_markup_mode=None,
-        pretty_exceptions_enable=False,
-        no_args_is_help=True,
-        add_completion=completion,
-        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
-    )
-
-
-def command(app: typer.Typer, function: Command) -> None:
-    """Adds a function as a command, with the flags of `Settings` too."""
+def command(app: typer.Typer, function: Callable[..., None], summary: str, trains: bool) -> None:
+    """Adds a function as a command, with the flags of the settings too."""
+    shared = Settings if trains else SearchSettings
     hints = get_type_hints(function, include_extras=True)
     bundles = {name: kind for name, kind in hints.items() if isinstance(kind, type) and issubclass(kind, Options)}
     plain = {
@@ -96,7 +83,7 @@ def command(app: typer.Typer, function: Command) -> None:
         if name not in bundles
     }
     flags: dict[str, inspect.Parameter] = {}  # Two classes may share a flag.
-    for kind in (*bundles.values(), Settings):
+    for kind in (*bundles.values(), shared):
         own_first = sorted(fields(kind), key=lambda item: item.name not in inspect.get_annotations(kind))
         flags |= {item.name: _parameter(item, types_of(kind)[item.name]) for item in own_first}
     parameters = [*plain.values(), *flags.values()]
@@ -107,14 +94,14 @@ def command(app: typer.Typer, function: Command) -> None:
         def take(kind: type[Options]) -> dict[str, Any]:
             return {item.name: values[item.name] for item in fields(kind)}
 
-        with using(**take(Settings)):
+        with using(**take(shared)):
             function(
                 **{name: values[name] for name in plain}, **{name: kind(**take(kind)) for name, kind in bundles.items()}
             )
 
     call.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     call.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    app.command(function.__name__, help=inspect.getdoc(function))(call)
+    app.command(function.__name__, help=f"{summary}\n\n{inspect.getdoc(function) or ''}")(call)
 
 
 def _named(text: str) -> tuple[str, str]:

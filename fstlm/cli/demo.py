@@ -15,7 +15,6 @@ from fstlm.runtime.output import make_folder, write_text
 def demo(
     output: Annotated[Path, typer.Option("--output", "-o", help="The folder to write in.")] = Path("fstlm-demo"),
 ) -> None:
-    """Train a multigram on generated travel queries, and show what it learned."""
     from fstlm.grammars.travel import generate_queries
 
     make_folder(output)

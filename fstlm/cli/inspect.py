@@ -8,13 +8,12 @@ from typing import Annotated
 import typer
 
 import fstlm
-from fstlm.cli.declare import AsJson, Command, Loading, ModelPath, OutputPath
+from fstlm.cli.declare import AsJson, Loading, ModelPath, OutputPath
 from fstlm.cli.terminal import emit, emit_json, emit_record
 from fstlm.formats.dot import to_dot, write_drawing
 
 
 def info(model: ModelPath, loading: Loading, as_json: AsJson = False) -> None:
-    """Show a model's kind, size and training options."""
     emit_record(loading.load(model).info(), as_json)
 
 
@@ -24,7 +23,6 @@ def dictionary(
     top: Annotated[int | None, typer.Option(min=0, help="Only the N most likely.")] = None,
     as_json: AsJson = False,
 ) -> None:
-    """List a model's phrases with their probabilities, the most likely first."""
     loaded = loading.load(model)
     entries, join = loaded.dictionary()[:top], loaded.tokenization.separator.join
     if as_json:
@@ -39,7 +37,6 @@ def classes(
     top: Annotated[int | None, typer.Option(min=0, help="Only the N most likely of each class.")] = None,
     as_json: AsJson = False,
 ) -> None:
-    """List the members of each class, the most likely first."""
     loaded = loading.load(model)
     found, join = [members[:top] for members in loaded.classes()], loaded.tokenization.separator.join
     if as_json:
@@ -50,7 +47,6 @@ def classes(
 
 
 def export(model: ModelPath, loading: Loading, output: OutputPath, options: fstlm.ExportOptions) -> None:
-    """Write a model for other toolkits."""
     fstlm.export(loading.load(model), output, options)
 
 
@@ -60,12 +56,8 @@ def draw(
     output: Annotated[Path | None, typer.Option("--output", "-o", help="A .dot, .svg, .png or .pdf file.")] = None,
     max_arcs: Annotated[int, typer.Option(help="Refuse a model with more arcs than this.")] = 500,
 ) -> None:
-    """Draw a small model's grammar. With no output file, print it for Graphviz."""
     dot = to_dot(loading.load(model), max_arcs)
     if output is None:
         emit(dot)
     else:
         write_drawing(dot, output)
-
-
-COMMANDS: tuple[Command, ...] = (info, dictionary, classes, export, draw)

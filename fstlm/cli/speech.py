@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 import fstlm
-from fstlm.cli.declare import AsJson, Command, Loading, ModelPath
+from fstlm.cli.declare import AsJson, Loading, ModelPath
 from fstlm.cli.terminal import emit, emit_json, say
 from fstlm.runtime.progress import note
 
@@ -48,7 +48,6 @@ def graph(
     output: Annotated[Path, typer.Option("--output", "-o", help="The folder to write in.")],
     loading: Loading,
 ) -> None:
-    """Build a CTC decoding graph."""
     fstlm.build_graph(loading.load(model), lexicon, tokens, output, loading.encoding)
 
 
@@ -59,7 +58,6 @@ def decode(
     reference: References = None,
     as_json: AsJson = False,
 ) -> None:
-    """Run Kaldi's decoder over CTC log-posteriors."""
     _report(fstlm.decode(graph, posteriors, options), reference, as_json)
 
 
@@ -77,7 +75,6 @@ def rescore(
     ] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Pick the best sentences of HTK lattices, Kaldi text lattices or n-best lists."""
     loaded, graphs = loading.load(model), fstlm.read_lattices(lattices, reading)
     if tune:
         if reference is None:
@@ -97,8 +94,4 @@ def transcribe(
     reference: References = None,
     as_json: AsJson = False,
 ) -> None:
-    """Recognise English speech with PocketSphinx, and rescore it with the model."""
     _report(fstlm.transcribe(loading.load(model), audio, options, lexicon), reference, as_json)
-
-
-COMMANDS: tuple[Command, ...] = (graph, decode, rescore, transcribe)

@@ -45,7 +45,6 @@ def tag(
     evaluate: Annotated[bool, typer.Option("--evaluate", help="Print the accuracy on a tagged text.")] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Tag plain text or CoNLL-U with a varigram."""
     tagger = hypotheses.applied(fstlm.load(model))
     if not isinstance(tagger, fstlm.Tagger):
         raise error_at(model, None, "is not a tagger; make one with 'fstlm train varigram'")

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import ctypes
+import gc
 import json
 import logging
 import math
@@ -17,6 +19,8 @@ from fstlm.runtime import progress
 from fstlm.runtime.errors import FstlmError, reason
 
 T = TypeVar("T")
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 def emit(data: str | bytes) -> None:
@@ -116,6 +120,16 @@ class _Notes(logging.Handler):
 
 def say(message: str) -> None:
     print("fstlm: " + " ".join(message.splitlines()), file=sys.stderr, flush=True)
+
+
+def prepare_process() -> None:
+    """Settings that suit a process of our own, and that a library must not make for its user."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its idle threads would spin beside ours.
+    gc.set_threshold(100_000)  # Arrays make no cycles, and collecting slows the imports.
+    # By default glibc returns each shard's arrays to the system, and pays a page fault to get them back.
+    if (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)) is not None:
+        mallopt(_M_MMAP_THRESHOLD, 16 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 64 << 20)
 
 
 def run(app: typer.Typer) -> NoReturn:

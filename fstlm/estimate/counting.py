@@ -7,6 +7,7 @@ that were kept are ever held.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -16,13 +17,16 @@ import numpy as np
 
 from fstlm.automata.trie import NgramTrie, Trie
 from fstlm.runtime.arrays import Bools, Floats, Groups, Ints, group, pair_keys, sum_by
+from fstlm.runtime.errors import FstlmError
 from fstlm.runtime.kernels import kernel
-from fstlm.runtime.parallel import thread_map
+from fstlm.runtime.parallel import shard_map
 from fstlm.runtime.progress import track
+from fstlm.runtime.settings import settings
 from fstlm.text.batch import Batch
-from fstlm.text.corpus import RESIDENT_TOKENS, Corpus, Shard
+from fstlm.text.corpus import Corpus, Shard, resident_tokens
 from fstlm.text.vocabulary import BOS, EOS
 
+_BYTES_AN_NGRAM = 100  # at the peak of smoothing
 _SHARDS_A_PART = 28  # under 2 ** 20 tokens: a part's sort stays in the cache
 
 
@@ -120,10 +124,10 @@ class _Part:
 
 def count_ngrams(corpus: Corpus, order: int, select: Selector | None = None, opening: bool = True) -> Counts:
     """Counts the n-grams of up to `order` tokens within each sentence, after a `<s>` if `opening`."""
-    cuts = range(0, len(corpus.shards), _SHARDS_A_PART)
-    parts = [_Part(corpus.shards[cut : cut + _SHARDS_A_PART], opening) for cut in cuts]
+    size = math.ceil(len(corpus.shards) / math.ceil(len(corpus.shards) / _SHARDS_A_PART))
+    parts = [_Part(corpus.shards[cut : cut + size], opening) for cut in range(0, len(corpus.shards), size)]
     unigrams = corpus.frequencies().astype(np.float64)
-    return _count(parts, unigrams, order, select, remember=corpus.tokens <= RESIDENT_TOKENS)
+    return _count(parts, unigrams, order, select, remember=corpus.tokens <= resident_tokens())
 
 
 def count_events(events: Batch, weights: Floats, labels: int) -> Counts:
@@ -136,11 +140,14 @@ def count_events(events: Batch, weights: Floats, labels: int) -> Counts:
 
 def _count(parts: list[_Part], unigrams: Floats, order: int, select: Selector | None, remember: bool) -> Counts:
     counts, labels = Counts(NgramTrie.on(Trie.of_labels(len(unigrams))), unigrams), len(unigrams)
+    mapped = map if remember and len(parts) == 1 else shard_map
     levels = [_Level(0, np.arange(labels), np.ones(labels, bool))]
     if select is not None:
         levels[0].grows[1:] = select(counts)
     for length in track(range(2, order + 1), "counting", order - 1):
-        table = _added(thread_map(partial(_table_of, levels=levels, labels=labels, remember=remember), parts))
+        table = _added(
+            mapped(partial(_table_of, levels=levels, labels=labels, remember=remember), parts), len(counts.trie)
+        )
         if not len(table.keys):
             break
         first, suffix = len(counts.trie), np.concatenate([counts.trie.suffix, table.suffix])
@@ -161,15 +168,24 @@ def _table_of(part: _Part, levels: Sequence[_Level], labels: int, remember: bool
     return table
 
 
-def _added(tables: Iterable[_Table]) -> _Table:
+def _check_room(ngrams: int) -> None:
+    memory = settings().memory_bytes
+    if memory is not None and ngrams * _BYTES_AN_NGRAM > memory:
+        cure = "lower --order, use 'train xgram --max-ngrams', or raise --memory"
+        raise FstlmError(f"the model has over {ngrams:,} n-grams, too many for --memory {settings().memory}; {cure}")
+
+
+def _added(tables: Iterable[_Table], shorter: int) -> _Table:
     """Merges tables as a binary counter carries, so that few are held at once."""
     stack: list[_Table] = []
     for table in tables:
         stack.append(table)
         while len(stack) > 1 and 2 * len(stack[-1].keys) >= len(stack[-2].keys):
             stack.append(_merged(stack.pop(-2), stack.pop()))
+        _check_room(shorter + len(stack[0].keys))
     while len(stack) > 1:
         stack.append(_merged(stack.pop(-2), stack.pop()))
+    _check_room(shorter + len(stack[0].keys))
     return stack[0]
 
 

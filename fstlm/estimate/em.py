@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from fstlm.automata.cascade import Cascade
+from fstlm.estimate.checkpoints import Checkpoint
 from fstlm.runtime.arrays import Floats, sum_by
 from fstlm.runtime.progress import track
 from fstlm.search.engine import search
@@ -71,12 +72,23 @@ class Schedule:
         return len(costs) > 1 and abs(costs[-2] - costs[-1]) < self.tolerance * costs[-1]
 
 
-def run_em(cascade: Cascade, iterate: Callable[[Cascade, int], tuple[float, Cascade]], schedule: Schedule) -> Trained:
-    """Repeats `iterate(cascade, iteration)`, which gives the corpus's cost under a cascade and the next one."""
-    costs: list[float] = []
-    for iteration in track(range(schedule.iterations), "training", schedule.iterations):
-        cost, cascade = iterate(cascade, iteration)
-        costs.append(cost)
+def run_em(
+    corpus: Corpus,
+    cascade: Cascade,
+    iterate: Callable[[Cascade, int], tuple[float, Cascade]],
+    schedule: Schedule,
+    recipe: object,
+) -> Trained:
+    """Repeats `iterate(cascade, iteration)`, which gives the corpus's cost under a cascade and the next one.
+
+    `recipe` is all else that the result depends on, to tell this run's checkpoint from others.
+    """
+    checkpoint = Checkpoint(corpus, recipe, cascade)
+    cascade, costs = checkpoint.load()
+    for iteration in track(range(len(costs), schedule.iterations), "training", schedule.iterations - len(costs)):
         if schedule.has_converged(costs) and schedule.may_stop(cascade):
             break
+        cost, cascade = iterate(cascade, iteration)
+        costs.append(cost)
+        checkpoint.save(cascade, costs)
     return Trained(cascade, costs)

@@ -78,12 +78,11 @@ def learn_phrases(training: Training, options: BimultigramOptions) -> Trained:
         return cost, of_classes(cascade.lexicon, events, cascade.lexicon.unit if iteration else None)
 
     lexicon = frequent_phrases(corpus, options.max_length, options.min_count)[0]
-    trained = run_em(
-        of_phrases(lexicon, Events.total(corpus.map(partial(_all_pairs, lexicon=lexicon)))), reestimate, schedule
-    )
+    start = of_phrases(lexicon, Events.total(corpus.map(partial(_all_pairs, lexicon=lexicon))))
+    trained = run_em(corpus, start, reestimate, schedule, options.recorded())
     cascade = trained.cascade
     if options.classes is not None:
-        plain, cascade = cascade, run_em(cascade, recluster, schedule).cascade
+        plain, cascade = cascade, run_em(corpus, cascade, recluster, schedule, (options.recorded(), "classes")).cascade
         if training.dev is not None and options.interpolation != "none":
             cascade = with_classes(plain, cascade, training.dev, options)
     return trained._replace(cascade=cascade)

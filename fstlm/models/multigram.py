@@ -86,7 +86,7 @@ def learn_dictionary(corpus: Corpus, options: MultigramOptions) -> Trained:
         options.tolerance,
         lambda cascade: room is None or len(cascade.lexicon) - corpus.labels <= room,
     )
-    return run_em(estimate(lexicon, counts, seeds), iterate, schedule)
+    return run_em(corpus, estimate(lexicon, counts, seeds), iterate, schedule, options.recorded())
 
 
 def frequent_phrases(corpus: Corpus, max_length: int, min_count: int) -> tuple[Lexicon, Floats]:

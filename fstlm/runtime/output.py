@@ -15,7 +15,7 @@ from fstlm.runtime.errors import error_at, reason
 PathLike: TypeAlias = str | os.PathLike[str]
 
 
-def _is_stream(path: Path) -> bool:
+def is_stream(path: Path) -> bool:
     """Whether this is a device or a pipe, which a rename would replace."""
     return path.exists() and not path.is_file() and not path.is_dir()
 
@@ -25,7 +25,7 @@ def check_writable(path: PathLike) -> None:
     try:
         if Path(path).is_dir():
             raise error_at(path, None, "is a folder; give the name of a file")
-        if not _is_stream(Path(path)):
+        if not is_stream(Path(path)):
             tempfile.TemporaryFile(dir=Path(os.path.realpath(path)).parent).close()
     except OSError as error:
         raise error_at(path, None, f"cannot write in its folder: {reason(error)}") from None
@@ -47,7 +47,7 @@ def atomic_output(path: PathLike) -> Iterator[BinaryIO]:
     target = Path(os.path.realpath(path))
     draft = target.with_name(f".{target.name[:100]}.{os.urandom(4).hex()}.tmp")
     try:
-        if _is_stream(Path(path)):
+        if is_stream(Path(path)):
             with open(path, "wb") as file:
                 yield file
             return

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
+from fstlm.runtime.cluster import cluster_map
 from fstlm.runtime.settings import settings, using
 
 T = TypeVar("T")
@@ -20,13 +21,13 @@ def thread_map(
 
     `waits(item)` says that the next item may be long in coming, so all results are due before it.
     """
-    threads, engine = settings().thread_count, settings().engine
+    threads, inner = settings().thread_count, vars(settings()) | {"threads": 1}
     if threads == 1:
         yield from map(function, items)
         return
 
     def run(item: T) -> R:
-        with using(engine=engine, threads=1):
+        with using(**inner):
             return function(item)
 
     pending: deque[Future[R]] = deque()
@@ -40,3 +41,10 @@ def thread_map(
             yield pending.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def shard_map(function: Callable[[T], R], shards: Iterable[T]) -> Iterator[R]:
+    """`map` on the cluster if there is one, and otherwise on threads. Both arguments must pickle."""
+    if (address := settings().scheduler) is not None:
+        return cluster_map(function, shards, address, settings().engine)
+    return thread_map(function, shards)

@@ -3,21 +3,47 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any, Literal
 
+from fstlm.runtime.errors import FstlmError
 from fstlm.runtime.options import Options, option
+
+_LEAST_MEMORY = 200 << 20
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(Options):
-    """The settings that `using` takes."""
+class SearchSettings(Options):
+    """What every command takes."""
 
     engine: Literal["compiled", "openfst"] = option("compiled", "Search in Numba, or by OpenFst's operations.")
     threads: int | None = option(None, "Threads to use. [default: all cores]", 1, 1024)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(SearchSettings):
+    """What training takes too. `using` sets any of them."""
+
+    memory: str | None = option(None, "Keep counting within this size, such as 4G, by spilling the text to disk.")
+    scheduler: str | None = option(None, "Count and run E-steps on the Dask scheduler at this address.")
+    scratch: Path | None = option(None, "The folder to spill in, which Dask's workers must share. [default: TMPDIR]")
+    checkpoints: Path | None = option(None, "The folder where EM saves each iteration. [default: OUTPUT.checkpoints]")
+    resume: bool = option(False, "Go on from the last iteration that an interrupted run saved.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.memory is not None and (self.memory_bytes or 0) < _LEAST_MEMORY:
+            raise FstlmError(f"--memory must be a size of 200M or more, such as 500M or 4G, not {self.memory!r}")
+
+    @property
+    def memory_bytes(self) -> int | None:
+        found = re.fullmatch(r"(\d{1,15}(?:\.\d+)?) ?([KMGT]?)I?B?", str(self.memory).upper())
+        return int(float(found[1]) * 1024 ** " KMGT".index(found[2] or " ")) if found else None
 
     @property
     def thread_count(self) -> int:

@@ -8,15 +8,16 @@ import tempfile
 import weakref
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from fstlm.runtime.arrays import Ints
 from fstlm.runtime.errors import error_at, reason
-from fstlm.runtime.parallel import thread_map
+from fstlm.runtime.parallel import shard_map
 from fstlm.runtime.progress import track
+from fstlm.runtime.settings import settings
 from fstlm.text.batch import Batch
 from fstlm.text.sentences import Sentences, Tokenization
 from fstlm.text.source import Text, TextLike
@@ -25,7 +26,16 @@ from fstlm.text.vocabulary import Vocabulary
 R = TypeVar("R")
 
 SHARD_TOKENS = 1 << 15
-RESIDENT_TOKENS = 1 << 24  # beyond these, shards go to disk
+_RESIDENT_TOKENS = 1 << 24
+_BYTES_A_TOKEN = 256  # of the memory allowed. Counting keeps about 40 for each token that stays in memory.
+
+
+def resident_tokens() -> int:
+    """How many tokens may stay in memory. Dask's workers read every shard from disk."""
+    if settings().scheduler is not None:
+        return 0
+    memory = settings().memory_bytes
+    return _RESIDENT_TOKENS if memory is None else memory // _BYTES_A_TOKEN
 
 
 class _Scratch:
@@ -33,7 +43,7 @@ class _Scratch:
 
     @cached_property
     def folder(self) -> str:
-        folder = tempfile.mkdtemp(prefix="fstlm-")
+        folder = tempfile.mkdtemp(prefix="fstlm-", dir=os.path.abspath(settings().scratch or tempfile.gettempdir()))
         weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
         return folder
 
@@ -42,8 +52,8 @@ class _Scratch:
             path = os.path.join(self.folder, f"{number}.npy")
             np.save(path, np.concatenate([[batch.size], batch.offsets, batch.tokens]).astype(np.int32))
         except OSError as error:
-            cause = f"cannot hold the corpus: {reason(error)}; set TMPDIR to a folder with room"
-            raise error_at(tempfile.gettempdir(), None, cause) from None
+            cause = f"cannot hold the corpus: {reason(error)}; give --scratch a folder with room"
+            raise error_at(settings().scratch or tempfile.gettempdir(), None, cause) from None
         return path
 
 
@@ -76,7 +86,7 @@ class Corpus:
         scratch, shards, held = _Scratch(), [], 0
         for number, batch in enumerate(_recut(batches)):
             held += len(batch.tokens)
-            content = batch if held <= RESIDENT_TOKENS else scratch.spill(batch, number)
+            content = batch if held <= resident_tokens() else scratch.spill(batch, number)
             shards.append(Shard(content, len(batch.tokens), batch.size))
         return Corpus(tuple(shards), labels, scratch)
 
@@ -89,11 +99,12 @@ class Corpus:
         return sum(shard.sentences for shard in self.shards)
 
     def batches(self) -> Iterator[Batch]:
-        return (shard.load() for shard in self.shards)
+        for shard in self.shards:  # As a generator, this keeps the corpus and so its files alive.
+            yield shard.load()
 
     def map(self, function: Callable[[Batch], R]) -> Iterator[R]:
         """`function` of each shard, in order."""
-        return thread_map(lambda shard: function(shard.load()), self.shards)
+        yield from shard_map(partial(_on_shard, function), self.shards)
 
     def frequencies(self) -> Ints:
         """How often each label occurs."""
@@ -107,6 +118,10 @@ class Corpus:
         before = self.shards[0].labels
         combined = labels if before is None else labels[before]
         return replace(self, shards=tuple(s._replace(labels=combined) for s in self.shards), labels=count)
+
+
+def _on_shard(function: Callable[[Batch], R], shard: Shard) -> R:
+    return function(shard.load())
 
 
 def read_corpus(text: TextLike, tokenization: Tokenization, vocabulary: Vocabulary, grow: bool) -> Corpus:

@@ -51,9 +51,10 @@ class Bench:
             seconds = float(lines.pop().split()[1])
         return Measure(seconds, megabytes, lines[-1] if lines else "")
 
-    def race(self, title: str, ours: Side, *peers: Side, runs: int | None = None) -> list[Measure]:
+    def race(self, title: str, ours: Side, *peers: Side, runs: int | None = None, warm: bool = True) -> list[Measure]:
         """Prints each side's median time and peak memory, and ours as a ratio to each peer's."""
-        self.run(ours.command)  # warms the cache of kernels
+        if warm:  # the cache of kernels
+            self.run(ours.command)
         rounds = [[self.run(side.command) for side in (ours, *peers)] for _ in range(runs or self.runs)]
         results = [
             Measure(median(m.seconds for m in each), max(m.megabytes for m in each), each[-1].output)

@@ -83,4 +83,95 @@ def tagger(bench: Bench) -> None:
         bench.race(title, *sides, runs=min(bench.runs, 3))
 
 
-JOBS: dict[str, Job] = {job.__name__: job for job in (multigram, xgram, classes, tagger)}
+def _generated(bench: Bench, times: int) -> str:
+    """Text drawn from Switchboard's trigram, so many times its size. Unlike a repeated text, it has fresh n-grams."""
+    if not Path(name := f"generated-{times}.txt").exists():
+        bench.run(f"fstlm train ngram {TEXT} -o trigram")
+        bench.run(f"for seed in $(seq {times}); do fstlm sample trigram -n 193500 --seed $seed; done > {name}")
+    return name
+
+
+def _lmplz(text: str, memory: str) -> str:
+    return f"lmplz -o 5 -S {memory} -T . --discount_fallback --skip_symbols < {text} > theirs.arpa"
+
+
+def arpa(bench: Bench) -> None:
+    ours = "fstlm train ngram --order 5 -o ours.arpa"
+    bench.race("Text to 5-gram ARPA", Side("fstlm", f"{ours} {TEXT}"), Side("lmplz", _lmplz(TEXT, "500M")))
+    print(f"  the first run, which compiles the kernels: {bench.run(f'{ours} {TEXT}', cold=True).seconds:.1f} s")
+    large = _generated(bench, 10)
+    sides = Side("fstlm", f"{ours} {large}"), Side("lmplz", _lmplz(large, "2G"))
+    bench.race("The same on 14 million generated words", *sides, runs=min(bench.runs, 3))
+
+
+def kaldi(bench: Bench) -> None:
+    ours = f"fstlm train ngram {TEXT} --order 5 -o five && fstlm export five --format kaldi -o G.fst"
+    theirs = f"{_lmplz(TEXT, '500M')} && {SIDE} kaldilm theirs.arpa words.txt theirs.fst"
+    bench.race("Text to G.fst", Side("fstlm", ours), Side("lmplz, kaldilm", theirs), runs=min(bench.runs, 3))
+
+
+def score(bench: Bench) -> None:
+    large = _generated(bench, 10)
+    bench.run(f"fstlm train ngram {TEXT} --order 5 -o five && fstlm export five -o five.arpa && head -1 {DEV} > one")
+    bench.race(
+        "Scoring 14 million words with the 5-gram",
+        Side("fstlm", f"fstlm score five {large} > scores"),
+        Side("fstlm, one thread", f"fstlm score five {large} --threads 1 > scores"),
+        Side("kenlm", f"{SIDE} kenlm five.arpa {large} > scores"),
+        runs=min(bench.runs, 3),
+    )
+    bench.race(
+        "Scoring one sentence", Side("fstlm", "fstlm score five one"), Side("kenlm", f"{SIDE} kenlm five.arpa one")
+    )
+    bench.race("Starting", Side("fstlm --help", "fstlm --help >&2"), Side("import numpy", "python -c 'import numpy'"))
+
+
+def pieces(bench: Bench) -> None:
+    ours = f"fstlm train multigram {TEXT} --unit char --max-length 16 --max-units 8000 --no-eos -o pieces"
+    bench.race(
+        "8,000 character pieces", Side("fstlm", ours), Side("SentencePiece", f"{SIDE} train_pieces {TEXT}"), runs=1
+    )
+    for title, text in (("Encoding the training text", TEXT), ("Encoding 14 million words", _generated(bench, 10))):
+        sides = (
+            Side("fstlm", f"fstlm segment pieces {text} > ours"),
+            Side("SentencePiece", f"{SIDE} encode_pieces {text} > theirs"),
+        )
+        bench.race(title, *sides, runs=min(bench.runs, 3))
+        print(f"  pieces: {Path('ours').read_text().count('['):,} against {len(Path('theirs').read_text().split()):,}")
+
+
+def best(bench: Bench) -> None:
+    bench.race("train best", Side("fstlm", f"fstlm train best {TEXT} --dev {DEV} -o best"), runs=1)
+
+
+def scaling(bench: Bench) -> None:
+    """The first row is ten times the text of the second."""
+    small, large = _generated(bench, 1), _generated(bench, 10)
+    bench.run("fstlm train varigram corpora/brown/train.tsv --lowercase -o tagger")
+    bench.run(f"fstlm tag tagger {small} > tagged-{small} && fstlm tag tagger {large} > tagged-{large}")
+    trainers = (
+        "ngram",
+        "ngram --classes 300",
+        "xgram --max-ngrams 300000",
+        "multigram",
+        "hierarchical",
+        "bimultigram",
+        "varigram",
+        "best",
+    )
+    for trainer in trainers:
+        texts = (f"{'tagged-' * (trainer == 'varigram')}{text}" for text in (large, small))
+        commands = (f"fstlm train {trainer} {text} -o model" for text in texts)
+        bench.race(f"train {trainer}", *map(Side, ("14 million words", "1.4 million"), commands), runs=1, warm=False)
+
+
+def memory(bench: Bench) -> None:
+    text = _generated(bench, 72)
+    for trainer in ("ngram", "xgram --max-ngrams 1000000"):
+        side = Side("fstlm", f"fstlm train {trainer} {text} --memory 4G -o model 2>&1")
+        bench.race(f"train {trainer} --memory 4G, on 100 million generated words", side, runs=1, warm=False)
+
+
+JOBS: dict[str, Job] = {
+    job.__name__: job for job in (arpa, kaldi, score, multigram, pieces, xgram, classes, best, tagger, scaling, memory)
+}

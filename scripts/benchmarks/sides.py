@@ -28,6 +28,9 @@ def _model_and_corpus(model: str, text: str) -> tuple[Any, Any]:
 
 def e_step(model: str, text: str, threads: str) -> None:
     import fstlm
+    from fstlm.cli.terminal import prepare_process
+
+    prepare_process()
     from fstlm.estimate.em import expect
 
     loaded, corpus = _model_and_corpus(model, text)
@@ -117,6 +120,38 @@ def tagger(name: str, task: str, train: str, test: str) -> None:
     found = tag(words)
     seconds = time.perf_counter() - start
     print(f"{100 * sum(map(str.__eq__, found, tags)) / len(tags):.2f}%\nseconds {seconds}")
+
+
+def kenlm(arpa: str, text: str) -> None:
+    import kenlm
+
+    model = kenlm.Model(arpa)
+    with open(text) as lines:
+        sys.stdout.writelines(f"{model.score(line):.6f}\n" for line in lines)
+
+
+def kaldilm(arpa: str, words: str, output: str) -> None:
+    """Its only entry point also makes the text form."""
+    import kaldilm
+
+    kaldilm.arpa2fst(arpa, output, disambig_symbol="#0", read_symbol_table=words)
+
+
+def train_pieces(text: str) -> None:
+    import sentencepiece
+
+    options = {"vocab_size": 8000, "split_by_whitespace": False, "character_coverage": 1.0, "num_threads": 2}
+    sentencepiece.SentencePieceTrainer.train(input=text, model_prefix="sentencepiece", **options)
+
+
+def encode_pieces(text: str) -> None:
+    """In batches, on two threads."""
+    import sentencepiece
+
+    model = sentencepiece.SentencePieceProcessor(model_file="sentencepiece.model", num_threads=2)
+    with open(text) as file:
+        while lines := file.readlines(1 << 20):
+            sys.stdout.writelines(" ".join(pieces) + "\n" for pieces in model.encode(lines, out_type=str))
 
 
 if __name__ == "__main__":

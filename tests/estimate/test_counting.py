@@ -26,8 +26,7 @@ def layout(request, monkeypatch):
         monkeypatch.setattr(corpus_module, "SHARD_TOKENS", 5)
         monkeypatch.setattr(counting, "_SHARDS_A_PART", 2)
     if request.param == "on disk":
-        monkeypatch.setattr(corpus_module, "RESIDENT_TOKENS", 0)
-        monkeypatch.setattr(counting, "RESIDENT_TOKENS", 0)
+        monkeypatch.setattr(corpus_module, "_RESIDENT_TOKENS", 0)
 
 
 @given(sentences, st.integers(1, 5))
