@@ -13,7 +13,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from fstlm.asr.transcripts import Transcript, word_errors
-from fstlm.automata.transducer import Transducer
+from fstlm.automata.transducer import Fst, Transducer
 from fstlm.formats.lattices import END, START, LatticeFormat, Unreadable, WordGraph, read_word_graphs
 from fstlm.models.model import Model
 from fstlm.runtime.arrays import Floats
@@ -32,7 +32,7 @@ from fstlm.text.vocabulary import EOS
 Paths: TypeAlias = PathLike | Iterable[PathLike]
 
 _FILLER = re.compile(r"<(/?s|sil|eps)>|!SIL|\[\w+\]|\+\+\w+\+\+", re.IGNORECASE)
-_MOST_STATES = 200_000  # of a lattice as it is determinised
+_SHORTLIST = 150  # edges
 _PATHS_A_CANDIDATE = 50
 _WEIGHTS, _PENALTIES = np.geomspace(0.1, 50, 55), np.array([0, 0.5, 1, 1.5, 2, 3, 4])
 
@@ -59,7 +59,7 @@ class LatticeOptions(Options):
 
 
 class Utterance(NamedTuple):
-    """A word graph with one path for each word sequence, at its best acoustic cost. Entries index `spellings`."""
+    """A word graph without ε, whose costs are acoustic. Its entries index `spellings`."""
 
     id: str
     spellings: list[str]  # the first is the end of the sentence
@@ -90,7 +90,7 @@ def read_lattices(paths: Paths, options: LatticeOptions | None = None) -> Iterat
 
 
 def _prepared(graph: WordGraph, model: Model) -> Utterance:
-    """Drops silences, and noises that the model has no word for; OpenFst then removes ε and determinises."""
+    """Drops silences, and noises that the model has no word for; OpenFst then removes ε."""
     import pywrapfst
 
     if not graph.links:
@@ -109,23 +109,53 @@ def _prepared(graph: WordGraph, model: Model) -> Utterance:
         raise graph.error("the lattice has a cycle")
     if not fst.connect().num_states():
         raise graph.error("the lattice has no path from its start to its end; is it empty or cut short?")
-    machine = Transducer.from_openfst(pywrapfst.determinize(fst.rmepsilon(), delta=1e-5, nstate=_MOST_STATES).topsort())
+    return Utterance(graph.id, spellings, _lattice_of(fst.rmepsilon()), graph.paths, graph.place)
+
+
+def _lattice_of(fst: Fst) -> Lattice:
+    machine = Transducer.from_openfst(fst.topsort())
     edges = Edges(machine.source, machine.target, machine.ilabel - 1, machine.weight.astype(np.float64))
-    lattice = Lattice.over(edges, np.array([0]), np.array([machine.states - 1]), machine.states)
-    return Utterance(graph.id, spellings, lattice, graph.paths, graph.place)
+    return Lattice.over(edges, np.array([0]), np.array([machine.states - 1]), machine.states)
+
+
+def _composed(model: Model, utterance: Utterance, options: RescoreOptions) -> tuple[Lattice, Batch]:
+    """Lattice ∘ model, with every cost divided by the model's weight, and the edges that its entries span."""
+    guide, edges = model._guide(), utterance.lattice.edges
+    labels = guide.vocabulary.labels(model.tokenization.forms(utterance.spellings))
+    cost = (edges.cost + options.word_penalty * (edges.entry > 0)) / options.model_weight
+    words = replace(utterance.lattice, edges=edges._replace(entry=labels[edges.entry], cost=cost))
+    return trace(words, guide._machine(), guide.tokenization.eos)
+
+
+def _shortlisted(model: Model, utterance: Utterance, options: RescoreOptions) -> Utterance:
+    """The edges on the best paths of lattice ∘ model, determinised so that each sentence has one path.
+
+    A recogniser's whole lattice can take minutes to determinise. A list is left whole.
+    """
+    import pywrapfst
+
+    lattice, edges = utterance.lattice, utterance.lattice.edges
+    if utterance.paths is None and len(edges.cost) > _SHORTLIST:
+        composed, spanned = _composed(model, utterance, options)
+        by_entry, by_edge = np.full(spanned.size, np.inf), np.full(len(edges.cost), np.inf)
+        np.minimum.at(by_entry, composed.edges.entry, composed.through_costs())
+        np.minimum.at(by_edge, spanned.tokens, np.repeat(by_entry, spanned.lengths))
+        edges = Edges(*(column[by_edge <= np.partition(by_edge, _SHORTLIST)[_SHORTLIST] + 1e-6] for column in edges))
+    final = np.append(np.full(lattice.nodes - 1, np.inf), 0)
+    machine = Transducer.of_arcs(0, final, (edges.source, edges.entry + 1, edges.entry + 1, edges.cost, edges.target))
+    return utterance._replace(
+        lattice=_lattice_of(pywrapfst.determinize(machine.to_openfst("standard").connect(), delta=1e-4))
+    )
 
 
 def _hypotheses(model: Model, utterance: Utterance, options: RescoreOptions, count: int) -> _Hypotheses:
     """The `count` best sentences of lattice ∘ model by their best path, each with the model's full score."""
-    guide, edges, forms = model._guide(), utterance.lattice.edges, model.tokenization.forms(utterance.spellings)
-    cost = (edges.cost + options.word_penalty * (edges.entry > 0)) / options.model_weight
-    words = replace(
-        utterance.lattice, edges=edges._replace(entry=guide.vocabulary.labels(forms)[edges.entry], cost=cost)
-    )
-    composed, spanned = trace(words, guide._machine(), guide.tokenization.eos)
+    edges, forms = utterance.lattice.edges, model.tokenization.forms(utterance.spellings)
+    composed, spanned = _composed(model, utterance, options)
+    spans, entry = spanned.lists(), composed.edges.entry.item
     found: dict[tuple[int, ...], None] = {}
     for _, path in islice(cheapest_paths(composed)(0), count * _PATHS_A_CANDIDATE):
-        found[tuple(edge for step in path for edge in spanned(step))] = None
+        found[tuple(edge for step in path for edge in spans[entry(step)])] = None
         if len(found) == count:
             break
     if not found:
@@ -155,7 +185,12 @@ def rescore(
         try:
             if isinstance(graph, Unreadable):
                 raise graph.error
-            found = _hypotheses(model, _prepared(graph, model), options, count if count == 1 else graph.paths or count)
+            found = _hypotheses(
+                model,
+                _shortlisted(model, _prepared(graph, model), options),
+                options,
+                count if count == 1 else graph.paths or count,
+            )
             best = np.argmin(found.features @ [1, options.model_weight, options.word_penalty])
             yield Transcript(graph.id, found.words[best])
         except FstlmError as error:
@@ -177,7 +212,7 @@ def tune_rescoring(
     errors, used = np.zeros(grid.shape[:2]), 0
     for graph in track(graphs, "tuning", len(graphs)):
         try:
-            utterance = _prepared(graph, model)
+            utterance = _shortlisted(model, _prepared(graph, model), options)
             # Lists under three weights hold the winners at the weights between them too.
             trials = (replace(options, model_weight=weight, word_penalty=0) for weight in (1.0, 5.0, 20.0))
             lists = [_hypotheses(model, utterance, trial, graph.paths or options.candidates) for trial in trials]

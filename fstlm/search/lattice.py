@@ -166,6 +166,14 @@ class Lattice:
         _viterbi(self.edges, best, arrival)
         return best, arrival
 
+    def through_costs(self) -> Floats:
+        """For each edge, the cost of the cheapest path that takes it."""
+        source, target, entry, cost = self.edges
+        turned = Lattice(
+            Edges(target[::-1], source[::-1], entry, cost[::-1]), self.ends, self.starts, self.place, self.state
+        )
+        return self.viterbi()[0][source] + cost + turned.viterbi()[0][target]
+
     def entries(self, paths: Paths) -> Batch:
         """The lexicon entries along each path."""
         return paths.edges.relabelled(self.edges.entry)

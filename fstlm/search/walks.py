@@ -119,8 +119,8 @@ def read_slots(words: Lattice, slots: Sequence[SlotMachine], tokens: int, text: 
     )
 
 
-def trace(words: Lattice, machine: Machine, eos: bool) -> tuple[Lattice, Callable[[int], list[int]]]:
-    """Words ∘ machine, and a function from each of its edges to the edges of `words` that it spans.
+def trace(words: Lattice, machine: Machine, eos: bool) -> tuple[Lattice, Batch]:
+    """Words ∘ machine, and for each of its entries the edges of `words` that it spans.
 
     Every path of `words` ends in `</s>`, which without `eos` is free.
     """
@@ -144,5 +144,4 @@ def trace(words: Lattice, machine: Machine, eos: bool) -> tuple[Lattice, Callabl
         cascade.lexicon.trie, cascade.lexicon.node[entry], cascade.lexicon.unit[entry], cascade.lexicon.cost[entry]
     )
     composed = compose(numbered, replace(cascade, lexicon=matches))
-    match_of, offsets = composed.edges.entry.item, spanned.offsets.item
-    return composed, lambda edge: spanned.tokens[offsets(match_of(edge)) : offsets(match_of(edge) + 1)].tolist()
+    return composed, spanned

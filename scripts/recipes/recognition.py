@@ -159,8 +159,8 @@ def main() -> None:
     logging.getLogger("fstlm").setLevel(logging.ERROR)
     arguments.work.mkdir(parents=True, exist_ok=True)
     experiment, models = Experiment(arguments.corpus, arguments.work), train_models(arguments.corpus, arguments.tagged)
-    simulated_posteriors(experiment, models)
     synthesised_speech(experiment, models, arguments.processes)
+    simulated_posteriors(experiment, models)
 
 
 if __name__ == "__main__":

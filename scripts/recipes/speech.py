@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import subprocess
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
@@ -15,12 +16,20 @@ import fstlm
 from fstlm.asr.sphinx import Recogniser
 
 VOICES = ("slt", "rms", "awb")
+MOST_LINKS = 1000
 CONDITIONS = {"clean": None, "noisy": 15.0}  # the ratio of speech to white noise, in dB
 
 
 @cache
 def _recogniser(model: Path) -> Recogniser:
     return Recogniser(fstlm.load(model))
+
+
+def thinned(lattice: str) -> str:
+    """With only the links of highest posterior. In noise a lattice can have 50,000, and every model reads it."""
+    head, *links = lattice.split("\nJ=")
+    links = sorted(links, key=lambda link: -float(link.partition("p=")[2].split()[0]))[:MOST_LINKS]
+    return "\nJ=".join([re.sub(r"L=\d+", f"L={len(links)}", head), *links]) + "\n"
 
 
 def _make_lattices(job: tuple[int, str, Path, Path]) -> None:
@@ -32,7 +41,7 @@ def _make_lattices(job: tuple[int, str, Path, Path]) -> None:
             level = 0 if decibels is None else speech.std() * 10 ** (-decibels / 20)
             soundfile.write(wav.name, speech + level * np.random.default_rng(number).standard_normal(len(speech)), rate)
             try:
-                lattice = _recogniser(model).lattice(wav.name)
+                lattice = thinned(_recogniser(model).lattice(wav.name))
             except fstlm.FstlmError:
                 lattice = ""  # It then counts as all deleted.
             (folder / condition / f"{number}.slf").write_text(lattice)

@@ -3,6 +3,7 @@ import math
 
 import numpy as np
 import pytest
+import pywrapfst
 from hypothesis import given, settings
 from oracles import seeds
 from zoo import RECIPES, model_of
@@ -104,3 +105,22 @@ def test_tuning_finds_a_weight_that_removes_the_errors(cli, saved, tmp_path):
         ]
 
     assert (rate(), rate("--tune")) == (2 / 5, 1 / 5)
+
+
+@pytest.mark.parametrize("kind", ["ngram", "interpolated-ngram"])
+def test_in_a_dense_lattice_the_winner_is_the_shortest_path_of_openfsts_composition(kind, tmp_path):
+    random, model = np.random.default_rng(0), model_of(kind)
+    fstlm.export(model, tmp_path / "m.fst")
+    grammar = pywrapfst.arcmap(pywrapfst.Fst.read(str(tmp_path / "m.fst")), map_type="to_std")
+    arcs = [
+        (s, min(s + n % 5 + 1, 60), random.choice(model.vocabulary.words[4:]), random.uniform(0, 9))
+        for s in range(60)
+        for n in range(40)
+    ]
+    (tmp_path / "u").write_text("u\n" + "".join(f"{s} {t} {word} 0,{cost},\n" for s, t, word, cost in arcs) + "60\n")
+    compiler = pywrapfst.Compiler(isymbols=grammar.input_symbols(), acceptor=True)
+    compiler.write("".join(f"{s} {t} {word} {cost}\n" for s, t, word, cost in arcs) + "60\n")
+    best = pywrapfst.shortestpath(pywrapfst.compose(compiler.compile(), grammar)).topsort()
+    labels = [arc.olabel for state in best.states() for arc in best.arcs(state) if arc.olabel]
+    [found] = fstlm.rescore(model, fstlm.read_lattices(tmp_path / "u"), RescoreOptions(model_weight=1))
+    assert found.words == tuple(map(grammar.input_symbols().find, labels))
