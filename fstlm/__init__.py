@@ -1,6 +1,6 @@
 """Variable-length language models, compiled to weighted finite-state transducers.
 
-The names in `__all__`, and their members that do not begin with an underscore, are the public API.
+The names in `__all__`, with the members that docs/api.md lists, are the public API.
 """
 
 # ruff: noqa: F405

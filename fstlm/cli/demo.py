@@ -18,11 +18,11 @@ def demo(
     from fstlm.grammars.travel import generate_queries
 
     make_folder(output)
-    queries = generate_queries(3300, seed=1)
-    train, test = queries[:3000], queries[3000:]
-    for name, sentences in (("train.txt", train), ("test.txt", test)):
+    queries = generate_queries(3600, seed=1)
+    train, test, dev = queries[:3000], queries[3000:3300], queries[3300:]
+    for name, sentences in (("train.txt", train), ("dev.txt", dev), ("test.txt", test)):
         write_text(output / name, "\n".join(sentences) + "\n")
-    emit(f"Generated {len(train)} training and {len(test)} test queries from a travel grammar.\n")
+    emit(f"Generated {len(train)} training, {len(dev)} dev and {len(test)} test queries from a travel grammar.\n")
 
     model = fstlm.train_multigram(train)
     phrases = [entry for entry in model.dictionary() if len(entry[0]) > 2][:6]
@@ -38,5 +38,5 @@ def demo(
 
     fstlm.save(model, output / "travel.fstlm")
     fstlm.export(model, output / "travel.fst")
-    emit(f"\nWrote train.txt, test.txt, the model travel.fstlm and the OpenFst file travel.fst in {output}/.\n")
+    emit(f"\nWrote the three texts, the model travel.fstlm and the OpenFst file travel.fst in {output}/.\n")
     emit(f"Next: fstlm segment {output / 'travel.fstlm'} {output / 'test.txt'}\n")

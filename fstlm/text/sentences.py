@@ -13,6 +13,7 @@ from fstlm.runtime.options import Options
 from fstlm.runtime.parallel import thread_map
 from fstlm.text.batch import Batch
 from fstlm.text.fields import split_characters, split_fields
+from fstlm.text.marks import without_marks
 from fstlm.text.source import Block, Layout, Text, TextLike
 from fstlm.text.tagged import Tagged, Tagset, layouts, parse
 from fstlm.text.vocabulary import EOS, Vocabulary
@@ -72,7 +73,7 @@ class Tokenization(Options):
             spellings, lines = split_characters((block if verbatim else block.normalised(spaces=False)).data)
         else:
             spellings, lines = split_fields(block.normalised().data)
-            lines = _without_marks(block, spellings, lines)
+            lines = without_marks(block, spellings, lines)
         return Sentences(block, spellings, self.forms(spellings), lines, names)
 
     def forms(self, spellings: list[str]) -> list[str]:
@@ -107,18 +108,3 @@ class Tokenization(Options):
 def _without_ids(block: Block) -> tuple[list[str], Block]:
     parts = [[*line.split(None, 1), "", ""] for line in block.data.decode().split("\n")[:-1]]
     return [part[0] for part in parts], block._replace(data="".join(part[1] + "\n" for part in parts).encode())
-
-
-def _without_marks(block: Block, spellings: list[str], lines: Batch) -> Batch:
-    """Drops the `<s>` that opens a line and the `</s>` that closes it. Anywhere else they are an error."""
-    for marks, edge in ((("<s>", "<S>"), 0), (("</s>", "</S>"), 1)):
-        numbers = [spellings.index(mark) for mark in marks if mark in spellings]
-        if numbers:
-            found = np.isin(lines.tokens, numbers)
-            places = np.flatnonzero(found)
-            owners = np.searchsorted(lines.offsets, places, side="right") - 1
-            stray = owners[places != lines.offsets[owners + edge] - edge]
-            if len(stray):
-                raise block.error(stray[0], f"{marks[0]} stands inside the line; put one sentence on a line")
-            lines = lines.keeping(~found)
-    return lines

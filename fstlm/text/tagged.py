@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import chain
+from statistics import mode
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -14,6 +15,7 @@ from fstlm.runtime.arrays import Ints, offsets_of, owners_of
 from fstlm.runtime.errors import quoted
 from fstlm.text.batch import Batch
 from fstlm.text.fields import split_fields
+from fstlm.text.marks import MARKS, without_marks
 from fstlm.text.source import MAX_LINE_BYTES, Block, Layout, Text, read_blocks
 
 Tagset: TypeAlias = Literal["upos", "xpos"]
@@ -58,7 +60,7 @@ def _layout_of(block: Block, tagged: bool) -> Layout:
         return "conllu"
     if lines and not rows and re.match(r"\s*# *(sent_id|newdoc|text) ", lines[0]):
         return "conllu"
-    tokens = [token for line in lines[:_SAMPLE_LINES] for token in line.split()]
+    tokens = [token for line in lines[:_SAMPLE_LINES] for token in line.split() if token not in MARKS]
     if 3 * sum("/" in token[1:] for token in tokens) > 2 * len(tokens) and (tagged or len(tokens) >= 8):
         return "slash"
     width, rows_of_it = Counter(len(row.split()) for row in rows).most_common(1)[0] if rows else (0, 0)
@@ -97,12 +99,20 @@ def layouts(text: Text) -> Iterator[tuple[Layout, Block]]:
 
 def parse(layout: Layout, block: Block, tagset: Tagset, column: int, complete: bool) -> Tagged:
     """`tagset` picks the tags of CoNLL-U, which may lack them unless `complete`; `column` picks those of columns."""
-    block = block.normalised()
+    tagged = _parsed(layout, block.normalised(), tagset, column, complete)
+    if any(mark in tagged.spellings for mark in MARKS):
+        is_mark = np.array([spelling in MARKS for spelling in tagged.spellings])
+        if (marked := is_mark[tagged.words.tokens] | is_mark[tagged.tags]).any():
+            raise block.error(tagged.rows[marked.argmax()], "<s> and </s> mark sentences, and can be no word or tag")
+    return tagged
+
+
+def _parsed(layout: Layout, block: Block, tagset: Tagset, column: int, complete: bool) -> Tagged:
     if layout == "conllu":
         return _of_rows(layout, _conllu_rows(block, tagset, complete))
     spellings, lines = split_fields(block.data)
     if layout == "slash":
-        return _of_slashes(block, spellings, lines)
+        return _of_slashes(block, spellings, without_marks(block, spellings, lines))
     rows = np.flatnonzero(lines.lengths)
     widths = lines.lengths[rows]
     if len(rows) and not (
@@ -119,7 +129,7 @@ def parse(layout: Layout, block: Block, tagset: Tagset, column: int, complete: b
 def _of_slashes(block: Block, tokens: list[str], lines: Batch) -> Tagged:
     parts = [token.rpartition("/") for token in tokens]
     for number, (word, _, tag) in enumerate(parts):
-        if not (word and tag):
+        if not (word and tag) and tokens[number] not in MARKS:
             line = np.searchsorted(lines.offsets, np.argmax(lines.tokens == number), "right") - 1
             raise block.error(line, f"{quoted(tokens[number])} is not word/TAG")
     spellings = [part[0] for part in parts] + [part[2] for part in parts]
@@ -155,9 +165,9 @@ def _conllu_rows(block: Block, tagset: Tagset, complete: bool) -> Iterator[_Row]
 def _column_rows(block: Block, column: int) -> Iterator[_Row]:
     lines = block.data.decode().split("\n")
     rows = [fields_of(line) for line in lines]
-    width = max(Counter(len(fields) for fields in rows if fields).most_common(1)[0][0], column)
+    width = max(mode([len(fields) for fields in rows if len(fields) > 1] or [0]), column)
     for index, (line, fields) in enumerate(zip(lines, rows, strict=True)):
-        if not fields or fields[0] == "-DOCSTART-":
+        if not fields or fields[0] == "-DOCSTART-" or (len(fields) == 1 and fields[0] in MARKS):
             yield None
         elif len(fields) == width and fields[column - 1]:
             yield index, fields[0], fields[column - 1]

@@ -47,6 +47,7 @@ def test_the_demo_writes_what_it_names(cli):
     assert with_phrases < without
     assert {path.name for path in Path("fstlm-demo").iterdir()} == {
         "train.txt",
+        "dev.txt",
         "test.txt",
         "travel.fstlm",
         "travel.fst",

@@ -1,0 +1,25 @@
+"""Sentence marks in a user's text."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fstlm.text.batch import Batch
+from fstlm.text.source import Block
+
+MARKS = ("<s>", "<S>", "</s>", "</S>")
+
+
+def without_marks(block: Block, spellings: list[str], lines: Batch) -> Batch:
+    """Drops the `<s>` that opens a line and the `</s>` that closes it. Anywhere else they are an error."""
+    for marks, edge in ((MARKS[:2], 0), (MARKS[2:], 1)):
+        numbers = [spellings.index(mark) for mark in marks if mark in spellings]
+        if numbers:
+            found = np.isin(lines.tokens, numbers)
+            places = np.flatnonzero(found)
+            owners = np.searchsorted(lines.offsets, places, side="right") - 1
+            stray = owners[places != lines.offsets[owners + edge] - edge]
+            if len(stray):
+                raise block.error(stray[0], f"{marks[0]} stands inside the line; put one sentence on a line")
+            lines = lines.keeping(~found)
+    return lines
