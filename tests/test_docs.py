@@ -31,7 +31,7 @@ def run_console(cli, block):
         assert (done.out or done.err).split()[: len(expected)] == expected, command
 
 
-@pytest.mark.parametrize("page", filter(examples, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
 def test_the_examples_run_and_print_what_is_shown(cli, page):
     cli("demo")
     shutil.copytree("fstlm-demo", ".", dirs_exist_ok=True)

@@ -13,7 +13,7 @@ import typer
 
 import fstlm
 from fstlm.models.slot_sources import SlotSources
-from fstlm.runtime.errors import EncodingError
+from fstlm.runtime.errors import EncodingError, error_at
 from fstlm.runtime.options import Options, flag_of, option, types_of
 from fstlm.runtime.settings import SearchSettings, Settings, using
 from fstlm.text.source import Layout, Text
@@ -89,6 +89,7 @@ def command(app: typer.Typer, function: Callable[..., None], summary: str, train
     parameters = [*plain.values(), *flags.values()]
 
     def call(**values: Any) -> None:
+        _check_output(function.__name__, values)
         values["slots"] = dict(map(_named, values.get("slots") or ())) or None
 
         def take(kind: type[Options]) -> dict[str, Any]:
@@ -102,6 +103,14 @@ def command(app: typer.Typer, function: Callable[..., None], summary: str, train
     call.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     call.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     app.command(function.__name__, help=f"{summary}\n\n{inspect.getdoc(function) or ''}")(call)
+
+
+def _check_output(name: str, values: dict[str, Any]) -> None:
+    """A model may replace the model that it was made from, but no other input may be written over."""
+    output, inputs = values.get("output"), [*(values.get("text") or ()), values.get("dev"), values.get("vocab")]
+    inputs += [values["model"]] if name in ("export", "draw") else []
+    if output and output.is_file() and any(path and path.is_file() and path.samefile(output) for path in inputs):
+        raise error_at(output, None, "is an input of this command, and would be lost; give -o another name")
 
 
 def _named(text: str) -> tuple[str, str]:

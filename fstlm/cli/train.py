@@ -22,6 +22,10 @@ from fstlm.runtime.settings import settings
 def produce(output: Path, make: Callable[[], fstlm.Model], word_ngram: bool = False) -> None:
     """Makes a model and saves it, having checked first that it can be saved."""
     check_writable(output)
+    if output.suffix == ".fst":
+        raise fstlm.FstlmError(
+            f"{output}: this writes a model file; name it x.fstlm, and make an FST with 'fstlm export'"
+        )
     if is_arpa_name(output) and not word_ngram:
         raise fstlm.FstlmError(f"{output}: an ARPA file holds only a word n-gram model; choose another name")
     if (address := settings().scheduler) is not None:

@@ -20,6 +20,7 @@ from fstlm.models.slotted import SlottedModel
 from fstlm.runtime.errors import FstlmError, error_at
 from fstlm.runtime.options import Options, option
 from fstlm.runtime.output import PathLike, check_writable
+from fstlm.runtime.progress import note
 from fstlm.text.compression import content_suffix
 from fstlm.text.source import Text
 
@@ -52,7 +53,7 @@ class ExportOptions(Options):
     """What to write for other toolkits."""
 
     format: Literal["openfst", "kaldi", "k2", "arpa"] | None = option(
-        None, "The kind of file; k2 is kaldi as text. [default: arpa for .arpa, else openfst]"
+        None, "The kind of file; k2 is kaldi as text. [default: arpa for .arpa, k2 for .txt, else openfst]"
     )
     backoff: Backoff | None = option(None, "How openfst holds back-off arcs. [default: expand if that is small]")
     words: Path | None = option(None, "For kaldi and k2: number the words by this words.txt.")
@@ -63,7 +64,7 @@ class ExportOptions(Options):
 def export(model: Model, path: PathLike, options: ExportOptions | None = None) -> None:
     """Writes a model in another toolkit's format."""
     options = options or ExportOptions()
-    form = options.format or ("arpa" if is_arpa_name(path) else "openfst")
+    form = options.format or ("arpa" if is_arpa_name(path) else "k2" if Path(path).suffix == ".txt" else "openfst")
     check_writable(path)
     if options.backoff is not None and form != "openfst":
         raise FstlmError("--backoff goes with --format openfst")
@@ -76,6 +77,8 @@ def export(model: Model, path: PathLike, options: ExportOptions | None = None) -
     elif options.max_order or options.max_ngrams:
         model = prune(model, options.max_ngrams, options.max_order)
     if form == "arpa":
+        if model.tokenization.unit == "char" or model.tokenization.lowercase:
+            note("an ARPA file keeps neither --unit nor --lowercase, so its user must prepare text the same way")
         write_arpa(model._machine().cascade.grammar, model.vocabulary, path)
     elif form == "openfst":
         export_openfst(model, path, options.backoff)

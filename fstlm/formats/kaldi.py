@@ -65,7 +65,9 @@ def export_kaldi(model: Model, path: PathLike, table: PathLike | None, as_text: 
     with atomic_output(path) as file:
         file.write(fst.print().encode() if as_text else fst.write_to_string())
         if theirs is None:
-            write_text(folder / "words.txt", symbol_table(ours))
+            if (beside := folder / "words.txt").is_file() and beside.read_bytes() != symbol_table(ours).encode():
+                warn(f"replacing another table in {beside}; --words numbers a grammar by a table that you have")
+            write_text(beside, symbol_table(ours))
 
 
 def _labels_in(table: dict[str, int], words: list[str], marks: list[str], used: Ints, name: str) -> Ints:

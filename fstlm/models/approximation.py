@@ -7,6 +7,7 @@ probability that the model gives its last word after the others. Pruning then fi
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -87,6 +88,15 @@ def _probabilities(model: Model, trie: NgramTrie) -> Floats:
     return probability
 
 
+def _without_slots(model: Model) -> Model:
+    """Slots are scored a word at a time, too slowly for this. A 4-gram of their model's text stands in."""
+    if isinstance(model, Mixture):
+        return replace(model, components=tuple(map(_without_slots, model.components)))
+    if isinstance(model, SlottedModel):
+        return CascadeModel("ngram", model.vocabulary, model.tokenization, {}, Cascade.of_words(first_pass(model, 4)))
+    return model
+
+
 def _teacher(model: Model, size: int, order: int) -> NgramTable:
     text = _generated(model, _TOKENS_AN_NGRAM * size)
     if not model.is_normalised:  # Its machine is a distribution, which only its text can show.
@@ -122,7 +132,7 @@ def prune(model: Model, max_ngrams: int | None = None, max_order: int | None = N
         teacher = model._machine().cascade.grammar.table()
     else:
         max_ngrams = max_ngrams or max(model.parameters, 2 * len(model.vocabulary))
-        teacher = _teacher(model, max_ngrams, max_order or ORDERS[model.tokenization.unit])
+        teacher = _teacher(_without_slots(model), max_ngrams, max_order or ORDERS[model.tokenization.unit])
     grammar = Grammar.of(pruning.prune(teacher, max_ngrams, max_order))
     details = {"pruned_from": model.kind} | {name: int(value) for name, value in limits.items()}
     return CascadeModel("xgram", model.vocabulary, model.tokenization, details, Cascade.of_words(grammar))

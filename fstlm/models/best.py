@@ -107,13 +107,14 @@ def train_best(text: TextLike, options: BestOptions | None = None, dev: TextLike
         parts = {
             name: part for (name, part), weight in zip(parts.items(), weights, strict=True) if weight >= _LEAST_WEIGHT
         }
-        chosen = mixture = fitted(list(parts.values()), held_out)
+        mixture = fitted(list(parts.values()), held_out)
+        chosen = mixture if len(parts) > 1 else mixture.components[0]
         note(
             "chose " + ", ".join(f"{weight:.2f} × {name}" for name, weight in zip(parts, mixture.weights, strict=True))
         )
         note(f"held-out perplexity {perplexity(mixture):.4g}; the word model alone has {perplexity(words):.4g}")
     if options.max_ngrams is not None:
-        teachers = {"the word model": words} if chosen is words else {"the mixture": chosen, "the word model": words}
+        teachers = {"the word model": words} if chosen is words else {"that": chosen, "the word model": words}
         students = {name: prune(teacher, options.max_ngrams) for name, teacher in teachers.items()}
         name, chosen = min(students.items(), key=lambda item: perplexity(item[1]))
         note(

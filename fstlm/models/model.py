@@ -126,7 +126,9 @@ class Model(ABC):
         """For each class, its words or phrases with their probability within it, the most likely first."""
         members = self._members()
         if members is None:
-            raise FstlmError(f"this {self.kind} model has no classes; train it with --classes")
+            raise FstlmError(
+                f"this {self.kind} model has no classes; ngram, bimultigram and hierarchical take --classes"
+            )
         classes: list[list[Listed]] = [[] for _ in range(members.unit.max() + 1)]
         order = np.argsort(members.cost, kind="stable")
         for unit, phrase, cost in zip(

@@ -13,6 +13,8 @@ from fstlm.text.vocabulary import RESERVED, Vocabulary
 
 DISAMBIGUATION = r"#g?\d+"  # Kaldi's symbols that are no words, and those of our grammars
 
+_WEIGHTED = re.compile(r"(.*)\t\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)")
+
 
 def read_word_list(text: Text) -> list[str]:
     """One word a line. A number may follow, as in a list of counts or a symbol table, whose non-words are skipped."""
@@ -45,10 +47,12 @@ def read_tag_lexicon(text: Text, tags: Vocabulary) -> tuple[list[str], Ints]:
 def read_weighted_phrases(text: Text) -> dict[str, float]:
     """One phrase a line, and after a tab its weight, which is otherwise 1."""
     phrases: dict[str, float] = {}
-    for name, number, line in read_lines(text):
-        phrase, weight = line, 1.0
-        if found := re.fullmatch(r"(.*)\t\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)", line):
-            phrase, weight = found[1], float(found[2])
+    lines = [(*row, _WEIGHTED.fullmatch(row[2])) for row in read_lines(text)]
+    has_weights = any(found for *_, found in lines)
+    for name, number, line, found in lines:
+        phrase, weight = (found[1], float(found[2])) if found else (line, 1.0)
+        if not found and ((has_weights and "\t" in line) or re.search(r"(\D[,;]|\t\d+,)\s*[\d.]+$", line)):
+            raise error_at(name, number, f"{quoted(line)} should be a phrase, a tab, and a weight such as 1.5")
         if not 0 < weight < 1e30:
             raise error_at(name, number, f"a weight is a count or a probability above 0, not {weight:g}")
         phrase = " ".join(phrase.split())

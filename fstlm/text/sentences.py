@@ -6,16 +6,15 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, TypeVar
 
-import numpy as np
-
 from fstlm.runtime.arrays import Ints
 from fstlm.runtime.options import Options
 from fstlm.runtime.parallel import thread_map
+from fstlm.runtime.progress import warn
 from fstlm.text.batch import Batch
 from fstlm.text.fields import split_characters, split_fields
 from fstlm.text.marks import without_marks
 from fstlm.text.source import Block, Layout, Text, TextLike
-from fstlm.text.tagged import Tagged, Tagset, layouts, parse
+from fstlm.text.tagged import Tagged, Tagset, layouts, looks_tagged, parse
 from fstlm.text.vocabulary import EOS, Vocabulary
 
 R = TypeVar("R")
@@ -88,6 +87,8 @@ class Tokenization(Options):
         def work(item: tuple[Layout, Block]) -> R:
             layout, block = item
             if layout == "plain":
+                if not (self.tagged or text.layout) and self.unit == "word" and looks_tagged(block):
+                    warn(f"{block.name} looks like tagged text, but this model reads it as plain words")
                 return function(self.split(block, text.ids, verbatim))
             complete = self.tagged == "tags" or text.layout == "tagged"
             tagged = parse(layout, block, self.tagset, self.tag_column, complete)

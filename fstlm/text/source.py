@@ -29,6 +29,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_BINARY_KINDS = {b"PK\x03\x04": "a model or another zip file", b"\xd6\xfd\xb2\x7e": "an OpenFst file"}
 _WIDE_SPACES = re.compile("[\x85\xa0\u1680\u2000-\u200b\u2028\u2029\u202f\u205f\u3000\ufeff]")
 
 Layout: TypeAlias = Literal["plain", "conllu", "columns", "slash"]
@@ -182,6 +183,8 @@ def _file_blocks(path: Path, encoding: str | None, size: int) -> Iterator[Block]
     decoder = None
     for chunk, waits in chain(_chunks(path, size), [(b"", False)]):
         if decoder is None:
+            if kind := _BINARY_KINDS.get(chunk[:4]):
+                raise error_at(name, None, f"is {kind}, which does not go here; see the command's --help")
             encoding = _encoding_of(chunk, encoding)
             decoder = codecs.getincrementaldecoder(encoding)()
         try:

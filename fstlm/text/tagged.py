@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import chain
 from statistics import mode
@@ -23,6 +22,7 @@ Tagset: TypeAlias = Literal["upos", "xpos"]
 CONLLU_COLUMN: dict[Tagset, int] = {"upos": 3, "xpos": 4}
 _CONLLU_FIELDS = 10
 _SAMPLE_LINES = 60
+_CLEARLY_SLASHED = 5  # tokens
 _BLANK_LINE = re.compile(rb"(?s).*\n[ \t]*\n")
 
 
@@ -61,11 +61,20 @@ def _layout_of(block: Block, tagged: bool) -> Layout:
     if lines and not rows and re.match(r"\s*# *(sent_id|newdoc|text) ", lines[0]):
         return "conllu"
     tokens = [token for line in lines[:_SAMPLE_LINES] for token in line.split() if token not in MARKS]
-    if 3 * sum("/" in token[1:] for token in tokens) > 2 * len(tokens) and (tagged or len(tokens) >= 8):
+    slashed = sum("/" in token[1:] for token in tokens)
+    if 3 * slashed > 2 * len(tokens) and (tagged or slashed >= _CLEARLY_SLASHED):
         return "slash"
-    width, rows_of_it = Counter(len(row.split()) for row in rows).most_common(1)[0] if rows else (0, 0)
-    regular = width > 1 and 3 * rows_of_it > 2 * len(rows)
+    width = mode([len(row.split()) for row in rows] or [0])
+    regular = width > 1 and 3 * sum(len(row.split()) == width for row in rows) > 2 * len(rows)
+    if tagged and rows and not (regular or any("\t" in row for row in rows)):
+        odd = next((row for row in rows if len(row.split()) != width), rows[0])
+        line = block.normalised().data.decode().split("\n").index(odd)
+        raise block.error(line, f"{quoted(odd.strip())} is not tagged: not word/TAG text, columns or CoNLL-U")
     return "columns" if tagged or (regular and all("\t" in row for row in rows)) else "plain"
+
+
+def looks_tagged(block: Block) -> bool:
+    return block.line == 1 and _layout_of(block, tagged=False) in ("conllu", "slash")
 
 
 def layouts(text: Text) -> Iterator[tuple[Layout, Block]]:

@@ -2,7 +2,8 @@
 
 CORPUS holds train.txt, dev.txt and test.txt in lower-case English. Dev and test sentences whose words are all
 in the CMU dictionary are synthesised, and recognised once under a bigram. Each model then rescores the same
-lattices, cut to their likeliest links, with weights tuned on the dev ones. WORK keeps the lattices, so a second run is quick.
+lattices, cut to their likeliest links, with weights tuned on the dev ones.
+WORK keeps the lattices, so a second run is quick.
 """
 
 from __future__ import annotations

@@ -118,7 +118,8 @@ def test_in_a_dense_lattice_the_winner_is_the_shortest_path_of_openfsts_composit
         for n in range(40)
     ]
     (tmp_path / "u").write_text("u\n" + "".join(f"{s} {t} {word} 0,{cost},\n" for s, t, word, cost in arcs) + "60\n")
-    compiler = pywrapfst.Compiler(isymbols=grammar.input_symbols().copy(), acceptor=True)
+    words = grammar.input_symbols().copy()  # The compiler does not keep it alive.
+    compiler = pywrapfst.Compiler(isymbols=words, acceptor=True)
     compiler.write("".join(f"{s} {t} {word} {cost}\n" for s, t, word, cost in arcs) + "60\n")
     best = pywrapfst.shortestpath(pywrapfst.compose(compiler.compile(), grammar)).topsort()
     labels = [arc.olabel for state in best.states() for arc in best.arcs(state) if arc.olabel]

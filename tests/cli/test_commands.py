@@ -99,3 +99,19 @@ def test_a_damaged_model_gives_one_line(cli, trained):
 
 def test_version(cli):
     assert cli("--version").out == f"fstlm {fstlm.__version__}\n"
+
+
+@pytest.mark.parametrize(
+    ("command", "cause"),
+    [
+        ("train ngram train.txt -o train.txt", "would be lost"),
+        ("export m -o m", "would be lost"),
+        ("train ngram train.txt -o G.fst", "'fstlm export'"),
+        ("compare m m", "m: is a model"),
+        ("train varigram train.txt -o v", "is not tagged"),
+    ],
+)
+def test_a_slip_in_the_arguments_is_explained_and_loses_nothing(cli, trained, command, cause):
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    assert cause in cli(*command.split(), code=1).err
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before

@@ -36,8 +36,10 @@ NUMBERS = [np.int32(n).tobytes() for n in (-1, 0, 1, 2, 3, 5, 9, 1 << 30)] + [
 ]
 
 TEXTS = {
-    "arpa": "\\data\\\nngram 1=4\nngram 2=2\n\n\\1-grams:\n-99 <s> -.3\n-.5 a -.2\n-.6 b\n-1 </s>\n\n\\2-grams:\n-.1 <s> a\n-.2 a b\n\\end\\\n",
-    "htk": "VERSION=1.0\nstart=0\nN=3 L=3\nI=0\nI=1 W=a\nI=2 W=b\nJ=0 S=0 E=1 a=-1\nJ=1 S=1 E=2 a=-2\nJ=2 S=0 E=2 a=-9\n",
+    "arpa": "\\data\\\nngram 1=4\nngram 2=2\n\n"
+    "\\1-grams:\n-99 <s> -.3\n-.5 a -.2\n-.6 b\n-1 </s>\n\n\\2-grams:\n-.1 <s> a\n-.2 a b\n\\end\\\n",
+    "htk": "VERSION=1.0\nstart=0\nN=3 L=3\nI=0\nI=1 W=a\nI=2 W=b\n"
+    "J=0 S=0 E=1 a=-1\nJ=1 S=1 E=2 a=-2\nJ=2 S=0 E=2 a=-9\n",
     "kaldi": "u\n0 1 a 1,2,3_4\n1 2 b 0,1,\n2 0,0,\n\nv\n0 1 7 a 1,1\n1\n",
     "nbest": "u -1 a b\nu -2 a\nv -3\n",
     "conllu": "# text = a b\n1\ta\t_\tX\t_\t_\t0\t_\t_\t_\n2\tb\t_\tY\t_\t_\t1\t_\t_\t_\n\n",

@@ -121,3 +121,9 @@ def test_train_best_says_what_it_chose_and_beats_the_trigram(cli, texts, travel)
 def test_train_best_takes_a_tiny_text(options):
     text = ["to boston", "b c", "c", "a b c"]
     assert train_best(text, BestOptions(**options)).perplexity(text).perplexity < 8
+
+
+def test_a_mixture_with_slots_is_approximated_with_their_members():
+    small = fstlm.prune(fstlm.mix([model_of("slotted"), model_of("ngram")], weights=[1, 1]), 1500)
+    member, unknown = small.score([f"i want to fly from {city} to boston" for city in ("toronto", "zebra")])
+    assert member > unknown + 1

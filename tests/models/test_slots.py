@@ -64,3 +64,9 @@ def test_a_slot_may_be_an_fst_of_bytes_or_of_words(tmp_path):
 def test_the_built_in_grammars(grammar, member, other):
     model = with_slots(train_ngram(["$x"]), {"x": f"@{grammar}"})
     assert [len(found.phrases) == 1 for found in model.segment([member, other])] == [True, False]
+
+
+@pytest.mark.parametrize("line", ["oslo,3", "oslo;3", "oslo\t1,5", "oslo\tn/a", "oslo\t0"])
+def test_a_weight_that_is_not_plainly_a_number_is_refused(line):
+    with pytest.raises(fstlm.FstlmError, match=":2: "):
+        with_slots(train_ngram(REPLACED), {"city": ["rome\t2", line]})
