@@ -22,6 +22,7 @@ from fstlm.text.vocabulary import BOS, EOS, EPSILON
 
 _WARM_SWEEPS, _COLD_SWEEPS = 4, 16
 _SHRINK = 0.8  # the share of the n-grams that a round keeps
+_MOST_LEAVES = 0.7  # the share of the n-grams that are no suffix of another that a round may drop
 _NEWTON_STEPS = 12
 _TINY = 1e-30
 
@@ -135,11 +136,12 @@ def _losses(student: _Student, fit: _Fit) -> Floats:
 
 
 def _most_useful(student: _Student, fit: _Fit, size: int) -> Bools:
-    """A closed set of `size` n-grams."""
+    """A closed set of `size` n-grams, or of more if too few are free to go in one round."""
     trie = student.trie
     loss, is_suffix = np.concatenate([np.full(trie.labels, np.inf), _losses(student, fit)]), np.zeros(len(trie), bool)
     is_suffix[trie.suffix] = is_suffix[: trie.labels] = True
     leaves = loss[~is_suffix]
+    size = max(size, len(trie) - 1 - math.ceil(_MOST_LEAVES * len(leaves)))
     rank = min(len(trie) - 1 - size, len(leaves) - 1)
     price = abs(np.partition(leaves, rank)[rank])  # what an n-gram must gain to stay
     # An n-gram and its suffix can each look needless beside the other, so the suffix waits for a later round.
@@ -175,8 +177,9 @@ def prune(
     student = student.subset(student.trie.depth <= max_order)
     sizes = _schedule(len(student.trie) - 1, max_ngrams)
     for size in track(sizes, "pruning", len(sizes)):
-        student, fit = _fitted(student, 2)
-        student = student.subset(_most_useful(student, fit, size))
+        while len(student.trie) - 1 > size:
+            student, fit = _fitted(student, 2)
+            student = student.subset(_most_useful(student, fit, size))
     student = _fitted(student, 10)[0]
     return NgramTable.normalised(student.trie, _safe_to_decode(student.trie, student.probability))
 

@@ -27,7 +27,8 @@ from fstlm.text.batch import Batch
 from fstlm.text.corpus import Corpus
 from fstlm.text.source import TextLike
 
-_CLASSES = (30, 100, 300, 1000)
+_CLASSES, _MORE_CLASSES = (100, 300, 1000), (30, 60, 100, 150, 200, 300, 600)
+_SMALL_TOKENS = 300_000  # Up to here more parts are tried: each is quick, and adds more than on a large text.
 _LEAST_WEIGHT = 0.02
 _HELD_OUT_SHARE, _HELD_OUT_TOKENS, _HELD_OUT_RUN = 0.05, 30_000, 10
 _FEWEST_SENTENCES = 100  # to hold any out
@@ -58,19 +59,27 @@ def _with_held_out(training: Training) -> Training:
 def _recipes(training: Training, order: int) -> dict[str, Callable[[], Cascade]]:
     corpus, dev = training.corpus, training.dev
 
-    def words() -> Cascade:
-        counts = count_ngrams(corpus, order, frequent(1 if order <= ORDERS["word"] else 2))
+    def words(order: int, min_count: int) -> Cascade:
+        counts = count_ngrams(corpus, order, frequent(min_count))
         return Cascade.of_words(Grammar.of(estimate(counts, "kneser-ney", dev, quiet=True)))
 
-    recipes: dict[str, Callable[[], Cascade]] = {f"{order}-gram": words}
+    def phrases(classes: int | None) -> Cascade:
+        return learn_phrases(
+            training, BimultigramOptions(order=3, iterations=3, classes=classes, interpolation="none")
+        ).cascade
+
+    recipes = {f"{order}-gram": partial(words, order, 1 if order <= ORDERS["word"] else 2)}
     if dev is not None:
-        for classes in (size for size in _CLASSES if size < 0.7 * corpus.labels):
+        is_small = corpus.tokens <= _SMALL_TOKENS
+        for classes in (size for size in (_MORE_CLASSES if is_small else _CLASSES) if size < 0.7 * corpus.labels):
             recipes[f"{order}-gram of {classes} classes"] = partial(
                 class_ngram, corpus, classes, order, "kneser-ney", dev, 2
             )
-        options = BimultigramOptions(order=3, iterations=3)
-        recipes["trigram of phrases"] = lambda: learn_phrases(training, options).cascade
-    return recipes
+        recipes["trigram of phrases"] = partial(phrases, None)
+        if is_small:
+            recipes[f"{2 * order}-gram"] = partial(words, 2 * order, 1 if order <= ORDERS["word"] else 2)
+            recipes["trigram of 200 classes of phrases"] = partial(phrases, 200)
+    return dict(recipes)
 
 
 def train_best(text: TextLike, options: BestOptions | None = None, dev: TextLike | None = None) -> Model:

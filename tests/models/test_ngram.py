@@ -117,3 +117,8 @@ def test_in_a_pruned_model_backing_off_never_beats_an_ngram(travel):
     trie, cost, backoff = train_xgram(travel.train, XgramOptions(max_ngrams=400)).cascade.grammar.table()
     longer = slice(trie.labels, None)
     assert (cost[longer] <= backoff[trie.parent[longer]] + cost[trie.suffix[longer]] + 1e-4).all()
+
+
+def test_a_deep_model_prunes_about_as_well_as_a_shallow_one(travel):
+    deep, shallow = (fstlm.prune(train_ngram(travel.train, NgramOptions(order=order)), 400) for order in (12, 4))
+    assert deep.perplexity(travel.dev).perplexity < 1.03 * shallow.perplexity(travel.dev).perplexity
