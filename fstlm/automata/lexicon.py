@@ -9,7 +9,7 @@ import numpy as np
 
 from fstlm.automata.transducer import Transducer
 from fstlm.automata.trie import Trie
-from fstlm.runtime.arrays import Bools, Floats, Ints, offsets_of
+from fstlm.runtime.arrays import Bools, Floats, Ints, offsets_of, ranges
 from fstlm.runtime.options import MAX_ORDER
 from fstlm.text.batch import Batch
 
@@ -80,6 +80,20 @@ class Lexicon:
         above, entry, word = map(np.concatenate, zip(*parts, strict=True))
         order = np.argsort(above, kind="stable")
         return Batch(entry[order], offsets_of(np.bincount(above, minlength=len(self.trie)))), word[order]
+
+    @cached_property
+    def ending_entries(self) -> tuple[Batch, Ints, Floats]:
+        """For each node, the entries whose words end its own, longest first; and the length and cost of each."""
+        owner = node = np.arange(1, len(self.trie))
+        owners, entries = [], []
+        while len(node):
+            which, entry = ranges(self.first_entry[node], self.first_entry[node + 1])
+            owners.append(owner[which])
+            entries.append(entry.astype(np.int32))
+            node = self.trie.fallback[node]
+            owner, node = owner[node > 0], node[node > 0]
+        found = Batch.gathered(owners, entries, len(self.trie))
+        return found, self.lengths[found.tokens], self.cost[found.tokens]
 
     def phrases(self) -> Batch:
         """The words of each entry."""

@@ -128,6 +128,18 @@ class Trie:
         _fill(table, self.parent, self.label, self.labels)
         return table
 
+    @cached_property
+    def fallback(self) -> Ints:
+        """For each node, its longest proper suffix that is a node too (Aho and Corasick 1975)."""
+        fallback = np.zeros(len(self), np.int32)
+        for length in range(2, self.order + 1):
+            nodes = np.arange(self.bounds[length], self.bounds[length + 1])
+            shorter = fallback[self.parent[nodes]]
+            while len(nodes):
+                fallback[nodes] = found = self.find(shorter, self.label[nodes])
+                nodes, shorter = nodes[found < 0], fallback[shorter[found < 0]]
+        return fallback
+
     def extended(self, keys: Ints) -> Trie:
         """With one more level, whose ascending `keys` are parent * labels + label."""
         parent = keys // self.labels

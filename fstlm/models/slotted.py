@@ -17,7 +17,7 @@ from fstlm.models.slot_sources import SlotSources, read_slots_from
 from fstlm.runtime.arrays import Floats, costs_of, ratio
 from fstlm.runtime.errors import FstlmError
 from fstlm.search.engine import search_lattice
-from fstlm.search.generate import Urns, gathered
+from fstlm.search.generate import Urns
 from fstlm.search.lattice import Lattice
 from fstlm.search.walks import read_slots
 from fstlm.text.batch import Batch
@@ -149,7 +149,7 @@ class SlottedModel(CascadeModel):
                 owners.append(going)
                 words.append(fst.ilabel[arc])
                 states = fst.target[arc]
-        spelled = gathered(owners, words, len(sentences.tokens))
+        spelled = Batch.gathered(owners, words, len(sentences.tokens))
         return Batch(spelled.tokens, spelled.offsets[sentences.offsets])
 
     def _sizes(self) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from fstlm.runtime.arrays import Ints, offsets_of, owners_of, sum_by
-from fstlm.search.generate import Urns, gathered
+from fstlm.search.generate import Urns
 from fstlm.search.lattice import Lattice, Paths
 from fstlm.text.batch import Batch
 
@@ -84,5 +84,5 @@ def sampled_paths(lattice: Lattice, n: int, random: np.random.Generator) -> tupl
         walkers.append(walker := walker[going])
         taken.append(edge := arrivals.draw(node[going], random))
         node = edges.source[edge]
-    paths = gathered(walkers[::-1], taken[::-1], len(owners))
+    paths = Batch.gathered(walkers[::-1], taken[::-1], len(owners))
     return owners, Paths(paths, sum_by(owners_of(paths.offsets), edges.cost[paths.tokens], len(owners)))

@@ -37,7 +37,9 @@ class _Phrases(NamedTuple):
     """A lexicon's arrays."""
 
     child_table: Ints
-    first_entry: Ints
+    fallback: Ints
+    ending: Batch
+    length: Ints
     cost: Floats
 
 
@@ -64,25 +66,31 @@ class _Nodes(NamedTuple):
 
 
 @kernel
-def _match(batch: Batch, phrases: _Phrases, edges: Edges) -> int:
-    """Sentence ∘ lexicon: an edge wherever an entry's words occur. Returns their number, or -1 for lack of room."""
+def _scan(batch: Batch, phrases: _Phrases, nodes: Ints) -> int:
+    """Sets `nodes` to the longest trie node that ends at each token. Returns how many entries end at them all."""
     count = 0
     for sentence in range(len(batch.offsets) - 1):
-        stop = batch.offsets[sentence + 1]
-        for start in range(batch.offsets[sentence], stop):
-            node, end = batch.tokens[start], start + 1
-            while node > 0:
-                if count + phrases.first_entry[node + 1] - phrases.first_entry[node] > len(edges.cost):
-                    return -1
-                for entry in range(phrases.first_entry[node], phrases.first_entry[node + 1]):
-                    edges.source[count], edges.target[count] = start + sentence, end + sentence
-                    edges.entry[count], edges.cost[count] = entry, phrases.cost[entry]
-                    count += 1
-                if end == stop:
-                    break
-                node = hashed_child(phrases.child_table, node, batch.tokens[end])
-                end += 1
+        node = 0
+        for at in range(batch.offsets[sentence], batch.offsets[sentence + 1]):
+            word, child = batch.tokens[at], -1
+            while node and child < 0:
+                child, node = hashed_child(phrases.child_table, node, word), phrases.fallback[node]
+            node = nodes[at] = word if child < 0 else child
+            count += phrases.ending.offsets[node + 1] - phrases.ending.offsets[node]
     return count
+
+
+@kernel
+def _match(offsets: Ints, nodes: Ints, phrases: _Phrases, edges: Edges) -> None:
+    """Sentence ∘ lexicon: an edge wherever an entry's words occur, sorted by target."""
+    e, one = np.uint64(0), np.uint64(1)
+    for sentence in range(len(offsets) - 1):
+        for at in range(offsets[sentence], offsets[sentence + 1]):
+            i, stop = np.uint64(phrases.ending.offsets[nodes[at]]), np.uint64(phrases.ending.offsets[nodes[at] + 1])
+            while i < stop:
+                edges.source[e], edges.target[e] = at + sentence + 1 - phrases.length[i], at + sentence + 1
+                edges.entry[e], edges.cost[e] = phrases.ending.tokens[i], phrases.cost[i]
+                e, i = e + one, i + one
 
 
 @kernel
@@ -170,15 +178,14 @@ def match(batch: Batch, lexicon: Lexicon) -> Lattice:
     """Sentence ∘ lexicon."""
     if lexicon.is_identity:
         return Lattice.of_text(batch)
-    phrases = _Phrases(lexicon.trie.child_table, lexicon.first_entry, lexicon.cost)
-    size = 8 * len(batch.tokens) + 1
-    while (count := _match(batch, phrases, edges := _room_for(size))) < 0:
-        size *= 4
-    return Lattice.over_text(Edges(*(column[:count] for column in edges)), batch)
+    phrases = _Phrases(lexicon.trie.child_table, lexicon.trie.fallback, *lexicon.ending_entries)
+    nodes = np.empty(len(batch.tokens), np.int32)
+    _match(batch.offsets, nodes, phrases, edges := _room_for(_scan(batch, phrases, nodes)))
+    return Lattice.over_text(edges, batch)
 
 
 def compose(matched: Lattice, cascade: Cascade, pruning: Pruning = EXACT) -> Lattice:
-    """(Sentence ∘ lexicon) ∘ grammar. The edges of `matched` are sorted by source."""
+    """(Sentence ∘ lexicon) ∘ grammar."""
     if cascade.is_memoryless:
         edges = matched.edges._replace(cost=cascade.entry_costs.take(matched.edges.entry) + matched.edges.cost)
         return Lattice(edges, matched.starts, matched.ends, matched.place, matched.state)
@@ -186,7 +193,11 @@ def compose(matched: Lattice, cascade: Cascade, pruning: Pruning = EXACT) -> Lat
     role[matched.starts] |= _START
     role[matched.ends] |= _END
     first = offsets_of(np.bincount(matched.edges.source, minlength=matched.nodes))
-    spans = _Spans(first, role, matched.edges, cascade.lexicon.unit)
+    leaving = matched.edges
+    if (leaving.source[1:] < leaving.source[:-1]).any():
+        order = np.argsort(leaving.source, kind="stable")
+        leaving = Edges(*(column.take(order) for column in leaving))
+    spans = _Spans(first, role, leaving, cascade.lexicon.unit)
     size = len(matched.edges.cost) * (1 if cascade.lexicon.is_identity else 8) + 1
     while True:
         most, edges = size + matched.nodes, _room_for(size)

@@ -40,12 +40,6 @@ class Urns(NamedTuple):
         return self.item[np.clip(np.searchsorted(self.cumulative, point, "right") - 1, start, stop - 1)]
 
 
-def gathered(owners: list[Ints], values: list[Ints], count: int) -> Batch:
-    """For each of `count` owners, the values that it was given, round after round."""
-    owner, value = (np.concatenate([np.zeros(0, np.int32), *parts]) for parts in (owners, values))
-    return Batch(value[np.argsort(owner, kind="stable")], offsets_of(np.bincount(owner, minlength=count)))
-
-
 class _Labels:
     """Draws a grammar's next label."""
 
@@ -99,6 +93,6 @@ def generate(cascade: Cascade, count: int, max_length: int, random: np.random.Ge
         lengths[going] += np.maximum(lexicon.trie.depth[lexicon.node[entry]], 1)
         more = (lexicon.trie.label[lexicon.node[entry]] != EOS) & (lengths[going] < max_length)
         going, states = going[more], cascade.step(states[more], units[more])[1]
-    sentences = gathered(owners, chosen, count).substituting(phrases)
+    sentences = Batch.gathered(owners, chosen, count).substituting(phrases)
     place = np.arange(len(sentences.tokens)) - np.repeat(sentences.offsets[:-1], sentences.lengths)
     return sentences.keeping((sentences.tokens != EOS) & (place < max_length))

@@ -28,6 +28,12 @@ class Batch(NamedTuple):
         return Batch(rows[rows > 0].astype(np.int32), offsets_of(np.count_nonzero(rows, axis=1)))
 
     @staticmethod
+    def gathered(owners: list[Ints], values: list[Ints], count: int) -> Batch:
+        """For each of `count` owners, the values that it was given, round after round."""
+        owner, value = (np.concatenate([np.zeros(0, np.int32), *parts]) for parts in (owners, values))
+        return Batch(value[np.argsort(owner, kind="stable")], offsets_of(np.bincount(owner, minlength=count)))
+
+    @staticmethod
     def join(batches: Iterable[Batch]) -> Batch:
         parts = list(batches) or [Batch.of([])]
         if len(parts) == 1:
