@@ -193,7 +193,7 @@ def varigram(folder: Path) -> None:
     print_table("Table 3: Switchboard, model-labelled by the Brown tagger", ["Model", "Parameters", "Perplexity"], rows)
 
 
-def defaults(folder: Path) -> None:
+def defaults(_: Path) -> None:
     """Every model with its default options, and sized ones."""
     columns = []
     for corpus, classes, sizes in ((ATIS, 100, (2500, 4000, 8000)), (SWITCHBOARD, 300, (70_000, 280_000, 560_000))):
@@ -217,13 +217,6 @@ def defaults(folder: Path) -> None:
         columns.append({name: (model.parameters, corpus.perplexity(model)) for name, model in models.items()})
     header = ["`fstlm train`", "ATIS size", "ATIS perplexity", "Switchboard size", "Switchboard perplexity"]
     print_table("Test perplexity", header, ([name, *columns[0][name], *columns[1][name]] for name in columns[0]))
-    points = columns[1]
-    series = {
-        "Kneser-Ney n-grams, equal to KenLM's": [(f"order {n}", *points[f"`ngram --order {n}`"]) for n in (2, 3, 4, 5)],
-        "fstlm train best --max-ngrams": [("", *point) for name, point in points.items() if "max-ngrams" in name],
-        "fstlm train best": [("", *points["`best --dev`"])],
-    }
-    write_plot(folder / "switchboard.svg", "Switchboard", series, joined=True)
 
 
 SECTIONS = {section.__name__: section for section in (multigram, xgram, bimultigram, hierarchical, varigram, defaults)}
