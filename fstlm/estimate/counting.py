@@ -26,7 +26,7 @@ from fstlm.text.batch import Batch
 from fstlm.text.corpus import Corpus, Shard, resident_tokens
 from fstlm.text.vocabulary import BOS, EOS
 
-_BYTES_AN_NGRAM = 100  # at the peak of smoothing
+_BYTES_AN_NGRAM = 150  # at the peak of a whole training command
 _SHARDS_A_PART = 28  # under 2 ** 20 tokens: a part's sort stays in the cache
 
 

@@ -168,8 +168,8 @@ def scaling(bench: Bench) -> None:
 def memory(bench: Bench) -> None:
     text = _generated(bench, 72)
     for trainer in ("ngram", "xgram --max-ngrams 1000000"):
-        side = Side("fstlm", f"fstlm train {trainer} {text} --memory 4G -o model 2>&1")
-        bench.race(f"train {trainer} --memory 4G, on 100 million generated words", side, runs=1, warm=False)
+        side = Side("fstlm", f"fstlm train {trainer} {text} --memory 5G -o model 2>&1")
+        bench.race(f"train {trainer} --memory 5G, on 100 million generated words", side, runs=1, warm=False)
 
 
 JOBS: dict[str, Job] = {
