@@ -15,7 +15,8 @@ import numpy as np
 
 from fstlm.automata.transducer import Transducer
 from fstlm.automata.trie import NgramTrie, Trie, bisect
-from fstlm.runtime.arrays import Floats, Ints, costs_of, offsets_of, owners_of, sum_by
+from fstlm.runtime import piecewise
+from fstlm.runtime.arrays import Array, Floats, Ints, costs_of, owners_of, sum_by
 from fstlm.runtime.kernels import kernel
 from fstlm.runtime.options import MAX_ORDER
 from fstlm.text.vocabulary import BOS
@@ -71,6 +72,18 @@ class NgramTable(NamedTuple):
         return NgramTable(trie, costs_of(probability), costs_of(backoff))
 
 
+def _opened(runs: Array, starts: Ints, heads: Array) -> Array:
+    """Each run after its head: `np.insert` without its sort."""
+    result, is_head = np.empty(len(runs) + len(heads), runs.dtype), np.zeros(len(runs) + len(heads), bool)
+    is_head[starts + np.arange(len(heads))] = True
+    result[is_head], result[~is_head] = heads, runs
+    return result
+
+
+def _single(costs: Floats) -> Floats:
+    return costs.astype(np.float32)
+
+
 @dataclass(frozen=True, eq=False)
 class Grammar:
     """A deterministic automaton with failure arcs. States are sorted by the length of their history."""
@@ -80,19 +93,20 @@ class Grammar:
     @staticmethod
     def of(table: NgramTable) -> Grammar:
         """A history is a state if it predicts something; any other leads on to its longest suffix that does."""
-        trie = table.trie
-        children = np.bincount(trie.parent[1:], minlength=len(trie))
-        is_state = (children > 0) | (table.backoff_cost != 0)
-        histories = np.flatnonzero(is_state)
-        target = np.cumsum(is_state, dtype=np.int32) - 1
+        trie, first = table.trie, table.trie.first_child
+        is_state = piecewise.each(lambda a, b, cost: (a < b) | (cost != 0), first[:-1], first[1:], table.backoff_cost)
+        target, backoff = piecewise.offsets(is_state)[:-1], [np.zeros(1, np.int32)]
         for length in range(1, trie.order + 1):
-            level = trie.level(length)
-            target[level] = np.where(is_state[level], target[level], target[trie.suffix[level]])
-        cost = table.cost.astype(np.float32)
+            level, shorter = trie.level(length), trie.level(length - 1)
+            inherited = piecewise.take(target[shorter], trie.suffix[level], shorter.start)
+            piecewise.each(np.where, is_state[level], target[level], inherited, out=target[level])
+            backoff.append(piecewise.compress(inherited, is_state[level]))
+        states = sum(map(len, backoff))
+        cost, backoff_cost = (piecewise.each(_single, costs) for costs in (table.cost, table.backoff_cost))
         cost[[0, BOS]] = np.inf
-        first = (offsets_of(children[histories]) + 1).astype(np.int32)
-        backoff_cost = table.backoff_cost[histories].astype(np.float32)
-        return Grammar(Arcs(first, trie.label, cost, target, target[trie.suffix[histories]], backoff_cost))
+        first = piecewise.joined([piecewise.compress(first[:-1], is_state), first[-1:]], states + 1, np.int32)
+        backoffs = piecewise.joined(backoff, states, np.int32), piecewise.compress(backoff_cost, is_state)
+        return Grammar(Arcs(first, trie.label, cost, target, *backoffs))
 
     @staticmethod
     def memoryless(cost: Floats) -> Grammar:
@@ -132,24 +146,34 @@ class Grammar:
         """The states with a history of length k are `state_bounds[k]:state_bounds[k + 1]`."""
         bounds, first = [0, 1], self.arcs.first
         while bounds[-1] < self.states and len(bounds) <= MAX_ORDER + 1:
-            bounds.append(int(self.arcs.target[first[bounds[-2]] : first[bounds[-1]]].max(initial=0)) + 1)
+            leaving = piecewise.pieces(first[bounds[-1]], first[bounds[-2]])
+            bounds.append(max((int(self.arcs.target[piece].max()) for piece in leaving), default=0) + 1)
         return bounds
 
     @property
     def history(self) -> Ints:
         """For each state, the arc whose n-gram is its history: the first arc that reaches it."""
-        highest = np.maximum.accumulate(self.arcs.target)
-        return np.concatenate([[0], np.flatnonzero(highest[1:] != highest[:-1]) + 1], dtype=np.int32)
+        history, known = piecewise.zeros(self.states, np.int32), 0
+        for piece in piecewise.pieces(len(self.arcs.target)):
+            highest = np.maximum.accumulate(np.append(known, self.arcs.target[piece]))
+            reaching = np.flatnonzero(highest[1:] != highest[:-1])
+            history[highest[reaching + 1]], known = piece.start + reaching, highest[-1]
+        return history
 
     def trie(self) -> Trie:
         """The n-grams; node n is arc n."""
-        bounds = dict.fromkeys([0, *self.arcs.first[self.state_bounds].tolist()])
-        return Trie(self.history[self.source], self.arcs.label, tuple(bounds))
+        first, history, parent = self.arcs.first, self.history, piecewise.zeros(len(self.arcs.label), np.int32)
+        for states, arcs in piecewise.runs(first):
+            parent[arcs] = np.repeat(history[states], np.diff(first[states.start : states.stop + 1]))
+        return Trie(parent, self.arcs.label, tuple(dict.fromkeys([0, *first[self.state_bounds].tolist()])))
+
+    def backoff_costs(self) -> Floats:
+        """For each n-gram as a history."""
+        return piecewise.add(piecewise.zeros(len(self.arcs.cost), np.float32), self.history, self.arcs.backoff_cost)
 
     def table(self) -> NgramTable:
-        backoff_cost = np.zeros(len(self.arcs.cost))
-        backoff_cost[self.history] = self.arcs.backoff_cost
-        return NgramTable(NgramTrie.on(self.trie()), self.arcs.cost.astype(np.float64), backoff_cost)
+        costs = self.arcs.cost.astype(np.float64), self.backoff_costs().astype(np.float64)
+        return NgramTable(NgramTrie.on(self.trie()), *costs)
 
     def step(self, states: Ints, labels: Ints) -> tuple[Floats, Ints]:
         """The cost of each label in each state, and the state it leads to."""
@@ -180,17 +204,17 @@ class Grammar:
     def to_transducer(self) -> Transducer:
         """An acceptor in which each state's first arc, labelled 0, is its failure arc. State 0's is never taken."""
         arcs = self.arcs
-        first = arcs.first + np.arange(-1, self.states, dtype=np.int64)
-        is_ngram = np.ones(first[-1], bool)
-        is_ngram[first[:-1]] = False
-        columns = []
-        for ngrams, failures in ((arcs.label, 0), (arcs.cost, arcs.backoff_cost), (arcs.target, arcs.backoff)):
-            column = np.empty(first[-1], ngrams.dtype)
-            column[is_ngram], column[first[:-1]] = ngrams[1:], failures
-            columns.append(column)
-        label, weight, target = columns
+        first = piecewise.offsets(piecewise.each(lambda start, stop: stop - start + 1, arcs.first[:-1], arcs.first[1:]))
+
+        def column(ngrams: Array, failures: Array) -> Array:
+            runs = piecewise.runs(arcs.first)
+            parts = (_opened(ngrams[own], arcs.first[states] - own.start, failures[states]) for states, own in runs)
+            return piecewise.joined(parts, int(first[-1]), ngrams.dtype)
+
+        nothing = np.broadcast_to(0, self.states)
+        label, weight = column(arcs.label, nothing), column(arcs.cost, arcs.backoff_cost)
         weight[0] = np.inf
-        return Transducer(self.start, np.zeros(self.states), first, label, label, weight, target)
+        return Transducer(self.start, nothing, first, label, label, weight, column(arcs.target, arcs.backoff))
 
     @staticmethod
     def from_transducer(fst: Transducer) -> Grammar:
@@ -221,7 +245,7 @@ class Grammar:
         bounds, arcs = self.state_bounds, self.arcs
         if bounds[-1] != self.states or np.diff(bounds).min() < 1 or arcs.backoff[0] or arcs.target[0]:
             raise ValueError("a grammar's states are not sorted by history")
-        if len(self.history) != self.states:
+        if not self.history[1:].all():
             raise ValueError("a grammar's state is never reached")
         for start, stop in pairwise(bounds[1:]):
             if arcs.backoff[start:stop].max() >= start:

@@ -5,13 +5,14 @@ from __future__ import annotations
 import os
 import struct
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from fstlm.runtime.arrays import Floats, Ints, Records, offsets_of, owners_of
+from fstlm.runtime import piecewise
+from fstlm.runtime.arrays import Floats, Ints, offsets_of, owners_of
 from fstlm.runtime.errors import error_at
 from fstlm.runtime.output import PathLike
 
@@ -107,15 +108,37 @@ class Transducer:
         return len(self.target)
 
     @property
+    def size(self) -> int:
+        """The bytes of its records, with `log` arcs."""
+        state_layout, arc_layout = _layouts("log")
+        return self.states * state_layout.itemsize + self.arcs * arc_layout.itemsize
+
+    @property
     def source(self) -> Ints:
         """The state that each arc leaves."""
         return owners_of(self.first)
 
     def to_bytes(self, arc_type: ArcType = "log", symbols: Sequence[Sequence[str]] = ()) -> bytes:
         """A `const` FST. `symbols` is empty, or holds the input and the output symbols in order of label."""
+        return b"".join(self.serialised(arc_type, symbols))
+
+    def serialised(self, arc_type: ArcType = "log", symbols: Sequence[Sequence[str]] = ()) -> Iterator[bytes]:
+        """`to_bytes`, in pieces."""
         header = _COUNTS.pack(_CONST_VERSION, 3 if symbols else 0, _EXPANDED, self.start, self.states, self.arcs)
-        states, arcs = self._records(arc_type)
-        return b"".join([_preamble(arc_type), header, *map(_symbol_table, symbols), states.data, arcs.data])
+        yield b"".join([_preamble(arc_type), header, *map(_symbol_table, symbols)])
+        state_layout, arc_layout = _layouts(arc_type)
+        for states, arcs in piecewise.runs(self.first):
+            first = self.first[states.start : states.stop + 1]
+            records = np.zeros(len(first) - 1, state_layout)
+            records["final"], records["first"], records["arcs"] = self.final[states], first[:-1], np.diff(first)
+            for name, labels in (("ieps", self.ilabel), ("oeps", self.olabel)):
+                records[name] = np.diff(offsets_of(labels[arcs] == 0)[first - arcs.start])
+            yield records.tobytes()
+        for arcs in piecewise.pieces(self.arcs):
+            records = np.zeros(arcs.stop - arcs.start, arc_layout)
+            for name in ("ilabel", "olabel", "weight", "target"):
+                records[name] = getattr(self, name)[arcs]
+            yield records.tobytes()
 
     def to_openfst(self, arc_type: ArcType = "log", symbols: Sequence[Sequence[str]] = ()) -> Fst:
         """A mutable OpenFst machine."""
@@ -124,16 +147,6 @@ class Transducer:
         fst = pywrapfst.convert(pywrapfst.Fst.read_from_string(self.to_bytes(arc_type, symbols)), "vector")
         fst.properties(pywrapfst.I_LABEL_SORTED, True)  # Found once here, or else again by every composition.
         return fst
-
-    def _records(self, arc_type: ArcType) -> tuple[Records, Records]:
-        state_layout, arc_layout = _layouts(arc_type)
-        states, arcs = np.zeros(self.states, state_layout), np.zeros(self.arcs, arc_layout)
-        states["final"], states["first"], states["arcs"] = self.final, self.first[:-1], np.diff(self.first)
-        for name, labels in (("ieps", self.ilabel), ("oeps", self.olabel)):
-            states[name] = np.diff(offsets_of(labels == 0)[self.first])
-        for name in ("ilabel", "olabel", "weight", "target"):
-            arcs[name] = getattr(self, name)
-        return states, arcs
 
 
 def read_openfst_file(path: PathLike) -> Fst:

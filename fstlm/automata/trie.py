@@ -8,9 +8,12 @@ from typing import Self
 
 import numpy as np
 
-from fstlm.runtime.arrays import Bools, Ints, group, offsets_of, pair_keys
+from fstlm.runtime import piecewise
+from fstlm.runtime.arrays import Bools, Ints, group, pair_keys
 from fstlm.runtime.kernels import kernel
 from fstlm.text.batch import Batch
+
+MAX_NODES = 2_000_000_000  # They are numbered in 32 bits.
 
 
 @kernel
@@ -119,7 +122,7 @@ class Trie:
     @cached_property
     def first_child(self) -> Ints:
         """The children of node n are `first_child[n]:first_child[n + 1]`."""
-        return (offsets_of(np.bincount(self.parent[1:], minlength=len(self))) + 1).astype(np.int32)
+        return piecewise.offsets(piecewise.add(piecewise.zeros(len(self), np.int32), self.parent[1:], 1), first=1)
 
     @cached_property
     def child_table(self) -> Ints:
@@ -169,18 +172,18 @@ class Trie:
         """The marked nodes, all that they link to, and all of length `shortest` or less."""
         closed = marked.copy()
         for length in range(self.order, 1, -1):
-            level = self.level(length)
-            for link in self._links():
-                closed[link[level][closed[level]]] = True
+            for piece in piecewise.pieces(self.bounds[length + 1], self.bounds[length]):
+                for link in self._links():
+                    closed[link[piece][closed[piece]]] = True
         closed[: self.bounds[shortest + 1]] = True
         return closed
 
     def subset(self, kept: Bools) -> Self:
         """The trie of a closed set of nodes, in their order."""
-        before = offsets_of(kept).astype(np.int32)
-        parent, *others = (before[link[kept]] for link in self._links())
+        before = piecewise.offsets(kept)
+        parent, *others = (piecewise.take(before, piecewise.compress(link, kept)) for link in self._links())
         bounds = tuple(dict.fromkeys(before[list(self.bounds)].tolist()))
-        return type(self)(parent, self.label[kept], bounds, *others)
+        return type(self)(parent, piecewise.compress(self.label, kept), bounds, *others)
 
     def _links(self) -> tuple[Ints, ...]:
         return (self.parent,)

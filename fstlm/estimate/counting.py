@@ -1,33 +1,36 @@
 """The one counter: n-grams of words or units, with whole or fractional counts, one length at a time.
 
-Each shard knows, for each of its positions, the longest counted n-gram that ends there. A level extends
-those by one token, and the shards' sorted tables are added up. So only the extensions of the histories
-that were kept are ever held.
+Each part of the text knows, for each of its positions, the n-gram of the last length that ends there. It extends
+those by one token and sorts them into a table, and the tables are added up. So only the extensions of the
+histories that were kept are ever held. If the text is on disk, so are the tables.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
-from fstlm.automata.trie import NgramTrie, Trie
-from fstlm.runtime.arrays import Bools, Floats, Groups, Ints, group, pair_keys, sum_by
+from fstlm.automata.trie import MAX_NODES, NgramTrie, Trie
+from fstlm.estimate.tables import Mapper, Placement, Table, add_up
+from fstlm.runtime import piecewise
+from fstlm.runtime.arrays import Array, Bools, Floats, Ints, group, pair_keys, sum_by
 from fstlm.runtime.errors import FstlmError
-from fstlm.runtime.kernels import kernel
 from fstlm.runtime.parallel import shard_map
 from fstlm.runtime.progress import track
 from fstlm.runtime.settings import settings
+from fstlm.runtime.spill import Scratch, Stored, store
 from fstlm.text.batch import Batch
-from fstlm.text.corpus import Corpus, Shard, resident_tokens
+from fstlm.text.corpus import SHARD_TOKENS, Corpus, Shard
 from fstlm.text.vocabulary import BOS, EOS
 
-_BYTES_AN_NGRAM = 150  # at the peak of a whole training command
-_SHARDS_A_PART = 28  # under 2 ** 20 tokens: a part's sort stays in the cache
+_SHARDS_A_PART = 12  # A part's sort stays in the cache.
+_BYTES_A_TOKEN = 512  # of the memory allowed to a thread, which needs about 80 while it sorts a part
+_LARGEST_COUNT = 1 << 16  # that a limit on the histories tells from those above it
 
 
 class Counts(NamedTuple):
@@ -37,7 +40,7 @@ class Counts(NamedTuple):
     frequency: Floats
 
     def subset(self, kept: Bools) -> Counts:
-        return Counts(self.trie.subset(kept), self.frequency[kept])
+        return Counts(self.trie.subset(kept), piecewise.compress(self.frequency, kept))
 
 
 Selector = Callable[[Counts], Bools]
@@ -49,169 +52,135 @@ def frequent(least: float, most: int | None = None) -> Selector:
 
     def select(counts: Counts) -> Bools:
         frequency = counts.frequency[counts.trie.level(counts.trie.order)]
-        chosen = frequency >= least
         if counts.trie.order == 1:
+            chosen = frequency >= least
             chosen[BOS - 1] = counts.frequency[EOS] >= least
-        elif most is not None and np.count_nonzero(chosen) > most:
-            chosen = frequency > np.partition(frequency, -most - 1)[-most - 1]
-        return chosen
+            return chosen
+        bar = least if most is None else max(least, _least_count_of(frequency, most))
+        return piecewise.each(lambda count: count >= bar, frequency)
 
     return select
 
 
-class _Table(NamedTuple):
-    """The n-grams of one length, sorted by key."""
-
-    keys: Ints
-    frequency: Floats
-    suffix: Ints
-
-
-class _Level(NamedTuple):
-    """What a part needs to know of a level that is done."""
-
-    first: int  # its first node
-    keys: Ints
-    grows: Bools
+def _least_count_of(frequency: Floats, most: int) -> int:
+    """The lowest count that no more than `most` of these reach."""
+    times = np.zeros(_LARGEST_COUNT + 1, np.int64)
+    for piece in piecewise.pieces(len(frequency)):
+        times += np.bincount(np.minimum(frequency[piece], _LARGEST_COUNT).astype(np.intp), minlength=len(times))
+    return int(np.count_nonzero(np.cumsum(times[::-1]) > most))
 
 
-@dataclass
-class _Part:
-    """Some shards, and how far their positions have been followed into the trie."""
+class _Positions(NamedTuple):
+    """The positions of a part at which an n-gram of one length ends."""
+
+    ngram: Ints  # within its level, or -1 if it was too rare to keep
+    token: Ints
+    follows: Bools  # whether the position before it in its sentence is here too
+    weight: Floats  # empty if each counts once
+
+
+class _Text(NamedTuple):
+    """A part before it is counted."""
 
     shards: Sequence[Shard]
     opening: bool  # whether sentences get a <s>
-    weights: Floats | None = None  # of the n-grams that end at each position
+    weight: Floats
 
-    def __post_init__(self) -> None:
-        self.forget()
-
-    def forget(self) -> None:
-        self._text: Batch | None = None
-        self._length = 0
-
-    def text(self) -> Batch:
-        if self._text is None:
-            text = Batch.join(shard.load() for shard in self.shards)
-            self._text = text.opened_with(BOS) if self.opening else text
-        return self._text
-
-    def table(self, levels: Sequence[_Level], labels: int) -> _Table:
-        """The n-grams one token longer than the last level's."""
-        for level in levels[self._length :]:
-            self._extend(level, labels)
-        weights = None if self.weights is None else self.weights[self._ends]
-        keys, member, inverse = self._groups
-        return _Table(keys, np.bincount(inverse, weights, len(keys)).astype(np.float64), self._suffix[member])
-
-    def _extend(self, level: _Level, labels: int) -> None:
-        tokens, offsets = self.text()
-        if self._length == 0:
-            index, ends = tokens, np.arange(len(tokens), dtype=np.int32)
-            self._continues = np.ones(len(tokens) + 1, bool)
-            self._continues[offsets] = False
-        else:
-            keys, _, inverse = self._groups
-            own = len(keys) == len(level.keys)
-            index, ends = (inverse if own else np.searchsorted(level.keys, keys).astype(np.int32)[inverse], self._ends)
-        # A history grows by a token if its suffix did too: that is, if an n-gram ends at the next position.
-        grows = level.grows[index[:-1]] & (ends[1:] == ends[:-1] + 1) & self._continues[ends[1:]]
-        self._ends: Ints = ends[1:][grows]
-        self._suffix = index[1:][grows] + np.int32(level.first)
-        self._groups: Groups = group(pair_keys(index[:-1][grows] + level.first, tokens[self._ends], labels))
-        self._length += 1
+    def load(self) -> _Positions:
+        text = Batch.join(shard.load() for shard in self.shards)
+        tokens, offsets = text.opened_with(BOS) if self.opening else text
+        follows = np.ones(len(tokens) + 1, bool)
+        follows[offsets] = False
+        return _Positions(tokens - 1, tokens, follows[:-1], self.weight)
 
 
-def count_ngrams(corpus: Corpus, order: int, select: Selector | None = None, opening: bool = True) -> Counts:
-    """Counts the n-grams of up to `order` tokens within each sentence, after a `<s>` if `opening`."""
-    size = math.ceil(len(corpus.shards) / math.ceil(len(corpus.shards) / _SHARDS_A_PART))
-    parts = [_Part(corpus.shards[cut : cut + size], opening) for cut in range(0, len(corpus.shards), size)]
-    unigrams = corpus.frequencies().astype(np.float64)
-    return _count(parts, unigrams, order, select, remember=corpus.tokens <= resident_tokens())
+class _Counted(NamedTuple):
+    """A part whose table has been added to the others."""
+
+    positions: list[Stored]  # with each n-gram as a row of that table
+    placement: Placement
+
+    def load(self) -> _Positions:
+        rows, *rest = (column.load() for column in self.positions)
+        return _Positions(self.placement.load().take(rows), *rest)
+
+
+def _extended(part: _Text | _Counted, grows: Bools | None, first: int, labels: int, folder: str | None) -> list[Stored]:
+    """A part's table of n-grams one token longer, and its positions. `first` is the last level's first node."""
+    ngram, token, follows, weight = part.load()
+    # A history grows by a token if its suffix did too: that is, if an n-gram ends at the next position.
+    is_history = ngram >= 0 if grows is None else (ngram >= 0) & grows.take(ngram)
+    ends = np.flatnonzero(is_history[:-1] & follows[1:] & (ngram[1:] >= 0)) + 1
+    token, weight = token.take(ends), weight.take(ends) if len(weight) else weight
+    keys, member, rows = group(pair_keys(ngram.take(ends - 1) + first, token, labels))
+    frequency = sum_by(rows, weight, 0) if len(weight) else np.bincount(rows).astype(np.int32)
+    suffix = ngram.take(ends.take(member)) + np.int32(first)
+    return store(folder, keys, frequency, suffix, rows, token, np.diff(ends, prepend=-1) == 1, weight)
+
+
+class _Plan(NamedTuple):
+    """Where and how the parts are counted."""
+
+    mapped: Mapper
+    rows: int  # in one task of adding up
+    on_disk: bool
+
+
+def count_ngrams(
+    corpus: Corpus, order: int, select: Selector | None = None, opening: bool = True, least: int = 0
+) -> Counts:
+    """Counts the n-grams of up to `order` tokens within each sentence, after a `<s>` if `opening`.
+
+    Those of two tokens or more are left out if they occur less than `least` times.
+    """
+    room = settings().memory_bytes // settings().thread_count // _BYTES_A_TOKEN // SHARD_TOKENS
+    most = min(max(room, 1), _SHARDS_A_PART)
+    size = math.ceil(len(corpus.shards) / math.ceil(len(corpus.shards) / most))
+    parts = [_Text(corpus.shards[cut : cut + size], opening, np.zeros(0)) for cut in range(0, len(corpus.shards), size)]
+    plan = _Plan(shard_map, max(sum(shard.tokens for shard in parts[0].shards), 1), not corpus.is_resident)
+    return _count(parts, corpus.frequencies().astype(np.float64), order, select, least, plan)
 
 
 def count_events(events: Batch, weights: Floats, labels: int) -> Counts:
     """Counts weighted events, each a history and then one token: its weight goes to the n-grams that end it."""
     at_ends = np.zeros(len(events.tokens))
     at_ends[events.offsets[1:] - 1] = weights
-    part = _Part([Shard(events, len(events.tokens), events.size)], False, at_ends)
-    return _count([part], sum_by(events.tokens, at_ends, labels), int(events.lengths.max(initial=1)), None, True)
+    part, order = _Text([Shard.of(events)], False, at_ends), int(events.lengths.max(initial=1))
+    return _count([part], sum_by(events.tokens, at_ends, labels), order, None, 0, _Plan(map, 0, False))
 
 
-def _count(parts: list[_Part], unigrams: Floats, order: int, select: Selector | None, remember: bool) -> Counts:
-    counts, labels = Counts(NgramTrie.on(Trie.of_labels(len(unigrams))), unigrams), len(unigrams)
-    mapped = map if remember and len(parts) == 1 else shard_map
-    levels = [_Level(0, np.arange(labels), np.ones(labels, bool))]
-    if select is not None:
-        levels[0].grows[1:] = select(counts)
-    for length in track(range(2, order + 1), "counting", order - 1):
-        table = _added(
-            mapped(partial(_table_of, levels=levels, labels=labels, remember=remember), parts), len(counts.trie)
-        )
-        if not len(table.keys):
+def _count(
+    parts: Sequence[_Text | _Counted], unigrams: Floats, order: int, select: Selector | None, least: int, plan: _Plan
+) -> Counts:
+    labels, scratches = len(unigrams), list[Scratch]()
+    counts = Counts(NgramTrie.on(Trie.of_labels(labels)), unigrams)
+    for _ in track(range(order - 1), "counting", order - 1):
+        scratches = [*scratches[-1:], Scratch()]  # A length reads the files of the one before.
+        folder, grows = scratches[-1].folder if plan.on_disk else None, select and select(counts)
+        extend = partial(_extended, grows=grows, first=counts.trie.bounds[-2], labels=labels, folder=folder)
+        found = list(plan.mapped(extend, parts))
+        parts = []
+        ranges, placements = add_up([Table(*each[:3]) for each in found], least, plan.rows, folder, plan.mapped)
+        if not any(table.keys.size for table in ranges):
             break
-        first, suffix = len(counts.trie), np.concatenate([counts.trie.suffix, table.suffix])
-        counts = Counts(
-            NgramTrie.on(counts.trie.extended(table.keys), suffix), np.concatenate([counts.frequency, table.frequency])
-        )
-        if length < order:
-            levels.append(
-                _Level(first, table.keys, np.ones(len(table.keys), bool) if select is None else select(counts))
-            )
+        parts = [_Counted(each[3:], placement) for each, placement in zip(found, placements, strict=True)]
+        del found
+        counts = _with_level(counts, ranges)
+        del ranges
     return counts
 
 
-def _table_of(part: _Part, levels: Sequence[_Level], labels: int, remember: bool) -> _Table:
-    table = part.table(levels, labels)
-    if not remember:
-        part.forget()
-    return table
+def _with_level(counts: Counts, ranges: list[Table]) -> Counts:
+    trie = counts.trie
+    size = len(trie) + sum(table.keys.size for table in ranges)
+    if size > MAX_NODES:
+        raise FstlmError(f"the text has over {MAX_NODES:,} n-grams; lower --order, or use 'train xgram --max-ngrams'")
 
+    def longer(shorter: Array, column: Callable[[Table], Array]) -> Array:
+        return piecewise.joined(chain([shorter], map(column, ranges)), size, shorter.dtype)
 
-def _check_room(ngrams: int) -> None:
-    memory = settings().memory_bytes
-    if memory is not None and ngrams * _BYTES_AN_NGRAM > memory:
-        cure = "lower --order, use 'train xgram --max-ngrams', or raise --memory"
-        raise FstlmError(f"the model has over {ngrams:,} n-grams, too many for --memory {settings().memory}; {cure}")
-
-
-def _added(tables: Iterable[_Table], shorter: int) -> _Table:
-    """Merges tables as a binary counter carries, so that few are held at once."""
-    stack: list[_Table] = []
-    for table in tables:
-        stack.append(table)
-        while len(stack) > 1 and 2 * len(stack[-1].keys) >= len(stack[-2].keys):
-            stack.append(_merged(stack.pop(-2), stack.pop()))
-        _check_room(shorter + len(stack[0].keys))
-    while len(stack) > 1:
-        stack.append(_merged(stack.pop(-2), stack.pop()))
-    _check_room(shorter + len(stack[0].keys))
-    return stack[0]
-
-
-def _merged(left: _Table, right: _Table) -> _Table:
-    size = len(left.keys) + len(right.keys)
-    room = _Table(np.empty(size, np.int64), np.empty(size), np.empty(size, np.int32))
-    size = _merge(left, right, room)
-    return _Table(*(column[:size] for column in room))
-
-
-@kernel
-def _merge(left: _Table, right: _Table, merged: _Table) -> int:
-    """Adds two sorted tables. Returns the size of their sum."""
-    i = j = size = 0
-    while i < len(left.keys) and j < len(right.keys):
-        from_left, from_right = left.keys[i] <= right.keys[j], right.keys[j] <= left.keys[i]
-        merged.keys[size] = min(left.keys[i], right.keys[j])
-        merged.frequency[size] = left.frequency[i] * from_left + right.frequency[j] * from_right
-        merged.suffix[size] = left.suffix[i] * from_left + right.suffix[j] * (not from_left)
-        i, j, size = i + from_left, j + from_right, size + 1
-    rest, start = (left, i) if i < len(left.keys) else (right, j)
-    for k in range(start, len(rest.keys)):
-        merged.keys[size], merged.frequency[size], merged.suffix[size] = (
-            rest.keys[k],
-            rest.frequency[k],
-            rest.suffix[k],
-        )
-        size += 1
-    return size
+    parent = longer(trie.parent, lambda table: table.keys.load() // trie.labels)
+    label = longer(trie.label, lambda table: table.keys.load() % trie.labels)
+    suffix = longer(trie.suffix, lambda table: table.suffix.load())
+    frequency = longer(counts.frequency, lambda table: table.frequency.load())
+    return Counts(NgramTrie(parent, label, (*trie.bounds, size), suffix), frequency)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 from typing import Literal, NamedTuple, TypeAlias
@@ -11,7 +11,8 @@ import numpy as np
 
 from fstlm.automata.cascade import Cascade
 from fstlm.estimate.checkpoints import Checkpoint
-from fstlm.runtime.arrays import Floats, sum_by
+from fstlm.runtime.arrays import Floats, Ints
+from fstlm.runtime.kernels import kernel
 from fstlm.runtime.progress import track
 from fstlm.search.engine import search
 from fstlm.search.lattice import Lattice
@@ -19,6 +20,8 @@ from fstlm.text.batch import Batch
 from fstlm.text.corpus import Corpus
 
 Method: TypeAlias = Literal["em", "viterbi"]
+
+_ENTRIES_A_SHARD = 1 << 17
 
 
 class Expectation(NamedTuple):
@@ -45,16 +48,28 @@ def edge_weights(lattice: Lattice, method: Method) -> tuple[float, Floats]:
     return float(paths.cost.sum()), weights
 
 
-def _expect_shard(batch: Batch, cascade: Cascade, method: Method) -> Expectation:
-    lattice = search(batch, cascade)
-    cost, weights = edge_weights(lattice, method)
-    return Expectation(cost, sum_by(lattice.edges.entry, weights, len(cascade.lexicon)))
+@kernel
+def _add_counts(entry: Ints, weights: Floats, counts: Floats) -> None:
+    for edge in range(len(entry)):
+        counts[entry[edge]] += weights[edge]
+
+
+def _expect_shards(batches: Iterable[Batch], cascade: Cascade, method: Method) -> Expectation:
+    total, counts = 0.0, np.zeros(len(cascade.lexicon))
+    for batch in batches:
+        lattice = search(batch, cascade)
+        cost, weights = edge_weights(lattice, method)
+        _add_counts(lattice.edges.entry, weights, counts)
+        total += cost
+    return Expectation(total, counts)
 
 
 def expect(corpus: Corpus, cascade: Cascade, method: Method = "em") -> Expectation:
     """The E-step."""
     cost, counts = 0.0, np.zeros(len(cascade.lexicon))
-    for part in corpus.map(partial(_expect_shard, cascade=cascade, method=method)):
+    # A task's result is as long as the lexicon, so with a longer one it takes more shards.
+    shards = len(counts) // _ENTRIES_A_SHARD + 1
+    for part in corpus.map_groups(partial(_expect_shards, cascade=cascade, method=method), shards):
         cost += part.cost
         counts += part.counts
     return Expectation(cost, counts)

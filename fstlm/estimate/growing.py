@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from fstlm.estimate.counting import Counts, count_ngrams
-from fstlm.estimate.smoothing import Level, absolute_discount, levels_of
+from fstlm.estimate.smoothing import Level, Levels, absolute_discount
 from fstlm.runtime.arrays import Bools, Floats
 from fstlm.text.corpus import Corpus
 
@@ -33,7 +33,7 @@ class _Judge:
     def __call__(self, counts: Counts) -> Bools:
         """Judges the histories of the last level. Its n-grams are the next candidates if their suffix passed."""
         trie, nodes = counts.trie, counts.trie.level(counts.trie.order)
-        level = levels_of(trie, counts.frequency, [])[-1]
+        level = Levels(counts, counts.frequency, trie.order).whole()
         if trie.order == 1:
             probability = np.maximum(level.frequency - 1, 0.5) / level.frequency.sum()
             self._likelihood = float(level.frequency @ np.log(probability))

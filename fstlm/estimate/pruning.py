@@ -13,29 +13,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fstlm.automata.grammar import Grammar, NgramTable
+from fstlm.automata.grammar import NgramTable
 from fstlm.automata.trie import NgramTrie
+from fstlm.estimate.marginals import Marginals, from_longer, marginals_of
+from fstlm.runtime import piecewise
 from fstlm.runtime.arrays import Bools, Floats, sum_by
 from fstlm.runtime.errors import FstlmError
 from fstlm.runtime.progress import track
-from fstlm.text.vocabulary import BOS, EOS, EPSILON
+from fstlm.text.vocabulary import BOS, EPSILON
 
-_WARM_SWEEPS, _COLD_SWEEPS = 4, 16
+_SHORTLIST, _LEAST_SHORTLIST = 5, 400_000  # n-grams that enter the rounds: for each that stays, and in all
 _SHRINK = 0.8  # the share of the n-grams that a round keeps
 _MOST_LEAVES = 0.7  # the share of the n-grams that are no suffix of another that a round may drop
 _NEWTON_STEPS = 12
 _TINY = 1e-30
-
-
-class _Student(NamedTuple):
-    trie: NgramTrie
-    expected: Floats  # how often the teacher writes each n-gram, a token
-    rest: Floats  # how often it is in each history and writes a label that the student has no n-gram for
-    probability: Floats
-
-    def subset(self, kept: Bools) -> _Student:
-        rest = self.rest + sum_by(self.trie.parent[~kept], self.expected[~kept], len(kept))
-        return _Student(self.trie.subset(kept), self.expected[kept], rest[kept], self.probability[kept])
 
 
 class _Fit(NamedTuple):
@@ -46,56 +37,11 @@ class _Fit(NamedTuple):
     unseen: Floats  # for each history, the probability after its suffix of the labels that it lacks
 
 
-def _gathered(trie: NgramTrie, values: Floats, factor: Floats | None = None) -> Floats:
-    """For each n-gram, the sum over those that end in it, each step down multiplied by `factor`."""
-    total = values.copy()
-    for length in range(trie.order, 0, -1):
-        level, start = trie.level(length), trie.bounds[length - 1]
-        passed = total[level] if factor is None else total[level] * factor[level]
-        total[start : level.start] += sum_by(trie.suffix[level] - start, passed, level.start - start)
-    return total
-
-
-def _from_longer(trie: NgramTrie, values: Floats) -> Floats:
-    """For each n-gram, the sum over those that are one label longer on the left."""
-    return sum_by(trie.suffix[trie.labels :], values[trie.labels :], len(trie))
-
-
-def _taught(teacher: NgramTable, frequency: Floats | None) -> _Student:
-    """Runs the teacher as a Markov chain until it settles, from the n-grams' frequencies if they are known."""
-    trie, probability, backoff = teacher.trie, np.exp(-teacher.cost), np.exp(-teacher.backoff_cost)
-    probability[[EPSILON, BOS]] = 0
-    endings = np.flatnonzero(trie.label == EOS)
-    taken = probability * (trie.depth == 1) if frequency is None else frequency - _from_longer(trie, frequency)
-    for _ in range(_WARM_SWEEPS if frequency is not None else _COLD_SWEEPS + trie.order):
-        visits = np.maximum(taken / taken.sum(), 0)
-        visits[BOS], visits[endings] = visits[endings].sum(), 0
-        # Every history is given some visits of its own, so that all its probabilities are determined.
-        visits += 1e-4 * _gathered(trie, visits) + 1e-14
-        inflow = _gathered(trie, visits, backoff)
-        shadowed = _from_longer(trie, (inflow * backoff).take(trie.parent))
-        taken = probability * np.maximum(inflow.take(trie.parent) - shadowed, 0)
-    expected = _gathered(trie, taken)
-    rest = _gathered(trie, visits) - sum_by(trie.parent[1:], expected[1:], len(trie))
-    return _Student(trie, expected, np.maximum(rest, 0), probability)
-
-
-def marginalised(grammar: Grammar) -> Grammar:
-    """With each history predicting as the grammar does on average when that history is all that is known.
-
-    That is not what a back-off state does, which only serves when the longer histories have failed.
-    """
-    trie, expected, rest, _ = _taught(grammar.table(), None)
-    expected[0] = rest[0] = 0
-    totals = sum_by(trie.parent, expected, len(trie)) + rest
-    return Grammar.of(NgramTable.normalised(trie, expected / totals.take(trie.parent)))
-
-
-def _fitted(student: _Student, iterations: int) -> tuple[_Student, _Fit]:
+def _fitted(student: Marginals, iterations: int) -> tuple[Marginals, _Fit]:
     """Maximum likelihood by minorisation: a probability is its reads over its chances."""
     trie, probability, rest = student.trie, student.probability, student.rest.copy()
     rest[0] = 0
-    read = np.maximum(student.expected - _from_longer(trie, student.expected), _TINY)
+    read = np.maximum(student.expected - from_longer(trie, student.expected), _TINY)
     read[[EPSILON, BOS]] = 0
     arrivals = sum_by(trie.parent, read, len(trie)) + rest
     for iteration in range(iterations + 1):
@@ -104,14 +50,14 @@ def _fitted(student: _Student, iterations: int) -> tuple[_Student, _Fit]:
         draws = rest / unseen
         chances = arrivals + sum_by(trie.suffix[1:], (draws - rest)[1:], len(trie)) + _TINY
         there = chances.take(trie.parent)
-        exposure = np.maximum(there - _from_longer(trie, draws.take(trie.parent)), 1e-9 * there)
+        exposure = np.maximum(there - from_longer(trie, draws.take(trie.parent)), 1e-9 * there)
         if iteration < iterations:
             probability = read / exposure
             probability /= (sum_by(trie.parent, probability, len(trie)) + rest / chances).take(trie.parent)
     return student._replace(probability=probability), _Fit(read, exposure, unseen)
 
 
-def _losses(student: _Student, fit: _Fit) -> Floats:
+def _losses(student: Marginals, fit: _Fit) -> Floats:
     """For each n-gram beyond the unigrams, the log likelihood lost if its reads go to its suffix.
 
     The label then has one weight x in two draws: against `unseen` after the history, and against `others`
@@ -135,7 +81,7 @@ def _losses(student: _Student, fit: _Fit) -> Floats:
     return useful * (loss(read, rest, unseen) + loss(lower_read, lower_rest, others))
 
 
-def _most_useful(student: _Student, fit: _Fit, size: int) -> Bools:
+def _most_useful(student: Marginals, fit: _Fit, size: int) -> Bools:
     """A closed set of `size` n-grams, or of more if too few are free to go in one round."""
     trie = student.trie
     loss, is_suffix = np.concatenate([np.full(trie.labels, np.inf), _losses(student, fit)]), np.zeros(len(trie), bool)
@@ -160,6 +106,19 @@ def _most_useful(student: _Student, fit: _Fit, size: int) -> Bools:
     return kept
 
 
+def _shortlisted(teacher: Marginals, size: int, max_order: int) -> Marginals:
+    """About `size` n-grams, the most often written, so that the rounds cost by the goal and not by the teacher."""
+    trie = teacher.trie
+    stop, kept = trie.bounds[min(max_order, trie.order) + 1], np.zeros(len(trie), bool)
+    bar = -np.inf
+    if stop > size:
+        step = stop // piecewise.PIECE + 1
+        sample = np.concatenate([teacher.expected[piece][::step].copy() for piece in piecewise.pieces(stop)])
+        bar = np.quantile(sample, 1 - size / stop)
+    piecewise.each(lambda expected: expected >= bar, teacher.expected[:stop], out=kept[:stop])
+    return teacher.subset(trie.closure(kept))
+
+
 def check_room(labels: int, max_ngrams: int | None) -> None:
     if max_ngrams is not None and max_ngrams < labels - 1:
         raise FstlmError(f"--max-ngrams must be at least {labels - 1}, one for each word; or use a smaller vocabulary")
@@ -173,8 +132,7 @@ def prune(
     max_ngrams, max_order = max_ngrams or len(teacher.trie), max_order or teacher.trie.order
     if len(teacher.trie) - 1 <= max_ngrams and teacher.trie.order <= max_order:
         return teacher
-    student = _taught(teacher, frequency)
-    student = student.subset(student.trie.depth <= max_order)
+    student = _shortlisted(marginals_of(teacher, frequency), max(_SHORTLIST * max_ngrams, _LEAST_SHORTLIST), max_order)
     sizes = _schedule(len(student.trie) - 1, max_ngrams)
     for size in track(sizes, "pruning", len(sizes)):
         while len(student.trie) - 1 > size:

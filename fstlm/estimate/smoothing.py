@@ -7,14 +7,14 @@ whole counts around it: 0.3 is "seen once, with probability 0.3".
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from fstlm.automata.grammar import NgramTable
-from fstlm.automata.trie import NgramTrie
 from fstlm.estimate.counting import Counts
+from fstlm.runtime import piecewise
 from fstlm.runtime.arrays import Floats, Ints, costs_of, ratio, sum_by
 from fstlm.runtime.progress import note
 from fstlm.text.vocabulary import BOS, EPSILON
@@ -26,13 +26,15 @@ _FALLBACK_DISCOUNTS = np.array([0, 0.5, 1, 1.5])
 
 
 class Level(NamedTuple):
-    """The n-grams of one length."""
+    """The n-grams of one length that follow some of its histories, or all of them."""
 
     length: int
-    frequency: Floats
+    frequency: Floats  # as the smoother counts
+    raw: Floats  # the plain counts
     history: Ints  # of each n-gram, numbered within the level before
     histories: int
-    fallbacks: list[int]  # A smoother adds the length here if its closed form fails.
+    spectrum: Floats  # n_r, how many n-grams of this length have the count r, whatever their history
+    fallbacks: set[int]  # A smoother adds the length here if its closed form fails.
 
     def sums(self, values: Floats) -> Floats:
         """For each history, the sum over its n-grams."""
@@ -46,13 +48,6 @@ class Level(NamedTuple):
     def seen(self) -> Floats:
         return np.minimum(self.frequency, 1)
 
-    def counts_of_counts(self, limit: int) -> Floats:
-        """n_r for r from 0 to `limit`."""
-        capped = np.minimum(self.frequency, limit + 1)
-        whole = capped.astype(np.intp)
-        up = sum_by(whole, capped - whole, limit + 2)
-        return (np.bincount(whole, minlength=limit + 2) - up + np.roll(up, 1))[: limit + 1]
-
     def less(self, discounts: Floats) -> Floats:
         """Each count less its discount: `discounts[r]` for a count of r, and the last for all above."""
         capped = np.minimum(self.frequency, len(discounts) - 1)
@@ -62,12 +57,12 @@ class Level(NamedTuple):
 
 def kneser_ney_discounts(level: Level) -> Floats:
     """Chen and Goodman 1998, equation 26."""
-    n, r = level.counts_of_counts(4), np.arange(1, 4)
+    n, r = level.spectrum[:5], np.arange(1, 4)
     if n[1:4].all():
         discounts = r - (r + 1) * n[1] / (n[1] + 2 * n[2]) * n[2:] / n[1:4]
         if (discounts > 0).all():
             return np.append(0, discounts)
-    level.fallbacks.append(level.length)
+    level.fallbacks.add(level.length)
     return _FALLBACK_DISCOUNTS
 
 
@@ -77,10 +72,10 @@ def _kneser_ney(level: Level) -> Floats:
 
 def absolute_discount(level: Level) -> float:
     """Ney, Essen and Kneser 1994: n1 / (n1 + 2 n2)."""
-    n = level.counts_of_counts(2)
+    n = level.spectrum[:3]
     if n[1:].all():
         return float(n[1] / (n[1] + 2 * n[2]))
-    level.fallbacks.append(level.length)
+    level.fallbacks.add(level.length)
     return float(_FALLBACK_DISCOUNTS[1])
 
 
@@ -90,7 +85,7 @@ def _absolute(level: Level) -> Floats:
 
 def _katz(level: Level) -> Floats:
     """Katz 1987: Good-Turing ratios for small counts, up to the highest limit at which they all lie in (0, 1)."""
-    n = level.counts_of_counts(_KATZ_LIMIT + 1)
+    n = level.spectrum
     for limit in range(_KATZ_LIMIT, 1, -1):
         r = np.arange(1, limit + 1)
         if n[1 : limit + 2].all() and (common := (limit + 1) * n[limit + 1] / n[1]) < 1:
@@ -99,7 +94,7 @@ def _katz(level: Level) -> Floats:
                 kept = level.less(np.concatenate([[0], r * (1 - ratios), [0]]))
                 # A history with only large counts would reserve nothing. It gets one more, unseen, event.
                 return level.shares(kept, level.sums(level.frequency - kept) < 1e-3)
-    level.fallbacks.append(level.length)
+    level.fallbacks.add(level.length)
     return level.shares(level.frequency - _FALLBACK_DISCOUNTS[1] * level.seen)
 
 
@@ -121,8 +116,12 @@ def continuation_counts(counts: Counts) -> Floats:
     occurrences stay with the shorter one, which must then predict them (Siivola, Hirsimäki and Virpioja 2007).
     """
     trie, frequency = counts
-    longer = slice(trie.labels, None)
-    return np.maximum(frequency - sum_by(trie.suffix[longer], np.maximum(frequency[longer] - 1, 0), len(trie)), 0)
+    adjusted = piecewise.zeros(len(trie))
+    for length in range(2, trie.order + 1):
+        level, shorter = trie.level(length), trie.level(length - 1)
+        repeats = piecewise.each(lambda count: np.maximum(count - 1, 0), frequency[level])
+        piecewise.add(adjusted[shorter], trie.suffix[level], repeats, shorter.start)
+    return piecewise.each(lambda count, kept: np.maximum(count - kept, 0), frequency, adjusted, out=adjusted)
 
 
 class Smoother(NamedTuple):
@@ -141,12 +140,38 @@ SMOOTHERS: dict[Smoothing, Smoother] = {
 }
 
 
-def levels_of(trie: NgramTrie, frequency: Floats, fallbacks: list[int]) -> list[Level]:
-    """The levels, from length 1."""
-    return [
-        Level(k, frequency[trie.level(k)], trie.parent[trie.level(k)] - trie.bounds[k - 1], size, fallbacks)
-        for k, size in enumerate(np.diff(trie.bounds[:-1]).tolist(), 1)
-    ]
+def _spectrum(frequency: Floats) -> Floats:
+    """n_r for r from 0 to one above Katz's limit."""
+    size, spectrum = _KATZ_LIMIT + 3, np.zeros(_KATZ_LIMIT + 3)
+    for piece in piecewise.pieces(len(frequency)):
+        capped = np.minimum(frequency[piece], size - 1)
+        whole = capped.astype(np.intp)
+        up = sum_by(whole, capped - whole, size)
+        spectrum += np.bincount(whole, minlength=size) - up + np.roll(up, 1)
+    return spectrum[:-1]
+
+
+class Levels:
+    """The n-grams of one length, from which a `Level` can be cut for any consecutive histories."""
+
+    def __init__(self, counts: Counts, frequency: Floats, length: int) -> None:
+        """`frequency` is the counts as the smoother counts."""
+        self._counts, self._frequency, self._length = counts, frequency, length
+        self._spectrum, self.fallbacks = _spectrum(frequency[counts.trie.level(length)]), set[int]()
+
+    def pieces(self) -> Iterator[tuple[slice, slice]]:
+        """The nodes of some histories, and those of their n-grams, until all have been given."""
+        start, stop = self._counts.trie.bounds[self._length - 1 : self._length + 1]
+        for histories, ngrams in piecewise.runs(self._counts.trie.first_child[start : stop + 1]):
+            yield slice(start + histories.start, start + histories.stop), ngrams
+
+    def cut(self, histories: slice, ngrams: slice) -> Level:
+        (trie, raw), size = self._counts, histories.stop - histories.start
+        history = trie.parent[ngrams] - np.intp(histories.start)
+        return Level(self._length, self._frequency[ngrams], raw[ngrams], history, size, self._spectrum, self.fallbacks)
+
+    def whole(self) -> Level:
+        return self.cut(*map(self._counts.trie.level, (self._length - 1, self._length)))
 
 
 def uniform(labels: int) -> Floats:
@@ -158,21 +183,36 @@ def uniform(labels: int) -> Floats:
 
 def smooth(counts: Counts, smoother: Smoother, quiet: bool = False) -> NgramTable:
     """The unigram is always interpolated with the uniform distribution, which gives `<unk>` its probability."""
-    trie, fallbacks = counts.trie, list[int]()
-    probability, backoff = np.zeros(len(trie)), np.ones(len(trie))
-    for level in levels_of(trie, smoother.counts(counts), fallbacks):
-        nodes, own = trie.level(level.length), smoother.shares(level)
-        lower = probability.take(trie.suffix[nodes]) if level.length > 1 else uniform(trie.labels)[1:]
+    trie, frequency, fallbacks = counts.trie, smoother.counts(counts), list[int]()
+    table, probability = (
+        NgramTable(trie, piecewise.zeros(len(trie)), piecewise.zeros(len(trie))),
+        uniform(trie.labels)[1:],
+    )
+    for length in range(1, trie.order + 1):
+        if length > 1:
+            probability = piecewise.take(probability, trie.suffix[trie.level(length)], trie.bounds[length - 1])
+        _smooth_level(levels := Levels(counts, frequency, length), smoother, probability, trie.bounds[length], table)
+        fallbacks += levels.fallbacks
+    table.cost[0], table.backoff_cost[0] = np.inf, 0
+    if fallbacks and not quiet:
+        lengths = ", ".join(map(str, fallbacks[:6])) + ("..." if len(fallbacks) > 6 else "")
+        note(f"the counts of length {lengths} do not suit the formula for discounts, so fixed ones are used there")
+    return table
+
+
+def _smooth_level(levels: Levels, smoother: Smoother, probability: Floats, first: int, table: NgramTable) -> None:
+    """Fills in one length, from node `first`. `probability` comes in as the suffixes' and leaves as its own."""
+
+    def fill(piece: tuple[slice, slice]) -> None:
+        (histories, ngrams), level = piece, levels.cut(*piece)
+        own, lower = smoother.shares(level), probability[ngrams.start - first : ngrams.stop - first]
         weight = np.maximum(1 - level.sums(own), 1e-12)
         if level.length > 1 and not smoother.interpolated:
             # <unk> is an outcome too, so only a history that has seen every label has nothing to back off for.
             unseen = 1 - level.sums(lower * level.seen)
             lower *= np.where(unseen > 1e-9, 1.0, 0.0).take(level.history) * -level.seen + 1
             weight /= np.where(unseen > 1e-9, unseen, 1)
-        probability[nodes] = own + weight.take(level.history) * lower
-        backoff[trie.level(level.length - 1)] = weight
-    backoff[0] = 1
-    if fallbacks and not quiet:
-        lengths = ", ".join(map(str, fallbacks[:6])) + ("..." if len(fallbacks) > 6 else "")
-        note(f"the counts of length {lengths} do not suit the formula for discounts, so fixed ones are used there")
-    return NgramTable(trie, costs_of(probability), costs_of(backoff))
+        lower[:] = own + weight.take(level.history) * lower
+        table.cost[ngrams], table.backoff_cost[histories] = costs_of(lower), costs_of(weight)
+
+    piecewise.for_each(fill, levels.pieces(), len(probability))

@@ -7,15 +7,15 @@ is modified Kneser-Ney, which is where the search starts and what a weak prior p
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from fstlm.automata.trie import NgramTrie
+from fstlm.automata.trie import NgramTrie, find
 from fstlm.estimate.counting import Counts
-from fstlm.estimate.smoothing import Level, Smoother, continuation_counts, kneser_ney_discounts, levels_of, uniform
-from fstlm.runtime.arrays import Floats, Ints, pair_keys, ratio, sum_by
+from fstlm.estimate.smoothing import Level, Levels, Smoother, continuation_counts, kneser_ney_discounts, uniform
+from fstlm.runtime.arrays import Floats, Ints, pair_keys, ranges, ratio, sum_by
 from fstlm.text.batch import Batch
 from fstlm.text.vocabulary import BOS
 
@@ -55,12 +55,11 @@ def _ceilings() -> Floats:
     return np.maximum(_RANGES - 0.5, 1)
 
 
-def _histories(level: Level, raw: Floats) -> _Histories:
-    """`raw` is the level's plain counts."""
+def _histories(level: Level) -> _Histories:
     keys = pair_keys(level.history, _range_of(level.frequency), len(_RANGES))
     spread = sum_by(keys, level.seen, level.histories * len(_RANGES)).reshape(-1, len(_RANGES))
     total, kinds = np.maximum(level.sums(level.frequency), 1e-9), np.maximum(spread.sum(axis=1), 1e-9)
-    repeats = np.log(np.maximum(level.sums(raw), total) / total)
+    repeats = np.log(np.maximum(level.sums(level.raw), total) / total)
     facts = [np.ones(len(total)), np.log(total / kinds), repeats, 1 / np.maximum(kinds, 1), np.log1p(kinds) / 4]
     return _Histories(total, spread, np.stack(facts, axis=1))
 
@@ -72,21 +71,37 @@ def _masses(histories: _Histories, parameters: Floats) -> tuple[Floats, Floats, 
     return discounts, factor, freed * factor, histories.total + freed * (factor - 1)
 
 
-def _held_out(trie: NgramTrie, levels: list[Level], stats: list[_Histories], text: Batch) -> list[_Events]:
-    opened = text.opened_with(BOS).tokens
-    token = np.flatnonzero(opened != BOS)
-    ending, events = np.zeros(len(opened), np.int32), []  # the n-gram of the current length that ends at each place
-    scored = np.cumsum(opened != BOS) - 1
-    for level, histories in zip(levels, stats, strict=True):
-        history = ending[token - 1]
-        ending = np.full(len(opened), -1, np.int32) if level.length > 1 else opened.copy()
-        ending[token] = trie.find(history, opened[token])
-        history = history - trie.bounds[level.length - 1]
-        known = (history >= 0) & (histories.total[np.maximum(history, 0)] > 1e-9)
-        node = ending[token[known]] - trie.bounds[level.length]
-        frequency = np.where(node >= 0, level.frequency[np.maximum(node, 0)], 0)
-        events.append(_Events(scored[token[known]], histories.take(history[known]), frequency, _range_of(frequency)))
-    return events
+def _only(level: Level, histories: Ints) -> tuple[Level, Ints]:
+    """The n-grams after some of the histories, and the index that each had."""
+    history, ngram = ranges(*np.searchsorted(level.history, [histories, histories + 1]))
+    frequency, raw = level.frequency[ngram], level.raw[ngram]
+    return level._replace(frequency=frequency, raw=raw, history=history, histories=len(histories)), ngram
+
+
+def _events(trie: NgramTrie, levels: Levels, history: Ints, label: Ints) -> tuple[_Events, Ints]:
+    """The events of one length, given each token's history as a node or -1; and each token's n-gram, or -1."""
+    order, node, parts = np.argsort(history, kind="stable"), np.full(len(label), -1), []
+    ordered = history[order]
+    for histories, ngrams in levels.pieces():
+        token = order[slice(*np.searchsorted(ordered, [histories.start, histories.stop]))]
+        distinct, own = np.unique(history[token] - histories.start, return_inverse=True)
+        level, ngram = _only(levels.cut(histories, ngrams), distinct)
+        first = np.searchsorted(level.history, np.arange(-1, len(distinct) + 1))
+        found = find(own + 1, label[token], first, trie.label[ngrams][ngram])
+        node[token] = np.append(ngram + ngrams.start, -1)[found]
+        parts.append((token, np.append(level.frequency, 0)[found], *_histories(level).take(own)))
+    token, frequency, *columns = map(np.concatenate, zip(*parts, strict=True))
+    known = np.flatnonzero(_Histories(*columns).total > 1e-9)
+    return _Events(token[known], _Histories(*columns).take(known), frequency[known], _range_of(frequency[known])), node
+
+
+def _held_out(trie: NgramTrie, lengths: list[Levels], text: Batch) -> Iterator[_Events]:
+    history = np.zeros(len(text.tokens), np.int64)
+    for number, levels in enumerate(lengths):
+        events, node = _events(trie, levels, history, text.tokens)
+        yield events
+        history = np.roll(node, 1)
+        history[text.offsets[:-1][text.lengths > 0]] = -1 if number else BOS
 
 
 def _gradient(parameters: Floats, events: list[_Events], floor: Floats, weights: Floats) -> Floats:
@@ -124,18 +139,18 @@ def _ascend(start: Floats, gradient_at: Callable[[Floats], Floats]) -> Floats:
 def tuned_kneser_ney(counts: Counts, held_out: Batch) -> Smoother:
     """A smoother for these counts. Held-out tokens that were never counted, such as `<unk>`, have no say."""
     trie, adjusted = counts.trie, continuation_counts(counts)
-    levels = levels_of(trie, adjusted, [])
-    stats = [_histories(level, counts.frequency[trie.level(level.length)]) for level in levels]
-    start = np.zeros((len(levels), len(_RANGES) + _FEATURES))
-    for row, level in zip(start, levels, strict=True):
+    lengths = [Levels(counts, adjusted, length) for length in range(1, trie.order + 1)]
+    start = np.zeros((len(lengths), len(_RANGES) + _FEATURES))
+    for row, levels in zip(start, lengths, strict=True):
+        level = levels.cut(slice(0, 0), slice(0, 0))  # Discounts need only the spectrum.
         share = np.clip(kneser_ney_discounts(level)[np.minimum(_RANGES, 3)] / _ceilings(), 0.02, 0.95)
         row[: len(_RANGES)] = np.log(share / (1 - share))
-    events, floor = _held_out(trie, levels, stats, held_out), uniform(trie.labels)[held_out.tokens]
+    events, floor = list(_held_out(trie, lengths, held_out)), uniform(trie.labels)[held_out.tokens]
     weights = (counts.frequency[held_out.tokens] > 0).astype(np.float64)
     parameters = _ascend(start, lambda point: _gradient(point, events, floor, weights))
 
     def shares(level: Level) -> Floats:
-        discounts, _, _, total = _masses(stats[level.length - 1], parameters[level.length - 1])
+        discounts, _, _, total = _masses(_histories(level), parameters[level.length - 1])
         return ratio(level.frequency - discounts[_range_of(level.frequency)] * level.seen, total[level.history])
 
     return Smoother(shares, interpolated=True, counts=lambda _: adjusted)

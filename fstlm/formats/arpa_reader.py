@@ -11,7 +11,7 @@ import numpy as np
 
 from fstlm.automata.cascade import Cascade
 from fstlm.automata.grammar import Grammar, NgramTable
-from fstlm.automata.trie import NgramTrie, Trie
+from fstlm.automata.trie import MAX_NODES, NgramTrie, Trie
 from fstlm.models.model import CascadeModel
 from fstlm.models.report import LN10
 from fstlm.runtime.arrays import Bytes, Floats, Ints
@@ -25,8 +25,6 @@ from fstlm.text.fields import NEWLINE, SPACE, FieldTable, intern
 from fstlm.text.sentences import Tokenization
 from fstlm.text.source import Block, Text, read_blocks
 from fstlm.text.vocabulary import BOS, EOS, UNK, Vocabulary
-
-MAX_NGRAMS = 2_000_000_000  # Arcs are numbered in 32 bits.
 
 _MISSING_UNK = -100.0  # the log10 probability that KenLM gives it
 _PREAMBLE_LINES = 1000
@@ -141,8 +139,8 @@ def _read_header(block: Block, declared: list[int]) -> None:
             if not found or int(found[1]) != len(declared) + 1:
                 raise block.error(index, f"{quoted(line)} should be 'ngram {len(declared) + 1}=COUNT'")
             declared.append(int(found[2]))
-            if len(declared) > MAX_ORDER or sum(declared) > MAX_NGRAMS:
-                raise block.error(index, f"the header claims an order over {MAX_ORDER} or over {MAX_NGRAMS:,} n-grams")
+            if len(declared) > MAX_ORDER or sum(declared) > MAX_NODES:
+                raise block.error(index, f"the header claims an order over {MAX_ORDER} or over {MAX_NODES:,} n-grams")
 
 
 def read_arpa(text: Text) -> CascadeModel:

@@ -12,6 +12,7 @@ from fstlm.runtime.arrays import Bytes, Floats, Ints
 from fstlm.runtime.kernels import kernel
 from fstlm.runtime.output import PathLike
 from fstlm.runtime.parallel import thread_map
+from fstlm.runtime.piecewise import releasing
 from fstlm.runtime.progress import note, track
 from fstlm.text.compression import compressed_output
 from fstlm.text.fields import NEWLINE, SLACK, SPACE, Pool, put
@@ -74,9 +75,8 @@ def _put_lines(ngrams: _Ngrams, start: int, stop: int, pool: Pool, words: Ints, 
 def write_arpa(grammar: Grammar, vocabulary: Vocabulary, path: PathLike) -> None:
     """Compressed if the suffix is .gz, .bz2, .xz or .zst."""
     trie, pool = grammar.trie(), Pool.of(symbols_of(vocabulary, "ARPA", "<eps>"))
-    backoff_cost = np.zeros(len(trie), np.float32)
-    backoff_cost[grammar.history] = grammar.arcs.backoff_cost
-    ngrams, widest = _Ngrams(trie.parent, trie.label, grammar.arcs.cost, backoff_cost), int(np.diff(pool.starts).max())
+    ngrams = _Ngrams(trie.parent, trie.label, grammar.arcs.cost, grammar.backoff_costs())
+    widest = int(np.diff(pool.starts).max())
     # KenLM refuses a file of one order, so a unigram model gets an empty second one.
     order = max(grammar.order, 2)
     bounds = [*trie.bounds, *[len(trie)] * (order - trie.order)]
@@ -93,7 +93,7 @@ def write_arpa(grammar: Grammar, vocabulary: Vocabulary, path: PathLike) -> None
             file.write(f"\n\\{length}-grams:\n".encode())
             step, stop = _PIECE_BYTES // (length * widest + 2 * _NUMBER_BYTES) + 1, bounds[length + 1]
             pieces = ((length, start, min(start + step, stop)) for start in range(bounds[length], stop, step))
-            for text in thread_map(text_of, pieces):
+            for text in thread_map(text_of, releasing(pieces)):
                 file.write(text.data)
         file.write(b"\n\\end\\\n")
     if order > _KENLM_ORDER:

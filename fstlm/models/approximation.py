@@ -101,8 +101,7 @@ def _teacher(model: Model, size: int, order: int) -> NgramTable:
     text = _generated(model, _TOKENS_AN_NGRAM * size)
     if not model.is_normalised:  # Its machine is a distribution, which only its text can show.
         return smooth(count_ngrams(text, order, frequent(2)), SMOOTHERS["kneser-ney"], quiet=True)
-    counts = count_ngrams(text, order, frequent(3))
-    counts = counts.subset(counts.trie.closure(counts.frequency >= 2))
+    counts = count_ngrams(text, order, frequent(3), least=2)
     ngrams = Batch.join([_leaves(counts.trie), *_listed_ngrams(model, model)])
     trie = NgramTrie.on(Trie.of_sequences(ngrams, len(model.vocabulary))[0])
     trie = trie.subset(trie.depth <= order)

@@ -16,7 +16,7 @@ import numpy as np
 from fstlm.automata.cascade import Cascade
 from fstlm.automata.lexicon import Lexicon
 from fstlm.automata.wordlevel import Machine
-from fstlm.estimate.pruning import marginalised
+from fstlm.estimate.marginals import marginalised
 from fstlm.models.brackets import Brackets, Segmentation
 from fstlm.models.context import CascadeContext, Context
 from fstlm.models.report import LN10, Perplexity, Tally

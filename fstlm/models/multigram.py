@@ -91,9 +91,8 @@ def learn_dictionary(corpus: Corpus, options: MultigramOptions) -> Trained:
 
 def frequent_phrases(corpus: Corpus, max_length: int, min_count: int) -> tuple[Lexicon, Floats]:
     """Every token, and every sequence within a sentence that occurs `min_count` times, with their counts."""
-    trie, count = count_ngrams(corpus, max_length, frequent(min_count), opening=False)
-    chosen = (count >= min_count) | (trie.depth <= 1)
-    return Lexicon.of_phrases(trie, chosen), count[chosen]
+    trie, count = count_ngrams(corpus, max_length, frequent(min_count), opening=False, least=min_count)
+    return Lexicon.of(trie, np.arange(len(trie))), count
 
 
 def _removal_losses(cascade: Cascade, counts: Floats) -> Floats:

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 # The names tell the reader what an array holds. Widths vary: labels take 32 bits, offsets and keys 64.
+Array: TypeAlias = NDArray[Any]
 Ints: TypeAlias = NDArray[Any]
 Floats: TypeAlias = NDArray[Any]
 Bools: TypeAlias = NDArray[Any]
 Bytes: TypeAlias = NDArray[Any]
-Records: TypeAlias = NDArray[Any]
 
 
 def offsets_of(lengths: Ints) -> Ints:

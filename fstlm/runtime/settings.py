@@ -14,7 +14,8 @@ from typing import Any, Literal
 from fstlm.runtime.errors import FstlmError
 from fstlm.runtime.options import Options, option
 
-_LEAST_MEMORY = 200 << 20
+_LEAST_MEMORY, _USUAL_MEMORY = 200 << 20, "8G"
+_MEMORY_A_THREAD = 50 << 20
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,7 +30,9 @@ class SearchSettings(Options):
 class Settings(SearchSettings):
     """What training takes too. `using` sets any of them."""
 
-    memory: str | None = option(None, "Keep counting within this size, such as 4G, by spilling the text to disk.")
+    memory: str | None = option(
+        None, f"Count and smooth within this size, by spilling to disk. [default: {_USUAL_MEMORY}]"
+    )
     scheduler: str | None = option(None, "Count and run E-steps on the Dask scheduler at this address.")
     scratch: Path | None = option(None, "The folder to spill in, which Dask's workers must share. [default: TMPDIR]")
     checkpoints: Path | None = option(None, "The folder where EM saves each iteration. [default: OUTPUT.checkpoints]")
@@ -37,26 +40,29 @@ class Settings(SearchSettings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.memory is not None and (self.memory_bytes or 0) < _LEAST_MEMORY:
+        if self.memory_bytes < _LEAST_MEMORY:
             raise FstlmError(f"--memory must be a size of 200M or more, such as 500M or 4G, not {self.memory!r}")
 
     @property
-    def memory_bytes(self) -> int | None:
-        found = re.fullmatch(r"(\d{1,15}(?:\.\d+)?) ?([KMGT]?)I?B?", str(self.memory).upper())
-        return int(float(found[1]) * 1024 ** " KMGT".index(found[2] or " ")) if found else None
+    def memory_bytes(self) -> int:
+        found = re.fullmatch(
+            r"(\d{1,15}(?:\.\d+)?) ?([KMGT]?)I?B?", str(_USUAL_MEMORY if self.memory is None else self.memory).upper()
+        )
+        return int(float(found[1]) * 1024 ** " KMGT".index(found[2] or " ")) if found else 0
 
     @property
     def thread_count(self) -> int:
         usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        return self.threads or usable or 1
+        return self.threads or min(usable or 1, self.memory_bytes // _MEMORY_A_THREAD)
 
 
-_current: ContextVar[Settings | None] = ContextVar("settings", default=None)
+_DEFAULTS = Settings()
+_current: ContextVar[Settings] = ContextVar("settings", default=_DEFAULTS)
 
 
 def settings() -> Settings:
     """The settings in force."""
-    return _current.get() or Settings()
+    return _current.get()
 
 
 @contextmanager

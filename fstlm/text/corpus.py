@@ -2,22 +2,19 @@
 
 from __future__ import annotations
 
-import os
-import shutil
-import tempfile
-import weakref
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from fstlm.runtime.arrays import Ints
-from fstlm.runtime.errors import error_at, reason
+from fstlm.runtime.errors import error_at
 from fstlm.runtime.parallel import shard_map
 from fstlm.runtime.progress import track
 from fstlm.runtime.settings import settings
+from fstlm.runtime.spill import Scratch, Stored, store
 from fstlm.text.batch import Batch
 from fstlm.text.sentences import Sentences, Tokenization
 from fstlm.text.source import Text, TextLike
@@ -26,50 +23,32 @@ from fstlm.text.vocabulary import Vocabulary
 R = TypeVar("R")
 
 SHARD_TOKENS = 1 << 15
-_RESIDENT_TOKENS = 1 << 24
-_BYTES_A_TOKEN = 256  # of the memory allowed. Counting keeps about 40 for each token that stays in memory.
+_BYTES_A_TOKEN = 512  # of the memory allowed. Counting keeps about 80 for each token that stays in memory.
 
 
-def resident_tokens() -> int:
+def _resident_tokens() -> int:
     """How many tokens may stay in memory. Dask's workers read every shard from disk."""
-    if settings().scheduler is not None:
-        return 0
-    memory = settings().memory_bytes
-    return _RESIDENT_TOKENS if memory is None else memory // _BYTES_A_TOKEN
-
-
-class _Scratch:
-    """A temporary folder that lives as long as a corpus refers to it."""
-
-    @cached_property
-    def folder(self) -> str:
-        folder = tempfile.mkdtemp(prefix="fstlm-", dir=os.path.abspath(settings().scratch or tempfile.gettempdir()))
-        weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
-        return folder
-
-    def spill(self, batch: Batch, number: int) -> str:
-        try:
-            path = os.path.join(self.folder, f"{number}.npy")
-            np.save(path, np.concatenate([[batch.size], batch.offsets, batch.tokens]).astype(np.int32))
-        except OSError as error:
-            cause = f"cannot hold the corpus: {reason(error)}; give --scratch a folder with room"
-            raise error_at(settings().scratch or tempfile.gettempdir(), None, cause) from None
-        return path
+    return settings().memory_bytes // _BYTES_A_TOKEN if settings().scheduler is None else 0
 
 
 class Shard(NamedTuple):
-    """Sentences in memory, or the file that holds them."""
+    """Sentences, in memory or on disk."""
 
-    content: Batch | str
-    tokens: int
-    sentences: int
+    content: Stored
+    offsets: Stored
     labels: Ints | None = None  # applied to the tokens as they are loaded
 
+    @staticmethod
+    def of(batch: Batch, folder: str | None = None) -> Shard:
+        tokens, offsets = store(folder, *batch)
+        return Shard(tokens, offsets)
+
+    @property
+    def tokens(self) -> int:
+        return self.content.size
+
     def load(self) -> Batch:
-        batch = self.content
-        if isinstance(batch, str):
-            packed = np.load(batch)
-            batch = Batch(packed[packed[0] + 2 :], packed[1 : packed[0] + 2].astype(np.int64))
+        batch = Batch(self.content.load(), self.offsets.load())
         return batch if self.labels is None else batch.relabelled(self.labels)
 
 
@@ -79,16 +58,19 @@ class Corpus:
 
     shards: tuple[Shard, ...]
     labels: int
-    scratch: _Scratch
+    scratch: Scratch  # holds the shards that are on disk
 
     @staticmethod
     def of(batches: Iterable[Batch], labels: int) -> Corpus:
-        scratch, shards, held = _Scratch(), [], 0
-        for number, batch in enumerate(_recut(batches)):
+        scratch, shards, held = Scratch(), [], 0
+        for batch in _recut(batches):
             held += len(batch.tokens)
-            content = batch if held <= resident_tokens() else scratch.spill(batch, number)
-            shards.append(Shard(content, len(batch.tokens), batch.size))
+            shards.append(Shard.of(batch, None if held <= _resident_tokens() else scratch.folder))
         return Corpus(tuple(shards), labels, scratch)
+
+    @property
+    def is_resident(self) -> bool:
+        return self.tokens <= _resident_tokens()
 
     @property
     def tokens(self) -> int:
@@ -96,7 +78,7 @@ class Corpus:
 
     @property
     def sentences(self) -> int:
-        return sum(shard.sentences for shard in self.shards)
+        return sum(shard.offsets.size - 1 for shard in self.shards)
 
     def batches(self) -> Iterator[Batch]:
         for shard in self.shards:  # As a generator, this keeps the corpus and so its files alive.
@@ -105,6 +87,11 @@ class Corpus:
     def map(self, function: Callable[[Batch], R]) -> Iterator[R]:
         """`function` of each shard, in order."""
         yield from shard_map(partial(_on_shard, function), self.shards)
+
+    def map_groups(self, function: Callable[[Iterator[Batch]], R], size: int) -> Iterator[R]:
+        """`function` of every `size` shards, in order."""
+        groups = (self.shards[start : start + size] for start in range(0, len(self.shards), size))
+        yield from shard_map(partial(_on_shards, function), groups)
 
     def frequencies(self) -> Ints:
         """How often each label occurs."""
@@ -122,6 +109,10 @@ class Corpus:
 
 def _on_shard(function: Callable[[Batch], R], shard: Shard) -> R:
     return function(shard.load())
+
+
+def _on_shards(function: Callable[[Iterator[Batch]], R], shards: Iterable[Shard]) -> R:
+    return function(map(Shard.load, shards))
 
 
 def read_corpus(text: TextLike, tokenization: Tokenization, vocabulary: Vocabulary, grow: bool) -> Corpus:

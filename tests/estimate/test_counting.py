@@ -26,7 +26,7 @@ def layout(request, monkeypatch):
         monkeypatch.setattr(corpus_module, "SHARD_TOKENS", 5)
         monkeypatch.setattr(counting, "_SHARDS_A_PART", 2)
     if request.param == "on disk":
-        monkeypatch.setattr(corpus_module, "_RESIDENT_TOKENS", 0)
+        monkeypatch.setattr(corpus_module, "_BYTES_A_TOKEN", 1 << 60)
 
 
 @given(sentences, st.integers(1, 5))
