@@ -47,10 +47,16 @@ def find(nodes: Ints, wanted: Ints, first: Ints, labels: Ints) -> Ints:
 
 
 @kernel
-def _slot(table: Ints, node: int, label: int) -> np.int64:
-    """The row of a hash table that holds (node, label, child), or the empty row where it would go."""
+def home_slot(table: Ints, node: int, label: int) -> np.int64:
+    """The row of a hash table where the search for (node, label) starts."""
     code = (np.uint64(node) << np.uint64(32) | np.uint64(label)) * np.uint64(0x9E3779B97F4A7C15)
-    slot = np.int64(code >> np.uint64(34)) & (len(table) - 1)
+    return np.int64(code >> np.uint64(34)) & (len(table) - 1)
+
+
+@kernel
+def _slot(table: Ints, node: int, label: int) -> np.int64:
+    """The row that holds (node, label, child), or the empty row where it would go."""
+    slot = home_slot(table, node, label)
     while (table[slot, 2] >= 0) & ((table[slot, 0] != node) | (table[slot, 1] != label)):
         slot = (slot + 1) & (len(table) - 1)
     return slot

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from fstlm.automata.trie import Trie
 from fstlm.estimate.counting import Counts, count_events
 from fstlm.runtime.arrays import Bools, Floats, Ints, ranges, ratio, sum_by
+from fstlm.runtime.kernels import kernel
 from fstlm.search.alternatives import incoming
 from fstlm.search.lattice import Lattice
 from fstlm.text.batch import Batch
@@ -27,20 +29,23 @@ class Events(NamedTuple):
 
     @staticmethod
     def total(parts: Iterable[Events]) -> Events:
-        """Their sum, compacted on the way, so that memory follows the distinct events."""
-        held: list[Events] = []
+        """The sum of compacted parts. They are merged as a binary counter carries, so that few are held at once."""
+        stack: list[Events] = []
         for part in parts:
-            held.append(part)
-            if sum(len(each.weights) for each in held[1:]) > max(len(held[0].weights), 1 << 20):
-                held = [Events._joined(held)]
-        return Events._joined(held)
+            stack.append(part)
+            while len(stack) > 1 and 2 * len(stack[-1].weights) >= len(stack[-2].weights):
+                stack.append(stack.pop(-2)._plus(stack.pop()))
+        return reduce(Events._plus, reversed(stack))
 
-    @staticmethod
-    def _joined(parts: list[Events]) -> Events:
-        weights = np.concatenate([part.weights for part in parts])
-        return Events(Batch.join(part.sequences for part in parts), weights, parts[0].labels).compacted()
+    def _plus(self, other: Events) -> Events:
+        size, tokens = len(self.weights) + len(other.weights), len(self.sequences.tokens) + len(other.sequences.tokens)
+        room = Events(Batch(np.empty(tokens, np.int32), np.zeros(size + 1, np.int64)), np.empty(size), self.labels)
+        size = _merge(self, other, room)
+        offsets = room.sequences.offsets[: size + 1]
+        return Events(Batch(room.sequences.tokens[: offsets[-1]], offsets), room.weights[:size], self.labels)
 
     def compacted(self) -> Events:
+        """With equal sequences added up, and sorted by length and then by their labels."""
         trie, nodes = Trie.of_sequences(self.sequences, self.labels)
         weights = sum_by(nodes, self.weights, len(trie))
         present = np.flatnonzero(weights)
@@ -62,6 +67,37 @@ class Events(NamedTuple):
 
     def counts(self) -> Counts:
         return count_events(*self)
+
+
+@kernel
+def _compared(left: Batch, i: int, right: Batch, j: int) -> int:
+    """Negative, zero or positive as sequence i of one batch sorts before, with or after sequence j of the other."""
+    a, b = left.offsets[i], right.offsets[j]
+    difference = left.offsets[i + 1] - a - (right.offsets[j + 1] - b)
+    while difference == 0 and a < left.offsets[i + 1]:
+        difference, a, b = left.tokens[np.uint64(a)] - right.tokens[np.uint64(b)], a + 1, b + 1
+    return difference
+
+
+@kernel
+def _merge(left: Events, right: Events, merged: Events) -> int:
+    """Adds two compacted sets of events. Returns the size of their sum."""
+    i = j = size = at = 0
+    while i < len(left.weights) or j < len(right.weights):
+        order = (
+            1
+            if i == len(left.weights)
+            else -1
+            if j == len(right.weights)
+            else _compared(left.sequences, i, right.sequences, j)
+        )
+        (tokens, offsets), own = (left.sequences, i) if order <= 0 else (right.sequences, j)
+        for t in range(offsets[own], offsets[own + 1]):
+            merged.sequences.tokens[np.uint64(at)], at = tokens[np.uint64(t)], at + 1
+        merged.weights[size] = (left.weights[i] if order <= 0 else 0.0) + (right.weights[j] if order >= 0 else 0.0)
+        i, j, size = i + (order <= 0), j + (order >= 0), size + 1
+        merged.sequences.offsets[size] = at
+    return size
 
 
 def expected_events(lattice: Lattice, posterior: Floats | None, order: int, labels: int, least: float) -> Events:

@@ -87,6 +87,37 @@ def kernel(function: Callable[..., Any]) -> Kernel:
     return Kernel(function)
 
 
+class _Prefetch(Kernel):
+    @cached_property
+    def _dispatcher(self) -> Any:
+        import numba
+        from llvmlite import ir
+
+        @numba.extending.intrinsic
+        def hint(_: Any, array: Any, row: Any) -> Any:
+            def generate(context: Any, builder: Any, _: Any, arguments: Any) -> None:
+                held, byte, word = (
+                    context.make_array(array)(context, builder, arguments[0]),
+                    ir.IntType(8),
+                    ir.IntType(32),
+                )
+                offset = builder.mul(arguments[1], builder.extract_value(held.strides, 0))
+                address = builder.gep(builder.bitcast(held.data, byte.as_pointer()), [offset])
+                kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+                call = numba.core.cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+                builder.call(call, [address, word(0), word(3), word(1)])  # to read, into every cache, as data
+
+            return numba.void(array, numba.int64), generate
+
+        called: Any = hint
+        return numba.njit(**_INLINED, **_NUMBA_OPTIONS)(lambda array, row: called(array, row))
+
+
+@_Prefetch
+def prefetch(array: Any, row: int) -> None:
+    """In a kernel: starts to bring a row into the cache. The row need not exist."""
+
+
 def _flatten(argument: Any, values: list[Any], copies: list[Any]) -> _Shape:
     """Appends an argument's addresses, sizes and numbers to `values`. A strided array is read from a copy."""
     if isinstance(argument, np.ndarray):

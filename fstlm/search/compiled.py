@@ -9,14 +9,15 @@ import numpy as np
 
 from fstlm.automata.cascade import Cascade, Transitions, advance
 from fstlm.automata.lexicon import Lexicon
-from fstlm.automata.trie import hashed_child
+from fstlm.automata.trie import hashed_child, home_slot
 from fstlm.runtime.arrays import Floats, Ints, offsets_of
-from fstlm.runtime.kernels import kernel
+from fstlm.runtime.kernels import kernel, prefetch
 from fstlm.search.lattice import Edges, Lattice
 from fstlm.text.batch import Batch
 
 _START, _END = 1, 2
 _BUCKETS = 1 << 12
+_LANES = 16
 
 
 class Pruning(NamedTuple):
@@ -65,28 +66,46 @@ class _Nodes(NamedTuple):
     made: Ints  # one element: how many there are
 
 
-@kernel
-def _scan(batch: Batch, phrases: _Phrases, nodes: Ints) -> int:
-    """Sets `nodes` to the longest trie node that ends at each token. Returns how many entries end at them all."""
-    count = 0
-    for sentence in range(len(batch.offsets) - 1):
-        node = 0
-        for at in range(batch.offsets[sentence], batch.offsets[sentence + 1]):
-            word, child = batch.tokens[at], -1
-            while node and child < 0:
-                child, node = hashed_child(phrases.child_table, node, word), phrases.fallback[node]
-            node = nodes[at] = word if child < 0 else child
-            count += phrases.ending.offsets[node + 1] - phrases.ending.offsets[node]
-    return count
+class _Lanes(NamedTuple):
+    """Stretches of a batch that are scanned by turns, so that each one's memory is fetched while the others work."""
+
+    at: Ints  # the next token
+    stop: Ints
+    node: Ints  # from which that token is tried
 
 
 @kernel
-def _match(offsets: Ints, nodes: Ints, phrases: _Phrases, edges: Edges) -> None:
-    """Sentence ∘ lexicon: an edge wherever an entry's words occur, sorted by target."""
+def _scan(tokens: Ints, phrases: _Phrases, lanes: _Lanes, nodes: Ints) -> None:
+    """Sets `nodes`, which comes in as -1 where a sentence starts, to the longest trie node that ends at each token."""
+    table, busy = phrases.child_table, True
+    while busy:
+        busy = False
+        for lane in range(_LANES):
+            at, node = np.uint64(lanes.at[lane]), lanes.node[lane]
+            if at < np.uint64(lanes.stop[lane]):
+                word, busy = tokens[at], True
+                child = hashed_child(table, node, word) if nodes[at] == 0 else -1
+                shorter = phrases.fallback[np.uint64(node)] if nodes[at] == 0 else 0
+                done = (child >= 0) | (shorter == 0)
+                node = child if child >= 0 else shorter if shorter else word
+                nodes[at] = node if done else 0
+                at += np.uint64(done)
+                lanes.at[lane], lanes.node[lane] = at, node
+                prefetch(table, home_slot(table, node, tokens[min(at, np.uint64(len(tokens) - 1))]))
+                prefetch(phrases.fallback, node)
+
+
+@kernel
+def _match(offsets: Ints, firsts: Ints, stops: Ints, phrases: _Phrases, edges: Edges) -> None:
+    """Sentence ∘ lexicon, sorted by target. Token t ends the entries `firsts[t]:stops[t]` of `phrases.ending`."""
     e, one = np.uint64(0), np.uint64(1)
     for sentence in range(len(offsets) - 1):
         for at in range(offsets[sentence], offsets[sentence + 1]):
-            i, stop = np.uint64(phrases.ending.offsets[nodes[at]]), np.uint64(phrases.ending.offsets[nodes[at] + 1])
+            coming = firsts[min(at + _LANES, len(firsts) - 1)]
+            prefetch(phrases.length, coming)
+            prefetch(phrases.ending.tokens, coming)
+            prefetch(phrases.cost, coming)
+            i, stop = np.uint64(firsts[at]), np.uint64(stops[at])
             while i < stop:
                 edges.source[e], edges.target[e] = at + sentence + 1 - phrases.length[i], at + sentence + 1
                 edges.entry[e], edges.cost[e] = phrases.ending.tokens[i], phrases.cost[i]
@@ -179,8 +198,11 @@ def match(batch: Batch, lexicon: Lexicon) -> Lattice:
     if lexicon.is_identity:
         return Lattice.of_text(batch)
     phrases = _Phrases(lexicon.trie.child_table, lexicon.trie.fallback, *lexicon.ending_entries)
-    nodes = np.empty(len(batch.tokens), np.int32)
-    _match(batch.offsets, nodes, phrases, edges := _room_for(_scan(batch, phrases, nodes)))
+    nodes, cuts = np.zeros(len(batch.tokens) + 1, np.int32), np.arange(_LANES + 1) * len(batch.tokens) // _LANES
+    nodes[batch.offsets], cuts = -1, batch.offsets[np.searchsorted(batch.offsets, cuts)]
+    _scan(batch.tokens, phrases, _Lanes(cuts[:-1].copy(), cuts[1:], np.zeros(_LANES, np.int32)), nodes)
+    firsts, stops = phrases.ending.offsets.take(nodes[:-1]), phrases.ending.offsets[1:].take(nodes[:-1])
+    _match(batch.offsets, firsts, stops, phrases, edges := _room_for(int(stops.sum() - firsts.sum())))
     return Lattice.over_text(edges, batch)
 
 

@@ -25,7 +25,8 @@ class Batch(NamedTuple):
     @staticmethod
     def of_rows(rows: Ints) -> Batch:
         """The rows of a matrix, without their zeros."""
-        return Batch(rows[rows > 0].astype(np.int32), offsets_of(np.count_nonzero(rows, axis=1)))
+        whole = Batch(rows.astype(np.int32, copy=False).ravel(), np.arange(len(rows) + 1) * rows.shape[1])
+        return whole if rows.all() else whole.keeping(whole.tokens > 0)
 
     @staticmethod
     def gathered(owners: list[Ints], values: list[Ints], count: int) -> Batch:
