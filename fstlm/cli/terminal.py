@@ -20,7 +20,7 @@ from fstlm.runtime.errors import FstlmError, reason
 
 T = TypeVar("T")
 
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 
 
 def emit(data: str | bytes) -> None:
@@ -130,6 +130,7 @@ def prepare_process() -> None:
     if (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)) is not None:
         mallopt(_M_MMAP_THRESHOLD, 16 << 20)
         mallopt(_M_TRIM_THRESHOLD, 64 << 20)
+        mallopt(_M_ARENA_MAX, 1)  # so that what one thread frees, another can use
 
 
 def run(app: typer.Typer) -> NoReturn:

@@ -29,7 +29,7 @@ from fstlm.text.corpus import SHARD_TOKENS, Corpus, Shard
 from fstlm.text.vocabulary import BOS, EOS
 
 _SHARDS_A_PART = 12  # A part's sort stays in the cache.
-_BYTES_A_TOKEN = 512  # of the memory allowed to a thread, which needs about 80 while it sorts a part
+_BYTES_A_TOKEN = 400  # of the memory allowed to a thread, which needs about 80 while it sorts a part
 _LARGEST_COUNT = 1 << 16  # that a limit on the histories tells from those above it
 
 
@@ -134,7 +134,8 @@ def count_ngrams(
     Those of two tokens or more are left out if they occur less than `least` times.
     """
     room = settings().memory_bytes // settings().thread_count // _BYTES_A_TOKEN // SHARD_TOKENS
-    most = min(max(room, 1), _SHARDS_A_PART)
+    # Adding up takes a share of each part's table for each range, and there are about as many ranges as parts.
+    most = min(max(room, 1), max(_SHARDS_A_PART, math.isqrt(len(corpus.shards))))
     size = math.ceil(len(corpus.shards) / math.ceil(len(corpus.shards) / most))
     parts = [_Text(corpus.shards[cut : cut + size], opening, np.zeros(0)) for cut in range(0, len(corpus.shards), size)]
     plan = _Plan(shard_map, max(sum(shard.tokens for shard in parts[0].shards), 1), not corpus.is_resident)

@@ -14,7 +14,7 @@ from typing import Any, Literal
 from fstlm.runtime.errors import FstlmError
 from fstlm.runtime.options import Options, option
 
-_LEAST_MEMORY, _USUAL_MEMORY = 200 << 20, "8G"
+_LEAST_MEMORY, _USUAL_MEMORY = 200 << 20, "4G"
 _MEMORY_A_THREAD = 50 << 20
 
 

@@ -63,7 +63,16 @@ class Stored(NamedTuple):
 
     def load(self) -> Array:
         held = self.content
-        return np.fromfile(held.path, held.dtype, self.size, offset=held.offset) if isinstance(held, _OnDisk) else held
+        if not isinstance(held, _OnDisk):
+            return held
+        array = np.empty(self.size, held.dtype)
+        with open(held.path, "rb") as file:
+            file.seek(held.offset)
+            if file.readinto(array.data) != array.nbytes:
+                raise error_at(
+                    held.path, None, "was cut short while in use; give --scratch a folder that nothing cleans"
+                )
+        return array
 
 
 def store(folder: str | None, *arrays: Array) -> list[Stored]:

@@ -23,7 +23,7 @@ from fstlm.text.vocabulary import Vocabulary
 R = TypeVar("R")
 
 SHARD_TOKENS = 1 << 15
-_BYTES_A_TOKEN = 512  # of the memory allowed. Counting keeps about 80 for each token that stays in memory.
+_BYTES_A_TOKEN = 1024  # of the memory allowed. Counting keeps about 100 for each token that stays in memory.
 
 
 def _resident_tokens() -> int:

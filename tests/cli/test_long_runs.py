@@ -1,4 +1,5 @@
 import itertools
+import mmap
 import select
 import subprocess
 import sys
@@ -8,7 +9,8 @@ import pytest
 from zoo import model_of
 
 import fstlm
-from fstlm.estimate import checkpoints, counting
+from fstlm.estimate import checkpoints, pruning
+from fstlm.runtime import piecewise
 from fstlm.text import corpus
 
 
@@ -42,17 +44,45 @@ def test_a_checkpoint_of_another_text_is_not_used(tmp_path, monkeypatch, travel)
         assert fstlm.train_multigram(travel.dev).dictionary() == expected
 
 
-def test_a_memory_limit_spills_the_text_and_changes_nothing(cli, texts, monkeypatch):
-    cli("train", "ngram", "train.txt", "-o", "free")
-    monkeypatch.setattr(corpus, "_BYTES_A_TOKEN", 1 << 30)
-    assert (
-        "nowhere: cannot hold the corpus"
-        in cli("train", "ngram", "train.txt", "-o", "m", "--memory", "1G", "--scratch", "nowhere", code=1).err
-    )
-    cli("train", "ngram", "train.txt", "-o", "m", "--memory", "1G")
-    assert Path("m").read_bytes() == Path("free").read_bytes()
-    monkeypatch.setattr(counting, "_BYTES_AN_NGRAM", 1 << 24)
-    assert "too many for --memory 1G" in cli("train", "ngram", "train.txt", "-o", "m", "--memory", "1G", code=1).err
+@pytest.mark.parametrize(
+    "recipe",
+    [
+        "ngram --order 4 -o m.arpa",
+        "ngram --order 4 --smoothing katz -o m",
+        "ngram --classes 9 --dev dev.txt -o m",
+        "xgram --max-ngrams 200 --dev dev.txt -o m",
+        "multigram -o m",
+    ],
+)
+def test_spilling_changes_no_byte_and_leaves_no_file(cli, texts, monkeypatch, recipe):
+    command, mapped, real = ("train", *recipe.split(), "train.txt"), [], mmap.mmap.madvise
+    monkeypatch.setattr(piecewise, "PIECE", 300)
+    monkeypatch.setattr(corpus, "SHARD_TOKENS", 500)
+    monkeypatch.setattr(pruning, "_LEAST_SHORTLIST", 0)
+    cli(*command)
+    expected = Path(recipe.split()[-1]).read_bytes()
+
+    class Mapping(mmap.mmap):
+        def madvise(self, advice):
+            mapped.append(real(self, advice))
+
+    monkeypatch.setattr(mmap, "mmap", Mapping)
+    monkeypatch.setattr(
+        corpus, "_BYTES_A_TOKEN", 1 << 20
+    )  # With 1G: 1,024 tokens, 128 elements, windows of 2,048 bytes.
+    monkeypatch.setattr(piecewise, "_BYTES_AN_ELEMENT", 1 << 23)
+    monkeypatch.setattr(piecewise, "_WINDOW_SHARE", 2**-19)
+    Path("scratch").mkdir()
+    cli(*command, "--memory", "1G", "--scratch", "scratch")
+    assert Path(recipe.split()[-1]).read_bytes() == expected
+    assert mapped and not list(Path("scratch").iterdir())
+
+
+@pytest.mark.parametrize(("module", "limit"), [(corpus, "_BYTES_A_TOKEN"), (piecewise, "_BYTES_AN_ELEMENT")])
+def test_a_missing_scratch_folder_gives_one_line(cli, texts, monkeypatch, module, limit):
+    monkeypatch.setattr(module, limit, 1 << 40)
+    [line] = cli("train", "ngram", "train.txt", "-o", "m", "--scratch", "nowhere", code=1).err.splitlines()
+    assert "nowhere: cannot hold what spills" in line and not Path("m").exists()
 
 
 @pytest.mark.parametrize("command", ["score", "segment", "tag"])

@@ -56,3 +56,12 @@ def test_an_event_counts_for_each_of_its_suffixes(events):
         for start in range(len(event)):
             expected[tuple(event[start:])] += weight
     assert seen(count_events(Batch.of(events), weights, 7)) == pytest.approx(dict(expected))
+
+
+@given(sentences, st.integers(2, 3))
+def test_rare_ngrams_are_left_out(layout, text, least):
+    expected = {ngram: count for ngram, count in ngram_counts(text, 4).items() if len(ngram) == 1 or count >= least}
+    counts = count_ngrams(Corpus.of([Batch.of(text)], 7), 4, opening=False, least=least)
+    assert seen(counts) == expected
+    ngrams = list(as_dict(*counts))
+    assert [ngrams[node] for node in counts.trie.suffix] == [ngram[1:] for ngram in ngrams]

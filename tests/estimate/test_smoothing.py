@@ -9,6 +9,7 @@ from oracles import as_dict, backoff_cost, ngram_counts
 
 from fstlm.estimate.counting import count_events, count_ngrams
 from fstlm.estimate.smoothing import SMOOTHERS, smooth
+from fstlm.runtime import piecewise
 from fstlm.text.batch import Batch
 from fstlm.text.corpus import Corpus
 from fstlm.text.vocabulary import BOS, EOS, UNK
@@ -45,7 +46,9 @@ def zipf_text():
     return [(4 + random.zipf(1.3, random.integers(1, 9)) % 300).tolist() for _ in range(800)]
 
 
-def test_kneser_ney_is_chen_and_goodmans():
+@pytest.mark.parametrize("piece", [50, piecewise.PIECE])
+def test_kneser_ney_is_chen_and_goodmans(piece, monkeypatch):
+    monkeypatch.setattr(piecewise, "PIECE", piece)
     text = zipf_text()
     raw = ngram_counts([[BOS, *sentence, EOS] for sentence in text], 3)
     counts = Counter(ngram[1:] for ngram in raw if len(ngram) > 1)
