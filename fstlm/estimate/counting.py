@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import chain
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +20,7 @@ from fstlm.estimate.tables import Mapper, Placement, Table, add_up
 from fstlm.runtime import piecewise
 from fstlm.runtime.arrays import Array, Bools, Floats, Ints, group, pair_keys, sum_by
 from fstlm.runtime.errors import FstlmError
-from fstlm.runtime.parallel import shard_map
+from fstlm.runtime.parallel import shard_map, thread_map
 from fstlm.runtime.progress import track
 from fstlm.runtime.settings import settings
 from fstlm.runtime.spill import Scratch, Stored, store
@@ -144,10 +144,14 @@ def count_ngrams(
 
 def count_events(events: Batch, weights: Floats, labels: int) -> Counts:
     """Counts weighted events, each a history and then one token: its weight goes to the n-grams that end it."""
-    at_ends = np.zeros(len(events.tokens))
+    at_ends, size = np.zeros(len(events.tokens)), _SHARDS_A_PART * SHARD_TOKENS
     at_ends[events.offsets[1:] - 1] = weights
-    part, order = _Text([Shard.of(events)], False, at_ends), int(events.lengths.max(initial=1))
-    return _count([part], sum_by(events.tokens, at_ends, labels), order, None, 0, _Plan(map, 0, False))
+    parts = [
+        _Text([Shard.of(events.slice(start, stop))], False, at_ends[events.offsets[start] : events.offsets[stop]])
+        for start, stop in pairwise([*range(0, events.size, size), events.size])
+    ]
+    unigrams, order = sum_by(events.tokens, at_ends, labels), int(events.lengths.max(initial=1))
+    return _count(parts, unigrams, order, None, 0, _Plan(thread_map, size, False))
 
 
 def _count(

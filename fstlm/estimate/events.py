@@ -8,9 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fstlm.automata.trie import Trie
 from fstlm.estimate.counting import Counts, count_events
-from fstlm.runtime.arrays import Bools, Floats, Ints, ranges, ratio, sum_by
+from fstlm.runtime.arrays import Bools, Floats, Ints, group, pair_keys, ranges, ratio, sum_by
 from fstlm.runtime.kernels import kernel
 from fstlm.search.alternatives import incoming
 from fstlm.search.lattice import Lattice
@@ -21,9 +20,9 @@ NEGLIGIBLE = 1e-4  # A stretch of a path less likely than this is not followed.
 
 
 class Events(NamedTuple):
-    """Weighted sequences of labels, each a history and the label that followed it."""
+    """Weighted rows of two or more labels: a history, with zeros before it if it is short, and the next label."""
 
-    sequences: Batch
+    rows: Ints
     weights: Floats
     labels: int
 
@@ -38,66 +37,56 @@ class Events(NamedTuple):
         return reduce(Events._plus, reversed(stack))
 
     def _plus(self, other: Events) -> Events:
-        size, tokens = len(self.weights) + len(other.weights), len(self.sequences.tokens) + len(other.sequences.tokens)
-        room = Events(Batch(np.empty(tokens, np.int32), np.zeros(size + 1, np.int64)), np.empty(size), self.labels)
-        size = _merge(self, other, room)
-        offsets = room.sequences.offsets[: size + 1]
-        return Events(Batch(room.sequences.tokens[: offsets[-1]], offsets), room.weights[:size], self.labels)
+        most = len(self.weights) + len(other.weights)
+        rows, weights = np.empty((most, self.rows.shape[1]), np.int32), np.empty(most)
+        size = _merge(self, other, Events(rows, weights, self.labels))
+        return Events(rows[:size], weights[:size], self.labels)
 
     def compacted(self) -> Events:
-        """With equal sequences added up, and sorted by length and then by their labels."""
-        trie, nodes = Trie.of_sequences(self.sequences, self.labels)
-        weights = sum_by(nodes, self.weights, len(trie))
-        present = np.flatnonzero(weights)
-        return Events(trie.sequences(present), weights[present], self.labels)
+        """Sorted, with equal rows added up."""
+        rank = self.rows[:, 0]
+        for column in self.rows.T[1:]:
+            _, member, rank = group(pair_keys(rank, column, self.labels))
+        return Events(self.rows.take(member, axis=0), sum_by(rank, self.weights, 0), self.labels)
 
     def frequencies(self) -> Floats:
         """How often each label is the one predicted."""
-        return sum_by(self.sequences.tokens[self.sequences.offsets[1:] - 1], self.weights, self.labels)
+        return sum_by(self.rows[:, -1], self.weights, self.labels)
 
     def relabelled(self, labels: Ints) -> Events:
-        return Events(self.sequences.relabelled(labels), self.weights, int(labels.max()) + 1)
+        return Events(labels.astype(np.int32)[self.rows], self.weights, int(labels.max()) + 1)
 
     def restricted(self, kept: Bools) -> Events:
         """Over the kept labels, numbered anew. A history is cut after its last label that is not kept."""
-        tokens, offsets = self.sequences
-        dropped = np.concatenate([[0], np.cumsum(~kept[tokens])])
-        cut = self.sequences.keeping(dropped[:-1] == np.repeat(dropped[offsets[1:]], self.sequences.lengths))
-        return Events(cut.without_empty(), self.weights[cut.lengths > 0], self.labels).relabelled(np.cumsum(kept) - 1)
+        rows, weights, labels = self.relabelled((np.cumsum(kept) - 1) * kept)
+        for column in range(rows.shape[1] - 1, 0, -1):
+            rows[:, column - 1] *= rows[:, column] > 0
+        predicted = rows[:, -1] > 0
+        return Events(rows.compress(predicted, axis=0), weights[predicted], labels)
 
     def counts(self) -> Counts:
-        return count_events(*self)
-
-
-@kernel
-def _compared(left: Batch, i: int, right: Batch, j: int) -> int:
-    """Negative, zero or positive as sequence i of one batch sorts before, with or after sequence j of the other."""
-    a, b = left.offsets[i], right.offsets[j]
-    difference = left.offsets[i + 1] - a - (right.offsets[j + 1] - b)
-    while difference == 0 and a < left.offsets[i + 1]:
-        difference, a, b = left.tokens[np.uint64(a)] - right.tokens[np.uint64(b)], a + 1, b + 1
-    return difference
+        return count_events(Batch.of_rows(self.rows), self.weights, self.labels)
 
 
 @kernel
 def _merge(left: Events, right: Events, merged: Events) -> int:
-    """Adds two compacted sets of events. Returns the size of their sum."""
-    i = j = size = at = 0
-    while i < len(left.weights) or j < len(right.weights):
-        order = (
-            1
-            if i == len(left.weights)
-            else -1
-            if j == len(right.weights)
-            else _compared(left.sequences, i, right.sequences, j)
-        )
-        (tokens, offsets), own = (left.sequences, i) if order <= 0 else (right.sequences, j)
-        for t in range(offsets[own], offsets[own + 1]):
-            merged.sequences.tokens[np.uint64(at)], at = tokens[np.uint64(t)], at + 1
-        merged.weights[size] = (left.weights[i] if order <= 0 else 0.0) + (right.weights[j] if order >= 0 else 0.0)
-        i, j, size = i + (order <= 0), j + (order >= 0), size + 1
-        merged.sequences.offsets[size] = at
-    return size
+    """Adds two compacted sets of events, with no branch on their labels. Returns the size of their sum."""
+    i = j = size = np.uint64(0)
+    width, one = merged.rows.shape[1], np.uint64(1)
+    while i < len(left.weights) and j < len(right.weights):
+        before = after = False
+        for k in range(width):
+            a, b = left.rows[i, k], right.rows[j, k]
+            merged.rows[size, k] = a if before else b if after else min(a, b)
+            before, after = before | ((a < b) & ~after), after | ((a > b) & ~before)
+        merged.weights[size] = left.weights[i] * ~after + right.weights[j] * ~before
+        i, j, size = i + np.uint64(~after), j + np.uint64(~before), size + one
+    rest, start = (left, i) if i < len(left.weights) else (right, j)
+    for row in range(np.int64(start), len(rest.weights)):
+        for k in range(width):
+            merged.rows[size, k] = rest.rows[row, k]
+        merged.weights[size], size = rest.weights[row], size + one
+    return int(size)
 
 
 def expected_events(lattice: Lattice, posterior: Floats | None, order: int, labels: int, least: float) -> Events:
@@ -115,11 +104,12 @@ def expected_events(lattice: Lattice, posterior: Floats | None, order: int, labe
     for _ in range(order - 1):
         node = edges.source[edge]
         opening = first[node] == first[node + 1]
-        done.append((np.insert(rows[opening], 0, BOS, axis=1), weight[opening]))
+        done.append((np.insert(rows.compress(opening, axis=0), 0, BOS, axis=1), weight[opening]))
         stretch, arrival = ranges(first[node], first[node + 1])
         weight = weight[stretch] * share[into[arrival]]
         likely = weight > least
         edge, weight = into[arrival[likely]], weight[likely]
-        rows = np.column_stack([edges.entry[edge], rows[stretch[likely]]])
+        rows = np.column_stack([edges.entry[edge], rows.take(stretch[likely], axis=0)])
     done.append((rows, weight))
-    return Events(Batch.join(Batch.of_rows(rows) for rows, _ in done), np.concatenate([w for _, w in done]), labels)
+    padded = [np.pad(rows, ((0, 0), (order - rows.shape[1], 0))) for rows, _ in done]
+    return Events(np.concatenate(padded, dtype=np.int32), np.concatenate([weight for _, weight in done]), labels)

@@ -22,7 +22,7 @@ def thread_map(
     `waits(item)` says that the next item may be long in coming, so all results are due before it.
     """
     threads, inner = settings().thread_count, vars(settings()) | {"threads": 1}
-    if threads == 1:
+    if threads == 1 or (isinstance(items, list) and len(items) == 1):
         yield from map(function, items)
         return
 

@@ -16,10 +16,10 @@ from fstlm.text.vocabulary import BOS
 
 def as_dict(events):
     events = events.compacted()
-    return dict(zip(map(tuple, events.sequences.lists()), events.weights, strict=True))
+    return dict(zip((tuple(row[row > 0]) for row in events.rows), events.weights, strict=True))
 
 
-@given(seeds, st.lists(st.integers(4, 6), min_size=1, max_size=5), st.integers(1, 4))
+@given(seeds, st.lists(st.integers(4, 6), min_size=1, max_size=5), st.integers(2, 4))
 def test_expected_ngram_counts_equal_enumeration(engine, seed, words, order):
     machine = RandomCascade(seed)
     paths, expected = list(machine.paths(words)), Counter()
@@ -32,5 +32,12 @@ def test_expected_ngram_counts_equal_enumeration(engine, seed, words, order):
 
 
 def test_dropping_a_label_cuts_the_histories_that_hold_it():
-    events = Events(Batch.of([[4, 5, 6], [6, 5], [4, 6]]), np.array([1.0, 2, 4]), 7)
+    events = Events(np.array([[4, 5, 6], [0, 6, 5], [0, 4, 6]]), np.array([1.0, 2, 4]), 7)
     assert as_dict(events.restricted(np.arange(7) != 5)) == {(5,): 1, (4, 5): 4}
+
+
+@given(st.lists(st.lists(st.tuples(*[st.integers(4, 6)] * 3), min_size=1), min_size=1, max_size=6))
+def test_the_total_of_parts_counts_every_row(parts):
+    total = Events.total(Events(np.array(rows, np.int32), np.ones(len(rows)), 7).compacted() for rows in parts)
+    expected = Counter(row for rows in parts for row in rows)
+    assert list(zip(map(tuple, total.rows), total.weights, strict=True)) == sorted(expected.items())
