@@ -11,9 +11,10 @@ import numpy as np
 
 from fstlm.automata.grammar import Arcs, Grammar, NgramTable, follow
 from fstlm.automata.lexicon import Lexicon
+from fstlm.automata.trie import home_slot
 from fstlm.runtime.arrays import Floats, Ints, group
 from fstlm.runtime.errors import FstlmError
-from fstlm.runtime.kernels import kernel
+from fstlm.runtime.kernels import kernel, prefetch
 
 MAX_EXPANDED_ARCS = 60_000_000
 
@@ -48,6 +49,12 @@ def advance(transitions: Transitions, state: int, unit: int) -> tuple[float, int
         mixed = transitions.weight * math.exp(-other - transitions.class_cost[unit])
         return -math.log(mixed + (1 - transitions.weight) * math.exp(-cost)), other_target << _HALF | target
     return cost, target
+
+
+@kernel
+def announce(transitions: Transitions, state: int, unit: int) -> None:
+    """Starts to fetch what `advance` will read."""
+    prefetch(transitions.arcs.hashed, home_slot(transitions.arcs.hashed, state & _LOW, unit))
 
 
 @kernel

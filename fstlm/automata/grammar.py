@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fstlm.automata.transducer import Transducer
-from fstlm.automata.trie import NgramTrie, Trie, bisect
+from fstlm.automata.trie import NgramTrie, Trie, bisect, hash_table, slot_of
 from fstlm.runtime import piecewise
 from fstlm.runtime.arrays import Array, Floats, Ints, costs_of, owners_of, sum_by
 from fstlm.runtime.kernels import kernel
@@ -34,6 +34,7 @@ class Arcs(NamedTuple):
     target: Ints
     backoff: Ints  # for each state; 0 for state 0
     backoff_cost: Floats
+    hashed: Ints = np.zeros((0, 4), np.int32)  # optional: the other states' arcs as (state, label, target, cost's bits)
 
 
 @kernel
@@ -41,10 +42,15 @@ def follow(arcs: Arcs, state: int, label: int) -> tuple[float, int]:
     """The cost of `label` in `state`, through as many back-off arcs as it takes, and the next state."""
     cost, arc = np.float64(0.0), label
     while state:
-        found = bisect(arcs.label, arcs.first[state], arcs.first[state + 1], label)
-        if found >= 0:
-            arc = found
-            break
+        if len(arcs.hashed):
+            slot = slot_of(arcs.hashed, state, label)
+            if arcs.hashed[slot, 2] >= 0:
+                return cost + np.int32(arcs.hashed[slot, 3]).view(np.float32), arcs.hashed[slot, 2]
+        else:
+            found = bisect(arcs.label, arcs.first[state], arcs.first[state + 1], label)
+            if found >= 0:
+                arc = found
+                break
         cost += arcs.backoff_cost[state]
         state = arcs.backoff[state]
     return cost + arcs.cost[arc], arcs.target[arc]
@@ -174,6 +180,13 @@ class Grammar:
     def table(self) -> NgramTable:
         costs = self.arcs.cost.astype(np.float64), self.backoff_costs().astype(np.float64)
         return NgramTable(NgramTrie.on(self.trie()), *costs)
+
+    def hashed(self) -> Grammar:
+        """The same grammar, larger, but quicker to search once it outgrows the cache."""
+        arcs, table = self.arcs, hash_table(self.source, self.arcs.label, self.labels, 4)
+        arc = table[:, 2].copy()
+        table[:, 2], table[:, 3] = np.where(arc < 0, arc, arcs.target.take(arc)), arcs.cost.take(arc).view(np.int32)
+        return Grammar(arcs._replace(hashed=table))
 
     def step(self, states: Ints, labels: Ints) -> tuple[Floats, Ints]:
         """The cost of each label in each state, and the state it leads to."""

@@ -54,7 +54,7 @@ def home_slot(table: Ints, node: int, label: int) -> np.int64:
 
 
 @kernel
-def _slot(table: Ints, node: int, label: int) -> np.int64:
+def slot_of(table: Ints, node: int, label: int) -> np.int64:
     """The row that holds (node, label, child), or the empty row where it would go."""
     slot = home_slot(table, node, label)
     while (table[slot, 2] >= 0) & ((table[slot, 0] != node) | (table[slot, 1] != label)):
@@ -65,14 +65,21 @@ def _slot(table: Ints, node: int, label: int) -> np.int64:
 @kernel
 def hashed_child(table: Ints, node: int, label: int) -> int:
     """A child from `Trie.child_table`, or -1."""
-    return table[_slot(table, node, label), 2]
+    return table[slot_of(table, node, label), 2]
 
 
 @kernel
 def _fill(table: Ints, parent: Ints, label: Ints, first: int) -> None:
     for node in range(first, len(parent)):
-        slot = _slot(table, parent[node], label[node])
+        slot = slot_of(table, parent[node], label[node])
         table[slot, 0], table[slot, 1], table[slot, 2] = parent[node], label[node], node
+
+
+def hash_table(parent: Ints, label: Ints, first: int, width: int) -> Ints:
+    """Rows that open with (parent[n], label[n], n) for each n from `first`, among as many or more rows of -1."""
+    table = np.full((2 << (len(parent) - first).bit_length(), width), -1, np.int32)
+    _fill(table, parent, label, first)
+    return table
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,9 +140,7 @@ class Trie:
     @cached_property
     def child_table(self) -> Ints:
         """A hash table of the nodes beyond the single labels: faster than bisection while it fits the cache."""
-        table = np.full((2 << (len(self) - self.labels).bit_length(), 3), -1, np.int32)
-        _fill(table, self.parent, self.label, self.labels)
-        return table
+        return hash_table(self.parent, self.label, self.labels, 3)
 
     @cached_property
     def fallback(self) -> Ints:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -101,7 +101,7 @@ def _expect_shard(batch: Batch, cascade: Cascade, order: int, method: Method) ->
 
 def expect_events(corpus: Corpus, cascade: Cascade, order: int, method: Method) -> tuple[float, Events]:
     """The corpus's cost, and the numerators of equation 4 or 5."""
-    costs = []
+    costs, cascade = [], replace(cascade, grammar=cascade.grammar.hashed())
 
     def events(part: tuple[float, Events]) -> Events:
         costs.append(part[0])

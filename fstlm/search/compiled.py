@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fstlm.automata.cascade import Cascade, Transitions, advance
+from fstlm.automata.cascade import Cascade, Transitions, advance, announce
 from fstlm.automata.lexicon import Lexicon
 from fstlm.automata.trie import hashed_child, home_slot
 from fstlm.runtime.arrays import Floats, Ints, offsets_of
@@ -50,7 +50,7 @@ class _Spans(NamedTuple):
     first: Ints  # the edges that leave place p are first[p]:first[p + 1]
     role: Ints  # of each place: _START, _END, both or neither
     edges: Edges
-    unit: Ints  # of each lexicon entry
+    unit: Ints  # of each edge
 
 
 class _Nodes(NamedTuple):
@@ -177,8 +177,10 @@ def _compose(
                 return -1
             for span in range(spans.first[place], spans.first[place + (exact or nodes.score[node] < np.inf)]):
                 entry, there = spans.edges.entry[span], spans.edges.target[span]
-                cost, state = advance(transitions, nodes.state[node], spans.unit[entry])
+                cost, state = advance(transitions, nodes.state[node], spans.unit[span])
                 ends = spans.role[there] & _END > 0
+                for coming in range(spans.first[there], spans.first[there + (len(transitions.arcs.hashed) > 0)]):
+                    announce(transitions, state, spans.unit[coming])
                 edges.source[count], edges.entry[count] = node, entry
                 edges.target[count] = _node_at(nodes, there, 0 if ends else np.int64(state), exact or ends)
                 edges.cost[count] = cost + spans.edges.cost[span] + gain
@@ -219,7 +221,7 @@ def compose(matched: Lattice, cascade: Cascade, pruning: Pruning = EXACT) -> Lat
     if (leaving.source[1:] < leaving.source[:-1]).any():
         order = np.argsort(leaving.source, kind="stable")
         leaving = Edges(*(column.take(order) for column in leaving))
-    spans = _Spans(first, role, leaving, cascade.lexicon.unit)
+    spans = _Spans(first, role, leaving, cascade.lexicon.unit.take(leaving.entry))
     size = len(matched.edges.cost) * (1 if cascade.lexicon.is_identity else 8) + 1
     while True:
         most, edges = size + matched.nodes, _room_for(size)
