@@ -102,3 +102,9 @@ def fst_score(fst, words):
     """The log10 probability of a sentence under an exported machine, by pywrapfst alone."""
     lattice = pywrapfst.compose(acceptor(words, fst.input_symbols(), fst.arc_type()), fst)
     return -float(pywrapfst.shortestdistance(lattice, reverse=True)[lattice.start()]) / math.log(10)
+
+
+def padded(sequences):
+    """A matrix, with zeros before the shorter rows."""
+    width = max(map(len, sequences))
+    return np.array([[0] * (width - len(row)) + row for row in sequences], np.int32)

@@ -10,8 +10,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import chain, pairwise
-from typing import NamedTuple
+from itertools import chain
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -25,7 +25,7 @@ from fstlm.runtime.progress import track
 from fstlm.runtime.settings import settings
 from fstlm.runtime.spill import Scratch, Stored, store
 from fstlm.text.batch import Batch
-from fstlm.text.corpus import SHARD_TOKENS, Corpus, Shard
+from fstlm.text.corpus import SHARD_TOKENS, Corpus, Shard, resident_tokens
 from fstlm.text.vocabulary import BOS, EOS
 
 _SHARDS_A_PART = 12  # A part's sort stays in the cache.
@@ -79,19 +79,35 @@ class _Positions(NamedTuple):
     weight: Floats  # empty if each counts once
 
 
+def _unread(text: Batch, weight: Floats) -> _Positions:
+    """Every position, with its unigram."""
+    follows = np.ones(len(text.tokens) + 1, bool)
+    follows[text.offsets] = False
+    return _Positions(text.tokens - 1, text.tokens, follows[:-1], weight)
+
+
 class _Text(NamedTuple):
-    """A part before it is counted."""
+    """A part of a text."""
 
     shards: Sequence[Shard]
     opening: bool  # whether sentences get a <s>
-    weight: Floats
 
     def load(self) -> _Positions:
         text = Batch.join(shard.load() for shard in self.shards)
-        tokens, offsets = text.opened_with(BOS) if self.opening else text
-        follows = np.ones(len(tokens) + 1, bool)
-        follows[offsets] = False
-        return _Positions(tokens - 1, tokens, follows[:-1], self.weight)
+        return _unread(text.opened_with(BOS) if self.opening else text, np.zeros(0))
+
+
+class _Events(NamedTuple):
+    """A part of some weighted events."""
+
+    rows: Ints
+    weights: Floats
+
+    def load(self) -> _Positions:
+        events = Batch.of_rows(self.rows)
+        at_ends = np.zeros(len(events.tokens))
+        at_ends[events.offsets[1:] - 1] = self.weights
+        return _unread(events, at_ends)
 
 
 class _Counted(NamedTuple):
@@ -105,7 +121,10 @@ class _Counted(NamedTuple):
         return _Positions(self.placement.load().take(rows), *rest)
 
 
-def _extended(part: _Text | _Counted, grows: Bools | None, first: int, labels: int, folder: str | None) -> list[Stored]:
+_Part: TypeAlias = _Text | _Events | _Counted
+
+
+def _extended(part: _Part, grows: Bools | None, first: int, labels: int, folder: str | None) -> list[Stored]:
     """A part's table of n-grams one token longer, and its positions. `first` is the last level's first node."""
     ngram, token, follows, weight = part.load()
     # A history grows by a token if its suffix did too: that is, if an n-gram ends at the next position.
@@ -137,25 +156,21 @@ def count_ngrams(
     # Adding up takes a share of each part's table for each range, and there are about as many ranges as parts.
     most = min(max(room, 1), max(_SHARDS_A_PART, math.isqrt(len(corpus.shards))))
     size = math.ceil(len(corpus.shards) / math.ceil(len(corpus.shards) / most))
-    parts = [_Text(corpus.shards[cut : cut + size], opening, np.zeros(0)) for cut in range(0, len(corpus.shards), size)]
-    plan = _Plan(shard_map, max(sum(shard.tokens for shard in parts[0].shards), 1), not corpus.is_resident)
+    parts = [_Text(corpus.shards[cut : cut + size], opening) for cut in range(0, len(corpus.shards), size)]
+    plan = _Plan(shard_map, max(sum(shard.tokens for shard in parts[0].shards), 1), corpus.tokens > resident_tokens())
     return _count(parts, corpus.frequencies().astype(np.float64), order, select, least, plan)
 
 
-def count_events(events: Batch, weights: Floats, labels: int) -> Counts:
-    """Counts weighted events, each a history and then one token: its weight goes to the n-grams that end it."""
-    at_ends, size = np.zeros(len(events.tokens)), _SHARDS_A_PART * SHARD_TOKENS
-    at_ends[events.offsets[1:] - 1] = weights
-    parts = [
-        _Text([Shard.of(events.slice(start, stop))], False, at_ends[events.offsets[start] : events.offsets[stop]])
-        for start, stop in pairwise([*range(0, events.size, size), events.size])
-    ]
-    unigrams, order = sum_by(events.tokens, at_ends, labels), int(events.lengths.max(initial=1))
-    return _count(parts, unigrams, order, None, 0, _Plan(thread_map, size, False))
+def count_events(rows: Ints, weights: Floats, labels: int, least: float = 0) -> Counts:
+    """Counts weighted events: rows of any zeros, a history and a token. Each counts for the n-grams that end it."""
+    size = _SHARDS_A_PART * SHARD_TOKENS // rows.shape[1] + 1
+    parts = [_Events(rows[cut : cut + size], weights[cut : cut + size]) for cut in range(0, len(rows), size)]
+    plan = _Plan(thread_map, size, rows.size > resident_tokens())
+    return _count(parts, sum_by(rows[:, -1], weights, labels), rows.shape[1], None, least, plan)
 
 
 def _count(
-    parts: Sequence[_Text | _Counted], unigrams: Floats, order: int, select: Selector | None, least: int, plan: _Plan
+    parts: Sequence[_Part], unigrams: Floats, order: int, select: Selector | None, least: float, plan: _Plan
 ) -> Counts:
     labels, scratches = len(unigrams), list[Scratch]()
     counts = Counts(NgramTrie.on(Trie.of_labels(labels)), unigrams)

@@ -13,7 +13,6 @@ from fstlm.runtime.arrays import Bools, Floats, Ints, group, pair_keys, ranges, 
 from fstlm.runtime.kernels import kernel
 from fstlm.search.alternatives import incoming
 from fstlm.search.lattice import Lattice
-from fstlm.text.batch import Batch
 from fstlm.text.vocabulary import BOS
 
 NEGLIGIBLE = 1e-4  # A stretch of a path less likely than this is not followed.
@@ -64,8 +63,8 @@ class Events(NamedTuple):
         predicted = rows[:, -1] > 0
         return Events(rows.compress(predicted, axis=0), weights[predicted], labels)
 
-    def counts(self) -> Counts:
-        return count_events(Batch.of_rows(self.rows), self.weights, self.labels)
+    def counts(self, least: float = 0) -> Counts:
+        return count_events(*self, least)
 
 
 @kernel

@@ -117,9 +117,6 @@ def _with_every_word(frequency: Floats, words: int) -> Floats:
 
 
 def _grammar(events: Events, options: BimultigramOptions, words: int, last: bool) -> Grammar:
-    counts = events.counts()
-    counts = counts.subset(
-        counts.trie.closure(counts.frequency >= (options.min_ngram_count if last else options.trusted_count))
-    )
+    counts = events.counts(options.min_ngram_count if last else options.trusted_count)
     counts = counts._replace(frequency=_with_every_word(counts.frequency, words))
     return Grammar.of(smooth(counts, SMOOTHERS[options.smoothing], quiet=True))

@@ -26,7 +26,7 @@ SHARD_TOKENS = 1 << 15
 _BYTES_A_TOKEN = 1024  # of the memory allowed. Counting keeps about 100 for each token that stays in memory.
 
 
-def _resident_tokens() -> int:
+def resident_tokens() -> int:
     """How many tokens may stay in memory. Dask's workers read every shard from disk."""
     return settings().memory_bytes // _BYTES_A_TOKEN if settings().scheduler is None else 0
 
@@ -65,12 +65,8 @@ class Corpus:
         scratch, shards, held = Scratch(), [], 0
         for batch in _recut(batches):
             held += len(batch.tokens)
-            shards.append(Shard.of(batch, None if held <= _resident_tokens() else scratch.folder))
+            shards.append(Shard.of(batch, None if held <= resident_tokens() else scratch.folder))
         return Corpus(tuple(shards), labels, scratch)
-
-    @property
-    def is_resident(self) -> bool:
-        return self.tokens <= _resident_tokens()
 
     @property
     def tokens(self) -> int:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from oracles import as_dict, ngram_counts
+from oracles import as_dict, ngram_counts, padded
 
 from fstlm.estimate import counting
 from fstlm.estimate.counting import count_events, count_ngrams
@@ -24,6 +24,7 @@ def seen(counts):
 def layout(request, monkeypatch):
     if request.param != "whole":
         monkeypatch.setattr(corpus_module, "SHARD_TOKENS", 5)
+        monkeypatch.setattr(counting, "SHARD_TOKENS", 5)
         monkeypatch.setattr(counting, "_SHARDS_A_PART", 2)
     if request.param == "on disk":
         monkeypatch.setattr(corpus_module, "_BYTES_A_TOKEN", 1 << 60)
@@ -50,12 +51,12 @@ def test_only_selected_histories_are_extended(layout, text):
 
 
 @given(sentences)
-def test_an_event_counts_for_each_of_its_suffixes(events):
+def test_an_event_counts_for_each_of_its_suffixes(layout, events):
     weights, expected = np.linspace(0.1, 0.9, len(events)), Counter()
     for event, weight in zip(events, weights, strict=True):
         for start in range(len(event)):
             expected[tuple(event[start:])] += weight
-    assert seen(count_events(Batch.of(events), weights, 7)) == pytest.approx(dict(expected))
+    assert seen(count_events(padded(events), weights, 7)) == pytest.approx(dict(expected))
 
 
 @given(sentences, st.integers(2, 3))

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from oracles import as_dict, backoff_cost, ngram_counts
+from oracles import as_dict, backoff_cost, ngram_counts, padded
 
 from fstlm.estimate.counting import count_events, count_ngrams
 from fstlm.estimate.smoothing import SMOOTHERS, smooth
@@ -31,7 +31,7 @@ def probabilities(table):
 @pytest.mark.parametrize("smoothing", SMOOTHERS)
 @given(sentences, st.integers(1, 4), st.booleans())
 def test_every_history_sums_to_one_with_whole_or_fractional_counts(smoothing, text, order, whole):
-    fractional = count_events(Batch.of(text), np.linspace(0.05, 3, len(text)), 7)
+    fractional = count_events(padded(text), np.linspace(0.05, 3, len(text)), 7)
     histories, p = (
         model_of(text, order, smoothing) if whole else probabilities(smooth(fractional, SMOOTHERS[smoothing]))
     )
