@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import struct
 import tempfile
+import zipfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
@@ -108,22 +109,23 @@ class Transducer:
         return len(self.target)
 
     @property
-    def size(self) -> int:
-        """The bytes of its records, with `log` arcs."""
-        state_layout, arc_layout = _layouts("log")
-        return self.states * state_layout.itemsize + self.arcs * arc_layout.itemsize
-
-    @property
     def source(self) -> Ints:
         """The state that each arc leaves."""
         return owners_of(self.first)
 
     def to_bytes(self, arc_type: ArcType = "log", symbols: Sequence[Sequence[str]] = ()) -> bytes:
         """A `const` FST. `symbols` is empty, or holds the input and the output symbols in order of label."""
-        return b"".join(self.serialised(arc_type, symbols))
+        return b"".join(self._serialised(arc_type, symbols))
 
-    def serialised(self, arc_type: ArcType = "log", symbols: Sequence[Sequence[str]] = ()) -> Iterator[bytes]:
-        """`to_bytes`, in pieces."""
+    def write_member(self, archive: zipfile.ZipFile, name: str) -> None:
+        """Writes `to_bytes()` into an archive, a piece at a time."""
+        member, (state_layout, arc_layout) = zipfile.ZipInfo(name), _layouts("log")
+        # From about the size, the archive sees whether it needs 64 bits to say it.
+        member.file_size = self.states * state_layout.itemsize + self.arcs * arc_layout.itemsize
+        with archive.open(member, "w") as file:
+            file.writelines(self._serialised("log", ()))
+
+    def _serialised(self, arc_type: ArcType, symbols: Sequence[Sequence[str]]) -> Iterator[bytes]:
         header = _COUNTS.pack(_CONST_VERSION, 3 if symbols else 0, _EXPANDED, self.start, self.states, self.arcs)
         yield b"".join([_preamble(arc_type), header, *map(_symbol_table, symbols)])
         state_layout, arc_layout = _layouts(arc_type)

@@ -60,6 +60,6 @@ class Checkpoint:
         if self._folder is not None and time.monotonic() - self._began >= _LONG_SECONDS:
             make_folder(self._folder)
             with atomic_output(self._path) as file, zipfile.ZipFile(file, "w") as archive:
-                archive.writestr("lexicon.fst", cascade.lexicon.to_transducer().to_bytes())
-                archive.writestr("grammar.fst", cascade.grammar.to_transducer().to_bytes())
+                cascade.lexicon.to_transducer().write_member(archive, "lexicon.fst")
+                cascade.grammar.to_transducer().write_member(archive, "grammar.fst")
                 archive.writestr("costs.json", json.dumps(costs))

@@ -145,6 +145,11 @@ class _Plan(NamedTuple):
     on_disk: bool
 
 
+def _shards_a_part(shards: int) -> int:
+    """Adding up reads a share of each part's table for each range, and there are about as many ranges as parts."""
+    return max(_SHARDS_A_PART, math.isqrt(shards))
+
+
 def count_ngrams(
     corpus: Corpus, order: int, select: Selector | None = None, opening: bool = True, least: int = 0
 ) -> Counts:
@@ -153,8 +158,7 @@ def count_ngrams(
     Those of two tokens or more are left out if they occur less than `least` times.
     """
     room = settings().memory_bytes // settings().thread_count // _BYTES_A_TOKEN // SHARD_TOKENS
-    # Adding up takes a share of each part's table for each range, and there are about as many ranges as parts.
-    most = min(max(room, 1), max(_SHARDS_A_PART, math.isqrt(len(corpus.shards))))
+    most = min(max(room, 1), _shards_a_part(len(corpus.shards)))
     size = math.ceil(len(corpus.shards) / math.ceil(len(corpus.shards) / most))
     parts = [_Text(corpus.shards[cut : cut + size], opening) for cut in range(0, len(corpus.shards), size)]
     plan = _Plan(shard_map, max(sum(shard.tokens for shard in parts[0].shards), 1), corpus.tokens > resident_tokens())
@@ -163,7 +167,8 @@ def count_ngrams(
 
 def count_events(rows: Ints, weights: Floats, labels: int, least: float = 0) -> Counts:
     """Counts weighted events: rows of any zeros, a history and a token. Each counts for the n-grams that end it."""
-    size = _SHARDS_A_PART * SHARD_TOKENS // rows.shape[1] + 1
+    # Fractions are rounded as they are added, so here the parts must not depend on the settings.
+    size = _shards_a_part(rows.size // SHARD_TOKENS) * SHARD_TOKENS // rows.shape[1] + 1
     parts = [_Events(rows[cut : cut + size], weights[cut : cut + size]) for cut in range(0, len(rows), size)]
     plan = _Plan(thread_map, size, rows.size > resident_tokens())
     return _count(parts, sum_by(rows[:, -1], weights, labels), rows.shape[1], None, least, plan)

@@ -84,16 +84,12 @@ class _Folder(NamedTuple):
         return _Folder(self.archive, f"{self.prefix}{name}/")
 
     def write(self, name: str, content: bytes | Lexicon | Grammar | Vocabulary) -> None:
-        member = zipfile.ZipInfo(self.prefix + name)
         if isinstance(content, Vocabulary):
             content = "".join(f"{word}\t{label}\n" for label, word in enumerate(content.words)).encode()
         if isinstance(content, bytes):
-            self.archive.writestr(member, content)
-            return
-        fst = content.to_transducer()
-        member.file_size = fst.size  # From this the archive sees whether it needs 64-bit sizes.
-        with self.archive.open(member, "w") as file:
-            file.writelines(fst.serialised())
+            self.archive.writestr(zipfile.ZipInfo(self.prefix + name), content)
+        else:
+            content.to_transducer().write_member(self.archive, self.prefix + name)
 
     def read(self, name: str) -> bytes:
         member = self.archive.getinfo(self.prefix + name)

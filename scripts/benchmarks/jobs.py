@@ -31,7 +31,7 @@ def xgram(bench: Bench) -> None:
     for corpus, scales in (("atis-classes", (0.05, 0.03, 0.02)), ("switchboard", (0.05, 0.025, 0.01))):
         folder = f"corpora/{corpus}/closed"
         for split in ("train", "dev"):
-            bench.run(f"sed 's/^/<s> /; s|$| </s>|' {folder}/{split}.txt > marked-{split}.txt")
+            _mark(bench, f"{folder}/{split}.txt", f"marked-{split}.txt")
         for scale in scales:
             theirs = f"{SIDE} varikn marked-train.txt marked-dev.txt {scale} varikn.arpa"
             ours = f"fstlm train xgram {folder}/train.txt --dev {folder}/dev.txt -o ours.arpa --max-ngrams"
@@ -46,12 +46,21 @@ def xgram(bench: Bench) -> None:
             print(f"  test perplexity {found[0]:.4g} against {found[1]:.4g}")
 
 
+def _mark(bench: Bench, text: str, marked: str) -> None:
+    """For the peers that want sentence marks in their text."""
+    bench.run(f"sed 's/^/<s> /; s|$| </s>|' {text} > {marked}")
+
+
+def _wcluster(bench: Bench) -> Side:
+    _mark(bench, TEXT, "marked.txt")
+    return Side("wcluster", "rm -f marked.txt.*; wcluster --text marked.txt --c 300 --threads 2 --output_dir brown >&2")
+
+
 def classes(bench: Bench) -> None:
-    bench.run(f"sed 's/^/<s> /; s|$| </s>|' {TEXT} > marked.txt")
     bench.race(
         "300 word classes",
         Side("fstlm", f"fstlm train ngram {TEXT} --order 2 --classes 300 -o classes"),
-        Side("wcluster", "rm -f marked.txt.*; wcluster --text marked.txt --c 300 --threads 2 --output_dir brown >&2"),
+        _wcluster(bench),
         runs=1,
     )
     ours = {word: number for number, members in enumerate(fstlm.load("classes").classes()) for (word,), _ in members}
@@ -141,7 +150,7 @@ def pieces(bench: Bench) -> None:
 
 
 def best(bench: Bench) -> None:
-    bench.race("train best", Side("fstlm", f"fstlm train best {TEXT} --dev {DEV} -o best"), runs=1)
+    bench.race("train best", Side("fstlm", f"fstlm train best {TEXT} --dev {DEV} -o best"), _wcluster(bench), runs=1)
 
 
 def scaling(bench: Bench) -> None:
@@ -161,15 +170,22 @@ def scaling(bench: Bench) -> None:
     )
     for trainer in trainers:
         texts = (f"{'tagged-' * (trainer == 'varigram')}{text}" for text in (large, small))
-        commands = (f"fstlm train {trainer} {text} -o model" for text in texts)
+        commands = [f"fstlm train {trainer} {text} -o model && rm model" for text in texts]
+        bench.run(commands[1])  # to warm the cache of kernels
         bench.race(f"train {trainer}", *map(Side, ("14 million words", "1.4 million"), commands), runs=1, warm=False)
 
 
 def memory(bench: Bench) -> None:
     text = _generated(bench, 72)
-    for trainer in ("ngram", "xgram --max-ngrams 1000000"):
-        side = Side("fstlm", f"fstlm train {trainer} {text} --memory 5G -o model 2>&1")
-        bench.race(f"train {trainer} --memory 5G, on 100 million generated words", side, runs=1, warm=False)
+    for trainer in (
+        "ngram --memory 4G",
+        "ngram --order 5 --memory 4G",
+        "ngram --order 5 --memory 500M",
+        "xgram --max-ngrams 1000000 --memory 4G",
+        "multigram --memory 4G",
+    ):
+        side = Side("fstlm", f"fstlm train {trainer} {text} -o model 2>&1 && rm model")
+        bench.race(f"train {trainer}, on 100 million generated words", side, runs=1, warm=False)
 
 
 JOBS: dict[str, Job] = {
