@@ -4,10 +4,11 @@
 
 from fstlm.asr.decoding import DecodeOptions, decode
 from fstlm.asr.graph import build_graph
-from fstlm.asr.rescoring import LatticeOptions, RescoreOptions, read_lattices, rescore, tune_rescoring
+from fstlm.asr.rescoring import RescoreOptions, rescore, tune_rescoring
 from fstlm.asr.sphinx import transcribe
 from fstlm.asr.transcripts import Transcript, WordErrorRate, word_error_rate
 from fstlm.formats.files import ExportOptions, export, load, save
+from fstlm.formats.lattices import LatticeOptions, read_lattices
 from fstlm.models.approximation import prune
 from fstlm.models.best import BestOptions, train_best
 from fstlm.models.bimultigram import BimultigramOptions, train_bimultigram

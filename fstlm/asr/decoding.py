@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from fstlm.asr.graph import GRAPH, TOKENS, WORDS
-from fstlm.asr.rescoring import Paths, paths_of
 from fstlm.asr.transcripts import Transcript
 from fstlm.automata.transducer import Transducer, read_openfst_file
 from fstlm.runtime.arrays import Floats
@@ -21,7 +20,7 @@ from fstlm.runtime.options import Options, option
 from fstlm.runtime.output import PathLike
 from fstlm.runtime.progress import warn
 from fstlm.text.lists import read_symbol_table, read_tokens
-from fstlm.text.source import Text
+from fstlm.text.source import Files, Text, files_in
 
 _FLOOR = -1e4  # in place of the logarithm of 0
 
@@ -33,7 +32,7 @@ class DecodeOptions(Options):
     max_active: int = option(7000, "Keep at most this many paths.", 21, 2**31 - 1)
 
 
-def decode(graph: PathLike, posteriors: Paths, options: DecodeOptions | None = None) -> Iterator[Transcript]:
+def decode(graph: PathLike, posteriors: Files, options: DecodeOptions | None = None) -> Iterator[Transcript]:
     """`graph` is the folder from `build_graph`. Each .npy file, and each array of a .npz file, is an utterance:
     frames × tokens of natural-log posteriors.
     """
@@ -68,9 +67,9 @@ def _check_graph(path: Path, tokens: int, words: int) -> None:
         raise error_at(path, None, f"has labels that {TOKENS} or {WORDS} lacks; build the graph again")
 
 
-def _utterances(posteriors: Paths) -> Iterator[tuple[str, str, Callable[[], Any]]]:
+def _utterances(posteriors: Files) -> Iterator[tuple[str, str, Callable[[], Any]]]:
     """Each one's id, its place for messages, and a way to load it."""
-    for path in paths_of(posteriors):
+    for path in files_in(posteriors):
         try:
             loaded = np.load(path, mmap_mode="r")
         except Exception:  # `_checked` meets the same error, and reports it.

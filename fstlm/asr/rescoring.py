@@ -2,38 +2,29 @@
 
 from __future__ import annotations
 
-import os
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
-from pathlib import Path
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from fstlm.asr.transcripts import Transcript, word_errors
 from fstlm.automata.transducer import Fst, Transducer
-from fstlm.formats.lattices import END, START, LatticeFormat, Unreadable, WordGraph, read_word_graphs
+from fstlm.formats.lattices import END, START, Unreadable, WordGraph
 from fstlm.models.model import Model
 from fstlm.runtime.arrays import Floats
 from fstlm.runtime.errors import FstlmError
 from fstlm.runtime.options import Options, option
-from fstlm.runtime.output import PathLike
 from fstlm.runtime.progress import track
-from fstlm.search.alternatives import cheapest_paths
+from fstlm.search.alternatives import cheapest_paths, distinct
 from fstlm.search.lattice import Edges, Lattice
 from fstlm.search.walks import trace
 from fstlm.text.batch import Batch
-from fstlm.text.lists import read_symbol_table
-from fstlm.text.source import Text, files_in
 from fstlm.text.vocabulary import EOS
-
-Paths: TypeAlias = PathLike | Iterable[PathLike]
 
 _FILLER = re.compile(r"<(/?s|sil|eps)>|!SIL|\[\w+\]|\+\+\w+\+\+", re.IGNORECASE)
 _SHORTLIST = 150  # edges
-_PATHS_A_CANDIDATE = 50
 _WEIGHTS, _PENALTIES = np.geomspace(0.1, 50, 55), np.array([0, 0.5, 1, 1.5, 2, 3, 4])
 
 
@@ -46,16 +37,6 @@ class RescoreOptions(Options):
     )
     word_penalty: float = option(0.0, "The cost of each word, in nats of acoustic score.", -1e6, 1e6)
     candidates: int = option(20, "If a sentence has several paths, score this many best sentences in full.", 1, 10_000)
-
-
-@dataclass(frozen=True, kw_only=True)
-class LatticeOptions(Options):
-    """How to read lattices."""
-
-    format: LatticeFormat | None = option(None, "The kind of file. [default: detected]")
-    words: Path | None = option(None, "The words.txt of Kaldi lattices whose words are numbers.")
-    graph_weight: float = option(0.0, "Keep this share of a Kaldi lattice's graph costs, its old model among them.", 0)
-    encoding: str | None = option(None, "The files' encoding, if it is not UTF-8 or UTF-16.")
 
 
 class Utterance(NamedTuple):
@@ -71,22 +52,6 @@ class Utterance(NamedTuple):
 class _Hypotheses(NamedTuple):
     words: list[tuple[str, ...]]
     features: Floats  # hypotheses × (acoustic cost, model cost, words)
-
-
-def paths_of(paths: Paths) -> Iterator[Path]:
-    """The files, and the files in the folders."""
-    for path in [paths] if isinstance(paths, str | os.PathLike) else paths:
-        yield from files_in(Path(path))
-
-
-def read_lattices(paths: Paths, options: LatticeOptions | None = None) -> Iterator[WordGraph | Unreadable]:
-    """The utterances in files or folders of HTK lattices, Kaldi text lattices or n-best lists."""
-    options = options or LatticeOptions()
-    words = None
-    if options.words is not None:
-        words = {label: word for word, label in read_symbol_table(Text(options.words, options.encoding)).items()}
-    for path in paths_of(paths):
-        yield from read_word_graphs(Text(path, options.encoding), options.format, words, options.graph_weight)
 
 
 def _prepared(graph: WordGraph, model: Model) -> Utterance:
@@ -153,14 +118,14 @@ def _hypotheses(model: Model, utterance: Utterance, options: RescoreOptions, cou
     edges, forms = utterance.lattice.edges, model.tokenization.forms(utterance.spellings)
     composed, spanned = _composed(model, utterance, options)
     spans, entry = spanned.lists(), composed.edges.entry.item
-    found: dict[tuple[int, ...], None] = {}
-    for _, path in islice(cheapest_paths(composed)(0), count * _PATHS_A_CANDIDATE):
-        found[tuple(edge for step in path for edge in spans[entry(step)])] = None
-        if len(found) == count:
-            break
+
+    def spanned_by(path: list[int]) -> tuple[int, ...]:
+        return tuple(edge for step in path for edge in spans[entry(step)])
+
+    found = [spanned_by(path) for _, path in distinct(cheapest_paths(composed)(0), spanned_by, count)]
     if not found:
         raise FstlmError(f"{utterance.place}: the model gives every path of the lattice a probability of 0")
-    paths = Batch.of(list(found))
+    paths = Batch.of(found)
     acoustic, said = np.add.reduceat(edges.cost[paths.tokens], paths.offsets[:-1]), paths.relabelled(edges.entry)
     said = said.keeping(said.tokens > 0)
     text = said.relabelled(model.vocabulary.labels(forms))
@@ -185,12 +150,8 @@ def rescore(
         try:
             if isinstance(graph, Unreadable):
                 raise graph.error
-            found = _hypotheses(
-                model,
-                _shortlisted(model, _prepared(graph, model), options),
-                options,
-                count if count == 1 else graph.paths or count,
-            )
+            utterance = _shortlisted(model, _prepared(graph, model), options)
+            found = _hypotheses(model, utterance, options, count if count == 1 else graph.paths or count)
             best = np.argmin(found.features @ [1, options.model_weight, options.word_penalty])
             yield Transcript(graph.id, found.words[best])
         except FstlmError as error:

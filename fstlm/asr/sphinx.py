@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fstlm.asr.rescoring import Paths, RescoreOptions, check_reads_words, paths_of, rescore
+from fstlm.asr.rescoring import RescoreOptions, check_reads_words, rescore
 from fstlm.asr.transcripts import Transcript
 from fstlm.formats.arpa_writer import write_arpa
 from fstlm.formats.lattices import Unreadable, WordGraph, read_word_graphs
@@ -20,7 +20,7 @@ from fstlm.runtime.extras import needs
 from fstlm.runtime.output import PathLike
 from fstlm.runtime.progress import note_once, warn
 from fstlm.text.lists import read_pronunciations
-from fstlm.text.source import Text
+from fstlm.text.source import Files, Text, files_in
 
 _RATE = 16_000
 _FIRST_PASS_ORDER = 3
@@ -54,11 +54,11 @@ def read_audio(path: PathLike) -> bytes:
 class Recogniser:
     """PocketSphinx with its English acoustic model. `lexicon` adds pronunciations in the CMU dictionary's phones."""
 
-    def __init__(self, model: Model, lexicon: PathLike | None = None) -> None:
+    def __init__(self, model: Model, lexicon: Text | None = None) -> None:
         check_reads_words(model)
         words, english = model._spoken_words(), read_pronunciations(Text(english_lexicon()))
         phones = {phone for variants in english.values() for variant in variants for phone in variant}
-        extra = {} if lexicon is None else read_pronunciations(Text(lexicon), phones)
+        extra = {} if lexicon is None else read_pronunciations(lexicon, phones)
         spoken = {word: extra.get(word) or english.get(word.lower()) for word in words}
         if missing := [word for word in words if not spoken[word]]:
             if len(missing) == len(words):
@@ -90,13 +90,17 @@ class Recogniser:
 
 
 def transcribe(
-    model: Model, audio: Paths, options: RescoreOptions | None = None, lexicon: PathLike | None = None
+    model: Model,
+    audio: Files,
+    options: RescoreOptions | None = None,
+    lexicon: PathLike | None = None,
+    encoding: str | None = None,
 ) -> Iterator[Transcript]:
-    """The words of each audio file, named by the file's stem."""
-    recogniser = Recogniser(model, lexicon)
+    """The words of each audio file, named by the file's stem. `encoding` is the lexicon's."""
+    recogniser = Recogniser(model, None if lexicon is None else Text(lexicon, encoding))
 
     def graphs() -> Iterator[WordGraph | Unreadable]:
-        for path in paths_of(audio):
+        for path in files_in(audio):
             try:
                 for graph in read_word_graphs(Text(recogniser.lattice(path).split("\n")), "htk", None, 0):
                     yield graph._replace(id=path.stem)

@@ -22,7 +22,7 @@ _HALF, _LOW = 32, (1 << 32) - 1  # With a partner, a state is the partner's stat
 
 
 class Partner(NamedTuple):
-    """A class model of the grammar's units, interpolated with it (Deligne and Sagisaka, equation 7)."""
+    """A class model of the grammar's units, interpolated with it (Deligne and Sagisaka 1998, equation 7)."""
 
     grammar: Grammar  # over classes
     class_of: Ints  # for each unit
@@ -59,6 +59,7 @@ def announce(transitions: Transitions, state: int, unit: int) -> None:
 
 @kernel
 def _step(states: Ints, units: Ints, transitions: Transitions, costs: Floats, targets: Ints) -> None:
+    """`advance` for each state and its unit."""
     for i in range(len(states)):
         costs[i], targets[i] = advance(transitions, states[i], units[i])
 

@@ -16,7 +16,7 @@ import numpy as np
 from fstlm.automata.transducer import Transducer
 from fstlm.automata.trie import NgramTrie, Trie, bisect, hash_table, slot_of
 from fstlm.runtime import piecewise
-from fstlm.runtime.arrays import Array, Floats, Ints, costs_of, owners_of, sum_by
+from fstlm.runtime.arrays import Array, Floats, Ints, costs_of, inserted, owners_of, sum_by
 from fstlm.runtime.kernels import kernel
 from fstlm.runtime.options import MAX_ORDER
 from fstlm.text.vocabulary import BOS
@@ -58,6 +58,7 @@ def follow(arcs: Arcs, state: int, label: int) -> tuple[float, int]:
 
 @kernel
 def _step(states: Ints, labels: Ints, arcs: Arcs, costs: Floats, targets: Ints) -> None:
+    """`follow` for each state and its label."""
     for i in range(len(states)):
         costs[i], targets[i] = follow(arcs, states[i], labels[i])
 
@@ -76,14 +77,6 @@ class NgramTable(NamedTuple):
         backoff = np.maximum(left, 1e-12) / np.maximum(unseen, 1e-12)
         backoff[0] = 1
         return NgramTable(trie, costs_of(probability), costs_of(backoff))
-
-
-def _opened(runs: Array, starts: Ints, heads: Array) -> Array:
-    """Each run after its head: `np.insert` without its sort."""
-    result, is_head = np.empty(len(runs) + len(heads), runs.dtype), np.zeros(len(runs) + len(heads), bool)
-    is_head[starts + np.arange(len(heads))] = True
-    result[is_head], result[~is_head] = heads, runs
-    return result
 
 
 def _single(costs: Floats) -> Floats:
@@ -221,7 +214,7 @@ class Grammar:
 
         def column(ngrams: Array, failures: Array) -> Array:
             runs = piecewise.runs(arcs.first)
-            parts = (_opened(ngrams[own], arcs.first[states] - own.start, failures[states]) for states, own in runs)
+            parts = (inserted(ngrams[own], arcs.first[states] - own.start, failures[states]) for states, own in runs)
             return piecewise.joined(parts, int(first[-1]), ngrams.dtype)
 
         nothing = np.broadcast_to(0, self.states)

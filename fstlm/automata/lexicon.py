@@ -9,7 +9,7 @@ import numpy as np
 
 from fstlm.automata.transducer import Transducer
 from fstlm.automata.trie import Trie
-from fstlm.runtime.arrays import Bools, Floats, Ints, offsets_of, ranges
+from fstlm.runtime.arrays import Bools, Floats, Ints, offsets_by, ranges
 from fstlm.runtime.options import MAX_ORDER
 from fstlm.text.batch import Batch
 
@@ -35,15 +35,6 @@ class Lexicon:
         return Lexicon(trie, node.astype(np.int32), unit.astype(np.int32), cost.astype(np.float32))
 
     @staticmethod
-    def of_phrases(trie: Trie, chosen: Bools) -> Lexicon:
-        """Every word, under its own label, and then the chosen nodes: each a unit of its own."""
-        chosen = chosen.copy()
-        chosen[: trie.labels] = True
-        bare = Trie(trie.parent, trie.label, trie.bounds)
-        needed = bare.closure(chosen)
-        return Lexicon.of(bare.subset(needed), np.flatnonzero(chosen[needed]))
-
-    @staticmethod
     def identity(words: int) -> Lexicon:
         return Lexicon.of(Trie.of_labels(words), np.arange(words))
 
@@ -63,7 +54,7 @@ class Lexicon:
     @cached_property
     def first_entry(self) -> Ints:
         """The entries of node n are `first_entry[n]:first_entry[n + 1]`."""
-        return offsets_of(np.bincount(self.node, minlength=len(self.trie))).astype(np.int32)
+        return offsets_by(self.node, len(self.trie)).astype(np.int32)
 
     @cached_property
     def is_identity(self) -> bool:
@@ -78,8 +69,8 @@ class Lexicon:
             parts.append((self.trie.parent[node], entry, self.trie.label[node]))
             entry, node = entry[parts[-1][0] > 0], parts[-1][0][parts[-1][0] > 0]
         above, entry, word = map(np.concatenate, zip(*parts, strict=True))
-        order = np.argsort(above, kind="stable")
-        return Batch(entry[order], offsets_of(np.bincount(above, minlength=len(self.trie)))), word[order]
+        order, offsets = Batch.by_owner(above, len(self.trie))
+        return Batch(entry[order], offsets), word[order]
 
     @cached_property
     def ending_entries(self) -> tuple[Batch, Ints, Floats]:
@@ -100,10 +91,11 @@ class Lexicon:
         return self.trie.sequences(self.node)
 
     def keeping(self, kept: Bools) -> Lexicon:
-        """`of_phrases` for the entries that `kept` marks."""
+        """Every word, under its own label, and then the phrases of the kept entries: each a unit of its own."""
         chosen = np.zeros(len(self.trie), bool)
-        chosen[self.node[kept]] = True
-        return Lexicon.of_phrases(self.trie, chosen)
+        chosen[self.node[kept]] = chosen[: self.words] = True
+        needed = self.trie.closure(chosen)
+        return Lexicon.of(self.trie.subset(needed), np.flatnonzero(chosen[needed]))
 
     def writing(self, unit: Ints, cost: Floats) -> Lexicon:
         """The same entries with other units."""

@@ -15,6 +15,7 @@ from fstlm.text.vocabulary import FIRST_WORD, Vocabulary
 
 @kernel
 def _arcs_for(states: Ints, words: Ints, first: Ints, labels: Ints, arcs: Ints) -> None:
+    """Sets `arcs` to the arc that reads each word in its state, or to -1."""
     for i in range(len(states)):
         arcs[i] = bisect(labels, first[states[i]], first[states[i] + 1], words[i])
 

@@ -13,14 +13,15 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from fstlm.runtime import piecewise
-from fstlm.runtime.arrays import Floats, Ints, offsets_of, owners_of
+from fstlm.runtime.arrays import Floats, Ints, offsets_by, offsets_of, owners_of
 from fstlm.runtime.errors import error_at
 from fstlm.runtime.output import PathLike
+from fstlm.runtime.signatures import OPENFST
 
 ArcType: TypeAlias = Literal["standard", "log", "log64"]
 Fst: TypeAlias = Any  # an FST of pywrapfst, which is imported only where it is called
 
-_FST_MAGIC, _SYMBOLS_MAGIC, _CONST_VERSION, _EXPANDED = 2125659606, 2125658996, 2, 1
+_SYMBOLS_MAGIC, _CONST_VERSION, _EXPANDED = 2125658996, 2, 1
 _COUNTS = struct.Struct("<iiQqqq")  # version, flags, properties, start, states, arcs
 
 
@@ -38,7 +39,7 @@ def _string(text: str) -> bytes:
 
 
 def _preamble(arc_type: ArcType) -> bytes:
-    return struct.pack("<i", _FST_MAGIC) + _string("const") + _string(arc_type)
+    return OPENFST + _string("const") + _string(arc_type)
 
 
 def _symbol_table(symbols: Sequence[str]) -> bytes:
@@ -67,7 +68,7 @@ class Transducer:
         columns = zip(*(np.broadcast_arrays(*map(np.atleast_1d, group)) for group in arcs), strict=True)
         source, ilabel, olabel, weight, target = map(np.concatenate, columns)
         order = np.argsort(source.astype(np.int64) << 32 | ilabel, kind="stable")
-        first = offsets_of(np.bincount(source, minlength=len(final)))
+        first = offsets_by(source, len(final))
         return Transducer(start, final, first, ilabel[order], olabel[order], weight[order], target[order])
 
     @staticmethod

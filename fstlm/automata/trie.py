@@ -31,6 +31,7 @@ def bisect(labels: Ints, start: int, stop: int, wanted: int) -> int:
 
 @kernel
 def _find(nodes: Ints, wanted: Ints, first: Ints, labels: Ints, found: Ints) -> None:
+    """Fills `found` with the result of `find`."""
     for i in range(len(nodes)):
         node = nodes[i]
         if node == 0:
@@ -70,6 +71,7 @@ def hashed_child(table: Ints, node: int, label: int) -> int:
 
 @kernel
 def _fill(table: Ints, parent: Ints, label: Ints, first: int) -> None:
+    """Enters each node from `first` in a table of empty rows."""
     for node in range(first, len(parent)):
         slot = slot_of(table, parent[node], label[node])
         table[slot, 0], table[slot, 1], table[slot, 2] = parent[node], label[node], node
@@ -107,7 +109,7 @@ class Trie:
             longer = np.flatnonzero(lengths > depth)
             groups = group(pair_keys(nodes[longer], sequences.tokens[sequences.offsets[longer] + depth], labels))
             nodes[longer] = len(trie) + groups.inverse
-            trie = trie.extended(groups.keys)
+            trie = trie._extended(groups.keys)
         return trie, nodes
 
     def __len__(self) -> int:
@@ -154,7 +156,12 @@ class Trie:
                 nodes, shorter = nodes[found < 0], fallback[shorter[found < 0]]
         return fallback
 
-    def extended(self, keys: Ints) -> Trie:
+    @property
+    def leaves(self) -> Ints:
+        """The nodes that have no children."""
+        return np.flatnonzero(np.diff(self.first_child) == 0)
+
+    def _extended(self, keys: Ints) -> Trie:
         """With one more level, whose ascending `keys` are parent * labels + label."""
         parent = keys // self.labels
         return Trie(
@@ -164,7 +171,7 @@ class Trie:
         )
 
     def keys(self, length: int) -> Ints:
-        """The keys of one level, as `extended` takes them."""
+        """The keys of one level, as `_extended` takes them."""
         return pair_keys(self.parent[self.level(length)], self.label[self.level(length)], self.labels)
 
     def find(self, nodes: Ints, labels: Ints) -> Ints:

@@ -17,7 +17,7 @@ from fstlm.automata.cascade import Cascade
 from fstlm.automata.lexicon import Lexicon
 from fstlm.automata.slots import SlotMachine, with_slots_replaced
 from fstlm.automata.transducer import Transducer
-from fstlm.runtime.arrays import Floats, Ints, costs_of, group, offsets_of, pair_keys, ranges, sum_by
+from fstlm.runtime.arrays import Floats, Ints, costs_of, group, offsets_by, offsets_of, pair_keys, ranges, sum_by
 from fstlm.text.batch import Batch
 from fstlm.text.vocabulary import BOS, EOS
 
@@ -113,11 +113,8 @@ def _backing_off(cascade: Cascade) -> tuple[_Arcs, int, int]:
     # back off for the gain. Such states are expanded. A word n-gram stays as its ARPA file has it.
     inflated = np.flatnonzero((grammar.arcs.backoff_cost < 0) & is_state[grammar.history])
     if not cascade.lexicon.is_identity and 0 < len(inflated) * trie.labels <= _MOST_UNFOLDED_ARCS:
-        history, source, label = (
-            grammar.history,
-            np.repeat(inflated, trie.labels),
-            np.tile(trie.label[: trie.labels], len(inflated)),
-        )
+        history, source = grammar.history, np.repeat(inflated, trie.labels)
+        label = np.tile(trie.label[: trie.labels], len(inflated))
         cost, target = grammar.step(source, label)
         unfolded = _Arcs(state[history[source]], label, cost + toll[history[target]], state[history[target]], label)
         words, failures = (arcs.where(~np.isin(arcs.source, unfolded.source)) for arcs in (words, failures))
@@ -148,7 +145,7 @@ def _spelled(arcs: _Arcs, lexicon: Lexicon, states: int, marked: bool) -> tuple[
         long = phrases.lengths > 1
         tokens = np.insert(phrases.tokens, phrases.offsets[:-1][long], lowest - phrases.lengths[long])
         phrases = Batch(tokens, phrases.offsets + offsets_of(long))
-    first = offsets_of(np.bincount(lexicon.unit, minlength=int(arcs.label.max()) + 1))
+    first = offsets_by(lexicon.unit, int(arcs.label.max()) + 1)
     arcs = arcs.where(np.diff(first)[arcs.label] > 0)
     pairs = group(pair_keys(arcs.label, arcs.target, states))
     unit, after = np.divmod(pairs.keys, states)

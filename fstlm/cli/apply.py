@@ -10,10 +10,10 @@ import typer
 
 import fstlm
 from fstlm.cli.declare import AsJson, Loading, ModelPath, Reading, Seed, TaggedReading, TextPaths
+from fstlm.cli.results import emit, emit_json, emit_record, emit_table, to_json
 from fstlm.cli.tag import Hypotheses
-from fstlm.cli.terminal import emit, emit_json, emit_record, emit_table, to_json
 from fstlm.formats.plot import check_plot, write_plot
-from fstlm.models.model import best_path, n_best_chooser, sampling_chooser
+from fstlm.models.choosers import best_path, n_best_chooser, sampling_chooser
 from fstlm.models.report import LN10
 from fstlm.runtime.progress import note
 from fstlm.text.sentences import Sentences
@@ -59,7 +59,7 @@ def segment(
     """With --n-best or --samples, a row holds the line's number, a log10 probability and the phrases."""
     if n_best is not None and samples is not None:
         raise fstlm.FstlmError("give --n-best or --samples, not both")
-    chooser = n_best_chooser(n_best) if n_best is not None else None
+    chooser = n_best_chooser(n_best, segmentations=True) if n_best is not None else None
     chooser = sampling_chooser(samples, seed) if samples is not None else chooser
     loaded = loading.load(model)
 

@@ -16,7 +16,7 @@ from fstlm.models.slot_sources import SlotSources
 from fstlm.runtime.errors import EncodingError, error_at
 from fstlm.runtime.options import Options, flag_of, option, types_of
 from fstlm.runtime.settings import SearchSettings, Settings, using
-from fstlm.text.source import Layout, Text
+from fstlm.text.source import Encoded, Layout, Text
 
 ModelPath = Annotated[Path, typer.Argument(metavar="MODEL", help="A model file, or an ARPA file.")]
 TextPaths = Annotated[
@@ -30,12 +30,7 @@ Seed = Annotated[int, typer.Option(help="The seed of the random draws.")]
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Encoded(Options):
-    encoding: str | None = option(None, "The files' encoding, if it is not UTF-8 or UTF-16.")
-
-
-@dataclass(frozen=True, kw_only=True)
-class Loading(_Encoded):
+class Loading(Encoded):
     """The flags of every command that opens a model."""
 
     slots: SlotSources | None = option(None, "Fill the token $NAME anew, from a list, an .fst or a @grammar.")
@@ -52,7 +47,7 @@ class Loading(_Encoded):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Reading(_Encoded):
+class Reading(Encoded):
     """The flags of every command that reads text."""
 
     ids: bool = option(False, "Each line opens with an utterance id, as in a Kaldi text file.")
@@ -89,8 +84,8 @@ def command(app: typer.Typer, function: Callable[..., None], summary: str, train
     parameters = [*plain.values(), *flags.values()]
 
     def call(**values: Any) -> None:
-        _check_output(function.__name__, values)
         values["slots"] = dict(map(_named, values.get("slots") or ())) or None
+        _check_output(function.__name__, values)
 
         def take(kind: type[Options]) -> dict[str, Any]:
             return {item.name: values[item.name] for item in fields(kind)}
@@ -107,7 +102,11 @@ def command(app: typer.Typer, function: Callable[..., None], summary: str, train
 
 def _check_output(name: str, values: dict[str, Any]) -> None:
     """A model may replace the model that it was made from, but no other input may be written over."""
-    output, inputs = values.get("output"), [*(values.get("text") or ()), values.get("dev"), values.get("vocab")]
+    output, inputs = (
+        values.get("output"),
+        [*(values.get("text") or ()), *map(values.get, ("dev", "vocab", "lexicon", "words"))],
+    )
+    inputs += map(Path, (values["slots"] or {}).values())
     inputs += [values["model"]] if name in ("export", "draw") else []
     if output and output.is_file() and any(path and path.is_file() and path.samefile(output) for path in inputs):
         raise error_at(output, None, "is an input of this command, and would be lost; give -o another name")

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import fstlm
-from fstlm.cli.terminal import emit
+from fstlm.cli.results import emit
 from fstlm.runtime.output import make_folder, write_text
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import count
 from pathlib import Path
 from typing import Annotated
 
@@ -9,8 +10,9 @@ import typer
 
 import fstlm
 from fstlm.cli.declare import AsJson, Loading, ModelPath, OutputPath
-from fstlm.cli.terminal import emit, emit_json, emit_record
+from fstlm.cli.results import emit, emit_json, emit_record
 from fstlm.formats.dot import to_dot, write_drawing
+from fstlm.text.vocabulary import FIRST_WORD
 
 
 def info(model: ModelPath, loading: Loading, as_json: AsJson = False) -> None:
@@ -43,7 +45,8 @@ def classes(
         emit_json([[{"phrase": phrase, "probability": p} for phrase, p in members] for members in found])
     else:
         rows = (" ".join(f"[{join(phrase)}]" for phrase, _ in members) for members in found)
-        emit("".join(f"{number}\t{row}\n" for number, row in enumerate(rows, 1)))
+        names = loaded._unit_names()[FIRST_WORD:] if isinstance(loaded, fstlm.Tagger) else count(1)
+        emit("".join(f"{name}\t{row}\n" for name, row in zip(names, rows, strict=False)))
 
 
 def export(model: ModelPath, loading: Loading, output: OutputPath, options: fstlm.ExportOptions) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
@@ -11,8 +11,10 @@ import typer
 
 import fstlm
 from fstlm.cli.declare import AsJson, Loading, ModelPath
-from fstlm.cli.terminal import emit, emit_json, say
+from fstlm.cli.results import emit, emit_json
+from fstlm.cli.terminal import say
 from fstlm.runtime.progress import note
+from fstlm.text.source import Encoded
 
 References = Annotated[
     Path | None,
@@ -22,9 +24,16 @@ References = Annotated[
 ]
 
 
-def _report(transcripts: Iterable[fstlm.Transcript], reference: Path | None, as_json: bool) -> None:
+Said = Mapping[str, Sequence[str]]
+
+
+def _said(reference: Path | None, files: Encoded) -> Said | None:
+    return None if reference is None else fstlm.read_references(reference, files.encoding)
+
+
+def _report(transcripts: Iterable[fstlm.Transcript], references: Said | None, as_json: bool) -> None:
     """Prints each transcript as it comes. The exit code is 1 if any utterance failed."""
-    references, done = None if reference is None else fstlm.read_references(reference), []
+    done = []
     for transcript in transcripts:
         done.append(transcript)
         if transcript.error is not None:
@@ -55,10 +64,11 @@ def decode(
     graph: Annotated[Path, typer.Argument(metavar="GRAPH", help="The folder from 'fstlm graph'.")],
     posteriors: Annotated[list[Path], typer.Argument(metavar="POSTERIORS...", help=".npy or .npz files, or folders.")],
     options: fstlm.DecodeOptions,
+    files: Encoded,
     reference: References = None,
     as_json: AsJson = False,
 ) -> None:
-    _report(fstlm.decode(graph, posteriors, options), reference, as_json)
+    _report(fstlm.decode(graph, posteriors, options), _said(reference, files), as_json)
 
 
 def rescore(
@@ -75,14 +85,14 @@ def rescore(
     ] = False,
     as_json: AsJson = False,
 ) -> None:
-    loaded, graphs = loading.load(model), fstlm.read_lattices(lattices, reading)
+    loaded, graphs, said = loading.load(model), fstlm.read_lattices(lattices, reading), _said(reference, loading)
     if tune:
-        if reference is None:
+        if said is None:
             raise fstlm.FstlmError("--tune needs --reference")
         graphs = iter(held := list(graphs))
-        options = fstlm.tune_rescoring(loaded, held, fstlm.read_references(reference), options)
+        options = fstlm.tune_rescoring(loaded, held, said, options)
         note(f"chose --model-weight {options.model_weight:g} --word-penalty {options.word_penalty:g}")
-    _report(fstlm.rescore(loaded, graphs, options), reference, as_json)
+    _report(fstlm.rescore(loaded, graphs, options), said, as_json)
 
 
 def transcribe(
@@ -94,4 +104,5 @@ def transcribe(
     reference: References = None,
     as_json: AsJson = False,
 ) -> None:
-    _report(fstlm.transcribe(loading.load(model), audio, options, lexicon), reference, as_json)
+    said = _said(reference, loading)
+    _report(fstlm.transcribe(loading.load(model), audio, options, lexicon, loading.encoding), said, as_json)

@@ -9,9 +9,9 @@ import typer
 
 import fstlm
 from fstlm.cli.declare import AsJson, ModelPath, TaggedReading, TextPaths
-from fstlm.cli.terminal import emit, emit_record, to_json
+from fstlm.cli.results import emit, emit_record, to_json
 from fstlm.formats.taggings import OutputFormat, write_taggings
-from fstlm.models.model import best_path, n_best_chooser
+from fstlm.models.choosers import best_path, n_best_chooser
 from fstlm.runtime.errors import error_at
 from fstlm.runtime.options import Options, option
 from fstlm.text.sentences import Sentences

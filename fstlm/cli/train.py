@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -11,7 +10,7 @@ import typer
 
 import fstlm
 from fstlm.cli.declare import Dev, Loading, ModelPath, OutputPath, Reading, TaggedReading, TextPaths, numbers
-from fstlm.estimate.checkpoints import SUFFIX
+from fstlm.estimate.checkpoints import discard
 from fstlm.formats.files import is_arpa_name
 from fstlm.runtime.cluster import connect
 from fstlm.runtime.output import check_writable, is_stream
@@ -36,10 +35,7 @@ def produce(output: Path, make: Callable[[], fstlm.Model], word_ngram: bool = Fa
     with fstlm.using(checkpoints=folder if settings().checkpoints or not is_stream(output) else None):
         model = make()
     fstlm.save(model, output)
-    with suppress(OSError):
-        for checkpoint in folder.glob(f"*{SUFFIX}"):
-            checkpoint.unlink()
-        folder.rmdir()
+    discard(folder, shared=settings().checkpoints is not None)
     note(f"wrote {output}: {model.kind}, {model.parameters:,} parameters")
 
 
@@ -51,11 +47,8 @@ def ngram(
     output: OutputPath, options: fstlm.NgramOptions, reading: Reading, text: TextPaths = None, dev: Dev = None
 ) -> None:
     """With --classes, an n-gram of word classes; with --dev too, the two interpolated."""
-    produce(
-        output,
-        lambda: fstlm.train_ngram(reading.text(text), options, reading.optional(dev)),
-        not (options.classes or options.slots),
-    )
+    is_ngram = not (options.classes or options.slots)
+    produce(output, lambda: fstlm.train_ngram(reading.text(text), options, reading.optional(dev)), is_ngram)
 
 
 def xgram(
@@ -104,12 +97,8 @@ def mix(
 
     def mixture() -> fstlm.Model:
         mixed = fstlm.mix([loading.load(path) for path in models], reading.optional(dev), numbers(weights, float))
-        note(
-            "weights: "
-            + ", ".join(
-                f"{row['weight']:.3f} {path}" for row, path in zip(mixed.info()["components"], models, strict=True)
-            )
-        )
+        shares = zip(mixed.info()["components"], models, strict=True)
+        note("weights: " + ", ".join(f"{row['weight']:.3f} {path}" for row, path in shares))
         return mixed
 
     produce(output, mixture)

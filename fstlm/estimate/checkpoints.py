@@ -6,6 +6,7 @@ import hashlib
 import json
 import time
 import zipfile
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 
@@ -18,9 +19,20 @@ from fstlm.runtime.progress import note, warn
 from fstlm.runtime.settings import settings
 from fstlm.text.corpus import Corpus
 
-SUFFIX = ".iteration"
-
+_SUFFIX = ".iteration"
 _LONG_SECONDS = 1.0  # A run shorter than this is quicker to repeat than to save.
+
+
+_used: set[Path] = set()  # by this process
+
+
+def discard(folder: Path, shared: bool) -> None:
+    """Removes the checkpoints of a run that has succeeded. In a `shared` folder, those of other runs stay."""
+    with suppress(OSError):
+        for path in folder.glob(f"*{_SUFFIX}"):
+            if path in _used or not shared:
+                path.unlink()
+        folder.rmdir()
 
 
 class Checkpoint:
@@ -36,7 +48,8 @@ class Checkpoint:
         digest.update(self._start.grammar.arcs.cost.data)
         for batch in self._corpus.batches():
             digest.update(batch.tokens.tobytes() + batch.offsets.tobytes())
-        return Path(self._folder or "", digest.hexdigest()[:24] + SUFFIX)
+        _used.add(path := Path(self._folder or "", digest.hexdigest()[:24] + _SUFFIX))
+        return path
 
     def load(self) -> tuple[Cascade, list[float]]:
         """The last cascade that was saved and the costs so far; or else the start."""

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fstlm.estimate.counting import Counts
-from fstlm.runtime.arrays import Floats, Ints, offsets_of, pair_keys, sum_by
+from fstlm.runtime.arrays import Floats, Ints, offsets_by, pair_keys, sum_by
 from fstlm.runtime.kernels import kernel
 from fstlm.runtime.progress import track
 from fstlm.text.vocabulary import FIRST_WORD, UNK
@@ -45,6 +45,7 @@ class _Classes(NamedTuple):
 
 @kernel
 def _f(table: Floats, n: int) -> float:
+    """n ln n"""
     return table[np.uint64(n)] if n < _TABLE else n * math.log(n)
 
 
@@ -180,7 +181,7 @@ class _Bigrams:
             column[times > 0] for column in (trie.parent[level], trie.label[level], times)
         )
         order = np.argsort(self.right, kind="stable")
-        first = np.stack([offsets_of(np.bincount(units, minlength=labels)) for units in (self.left, self.right)])
+        first = np.stack([offsets_by(units, labels) for units in (self.left, self.right)])
         self.sides = _Neighbours(
             first, np.stack([self.right, self.left[order]]), np.stack([self.times, self.times[order]])
         )

@@ -1,7 +1,6 @@
 """The one counter: n-grams of words or units, with whole or fractional counts, one length at a time.
 
-Each part of the text knows, for each of its positions, the n-gram of the last length that ends there. It extends
-those by one token and sorts them into a table, and the tables are added up. So only the extensions of the
+Each part of the text makes a table of the next length, and the tables are added up. So only the extensions of the
 histories that were kept are ever held. If the text is on disk, so are the tables.
 """
 
@@ -11,21 +10,21 @@ import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import chain
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from fstlm.automata.trie import MAX_NODES, NgramTrie, Trie
-from fstlm.estimate.tables import Mapper, Placement, Table, add_up
+from fstlm.estimate.parts import CountedPart, EventsPart, Part, TextPart, extended
+from fstlm.estimate.tables import Mapper, Table, add_up
 from fstlm.runtime import piecewise
-from fstlm.runtime.arrays import Array, Bools, Floats, Ints, group, pair_keys, sum_by
+from fstlm.runtime.arrays import Array, Bools, Floats, Ints, sum_by
 from fstlm.runtime.errors import FstlmError
 from fstlm.runtime.parallel import shard_map, thread_map
 from fstlm.runtime.progress import track
 from fstlm.runtime.settings import settings
-from fstlm.runtime.spill import Scratch, Stored, store
-from fstlm.text.batch import Batch
-from fstlm.text.corpus import SHARD_TOKENS, Corpus, Shard, resident_tokens
+from fstlm.runtime.spill import Scratch
+from fstlm.text.corpus import SHARD_TOKENS, Corpus, resident_tokens
 from fstlm.text.vocabulary import BOS, EOS
 
 _SHARDS_A_PART = 12  # A part's sort stays in the cache.
@@ -70,73 +69,6 @@ def _least_count_of(frequency: Floats, most: int) -> int:
     return int(np.count_nonzero(np.cumsum(times[::-1]) > most))
 
 
-class _Positions(NamedTuple):
-    """The positions of a part at which an n-gram of one length ends."""
-
-    ngram: Ints  # within its level, or -1 if it was too rare to keep
-    token: Ints
-    follows: Bools  # whether the position before it in its sentence is here too
-    weight: Floats  # empty if each counts once
-
-
-def _unread(text: Batch, weight: Floats) -> _Positions:
-    """Every position, with its unigram."""
-    follows = np.ones(len(text.tokens) + 1, bool)
-    follows[text.offsets] = False
-    return _Positions(text.tokens - 1, text.tokens, follows[:-1], weight)
-
-
-class _Text(NamedTuple):
-    """A part of a text."""
-
-    shards: Sequence[Shard]
-    opening: bool  # whether sentences get a <s>
-
-    def load(self) -> _Positions:
-        text = Batch.join(shard.load() for shard in self.shards)
-        return _unread(text.opened_with(BOS) if self.opening else text, np.zeros(0))
-
-
-class _Events(NamedTuple):
-    """A part of some weighted events."""
-
-    rows: Ints
-    weights: Floats
-
-    def load(self) -> _Positions:
-        events = Batch.of_rows(self.rows)
-        at_ends = np.zeros(len(events.tokens))
-        at_ends[events.offsets[1:] - 1] = self.weights
-        return _unread(events, at_ends)
-
-
-class _Counted(NamedTuple):
-    """A part whose table has been added to the others."""
-
-    positions: list[Stored]  # with each n-gram as a row of that table
-    placement: Placement
-
-    def load(self) -> _Positions:
-        rows, *rest = (column.load() for column in self.positions)
-        return _Positions(self.placement.load().take(rows), *rest)
-
-
-_Part: TypeAlias = _Text | _Events | _Counted
-
-
-def _extended(part: _Part, grows: Bools | None, first: int, labels: int, folder: str | None) -> list[Stored]:
-    """A part's table of n-grams one token longer, and its positions. `first` is the last level's first node."""
-    ngram, token, follows, weight = part.load()
-    # A history grows by a token if its suffix did too: that is, if an n-gram ends at the next position.
-    is_history = ngram >= 0 if grows is None else (ngram >= 0) & grows.take(ngram)
-    ends = np.flatnonzero(is_history[:-1] & follows[1:] & (ngram[1:] >= 0)) + 1
-    token, weight = token.take(ends), weight.take(ends) if len(weight) else weight
-    keys, member, rows = group(pair_keys(ngram.take(ends - 1) + first, token, labels))
-    frequency = sum_by(rows, weight, 0) if len(weight) else np.bincount(rows).astype(np.int32)
-    suffix = ngram.take(ends.take(member)) + np.int32(first)
-    return store(folder, keys, frequency, suffix, rows, token, np.diff(ends, prepend=-1) == 1, weight)
-
-
 class _Plan(NamedTuple):
     """Where and how the parts are counted."""
 
@@ -160,7 +92,7 @@ def count_ngrams(
     room = settings().memory_bytes // settings().thread_count // _BYTES_A_TOKEN // SHARD_TOKENS
     most = min(max(room, 1), _shards_a_part(len(corpus.shards)))
     size = math.ceil(len(corpus.shards) / math.ceil(len(corpus.shards) / most))
-    parts = [_Text(corpus.shards[cut : cut + size], opening) for cut in range(0, len(corpus.shards), size)]
+    parts = [TextPart(corpus.shards[cut : cut + size], opening) for cut in range(0, len(corpus.shards), size)]
     plan = _Plan(shard_map, max(sum(shard.tokens for shard in parts[0].shards), 1), corpus.tokens > resident_tokens())
     return _count(parts, corpus.frequencies().astype(np.float64), order, select, least, plan)
 
@@ -169,26 +101,26 @@ def count_events(rows: Ints, weights: Floats, labels: int, least: float = 0) -> 
     """Counts weighted events: rows of any zeros, a history and a token. Each counts for the n-grams that end it."""
     # Fractions are rounded as they are added, so here the parts must not depend on the settings.
     size = _shards_a_part(rows.size // SHARD_TOKENS) * SHARD_TOKENS // rows.shape[1] + 1
-    parts = [_Events(rows[cut : cut + size], weights[cut : cut + size]) for cut in range(0, len(rows), size)]
+    parts = [EventsPart(rows[cut : cut + size], weights[cut : cut + size]) for cut in range(0, len(rows), size)]
     plan = _Plan(thread_map, size, rows.size > resident_tokens())
     return _count(parts, sum_by(rows[:, -1], weights, labels), rows.shape[1], None, least, plan)
 
 
 def _count(
-    parts: Sequence[_Part], unigrams: Floats, order: int, select: Selector | None, least: float, plan: _Plan
+    parts: Sequence[Part], unigrams: Floats, order: int, select: Selector | None, least: float, plan: _Plan
 ) -> Counts:
     labels, scratches = len(unigrams), list[Scratch]()
     counts = Counts(NgramTrie.on(Trie.of_labels(labels)), unigrams)
     for _ in track(range(order - 1), "counting", order - 1):
         scratches = [*scratches[-1:], Scratch()]  # A length reads the files of the one before.
         folder, grows = scratches[-1].folder if plan.on_disk else None, select and select(counts)
-        extend = partial(_extended, grows=grows, first=counts.trie.bounds[-2], labels=labels, folder=folder)
+        extend = partial(extended, grows=grows, first=counts.trie.bounds[-2], labels=labels, folder=folder)
         found = list(plan.mapped(extend, parts))
         parts = []
         ranges, placements = add_up([Table(*each[:3]) for each in found], least, plan.rows, folder, plan.mapped)
         if not any(table.keys.size for table in ranges):
             break
-        parts = [_Counted(each[3:], placement) for each, placement in zip(found, placements, strict=True)]
+        parts = [CountedPart(each[3:], placement) for each, placement in zip(found, placements, strict=True)]
         del found
         counts = _with_level(counts, ranges)
         del ranges

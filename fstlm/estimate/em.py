@@ -50,6 +50,7 @@ def edge_weights(lattice: Lattice, method: Method) -> tuple[float, Floats]:
 
 @kernel
 def _add_counts(entry: Ints, weights: Floats, counts: Floats) -> None:
+    """Adds each edge's weight to the count of its entry."""
     for edge in range(len(entry)):
         counts[entry[edge]] += weights[edge]
 

@@ -11,8 +11,8 @@ import numpy as np
 from fstlm.estimate.counting import Counts, count_events
 from fstlm.runtime.arrays import Bools, Floats, Ints, group, pair_keys, ranges, ratio, sum_by
 from fstlm.runtime.kernels import kernel
-from fstlm.search.alternatives import incoming
 from fstlm.search.lattice import Lattice
+from fstlm.text.batch import Batch
 from fstlm.text.vocabulary import BOS
 
 NEGLIGIBLE = 1e-4  # A stretch of a path less likely than this is not followed.
@@ -94,7 +94,7 @@ def expected_events(lattice: Lattice, posterior: Floats | None, order: int, labe
     Given a node, the path before it is independent of the path after it. So a stretch grows backwards by an
     edge's share of the posterior that enters its target. With no posteriors, every stretch counts once.
     """
-    edges, (into, first) = lattice.edges, incoming(lattice)
+    edges, (into, first) = lattice.edges, Batch.by_owner(lattice.edges.target, lattice.nodes)
     weight = share = np.ones(len(edges.cost))
     if posterior is not None:
         weight, share = posterior, ratio(posterior, sum_by(edges.target, posterior, lattice.nodes)[edges.target])

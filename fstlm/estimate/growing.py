@@ -1,11 +1,12 @@
-"""Growing a tree of histories level by level, by leaving-one-out likelihood (Niesler and Woodland, section 2.1)."""
+"""Growing a tree of histories by leaving-one-out likelihood (Niesler and Woodland 1996, section 2.1)."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from fstlm.estimate.counting import Counts, count_ngrams
-from fstlm.estimate.smoothing import Level, Levels, absolute_discount
+from fstlm.estimate.levels import Level, Levels
+from fstlm.estimate.smoothing import absolute_discount
 from fstlm.runtime.arrays import Bools, Floats
 from fstlm.text.corpus import Corpus
 
@@ -41,7 +42,7 @@ class _Judge:
             lower = self._probability[trie.suffix[nodes]]
             probability = left_out(level, lower)
             gain = level.sums(level.frequency * np.log(probability / lower))
-            passed = gain > -self.threshold * self._likelihood  # equation 7
+            passed = gain > -self.threshold * self._likelihood  # Niesler and Woodland 1996, equation 7
             self._likelihood += gain[passed].sum()
             self.passed = np.concatenate([self.passed, passed])
         self._probability = np.concatenate([self._probability, probability])

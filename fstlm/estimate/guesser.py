@@ -78,6 +78,7 @@ def _predict(features: Batch, example: int, weights: Floats, scores: Floats, row
 
 @kernel
 def _predict_all(features: Batch, weights: Floats, scores: Floats) -> None:
+    """`weights` is features × tags, and `scores` examples × tags."""
     for example in range(len(scores)):
         _predict(features, example, weights, scores, example)
 

@@ -17,7 +17,7 @@ _ROUNDS = 8
 
 
 def mixture_weights(probabilities: Floats, counts: Floats | None = None) -> Floats:
-    """Deligne and Sagisaka, equation 8, to convergence. `probabilities` is components × events."""
+    """Deligne and Sagisaka 1998, equation 8, to convergence. `probabilities` is components × events."""
     weights = np.full(len(probabilities), 1 / len(probabilities))
     counts = np.ones(probabilities.shape[1]) if counts is None else counts
     for _ in range(2000):

@@ -1,4 +1,4 @@
-"""Merging states into their back-off states (Bonafonte and Mariño, section 4)."""
+"""Merging states into their back-off states (Bonafonte and Mariño 1996, section 4)."""
 
 from __future__ import annotations
 

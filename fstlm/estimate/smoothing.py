@@ -7,52 +7,23 @@ whole counts around it: 0.3 is "seen once, with probability 0.3".
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from fstlm.automata.grammar import NgramTable
 from fstlm.estimate.counting import Counts
+from fstlm.estimate.levels import HIGHEST_COUNT, Level, Levels
 from fstlm.runtime import piecewise
-from fstlm.runtime.arrays import Floats, Ints, costs_of, ratio, sum_by
+from fstlm.runtime.arrays import Floats, costs_of
 from fstlm.runtime.progress import note
 from fstlm.text.vocabulary import BOS, EPSILON
 
 Smoothing: TypeAlias = Literal["kneser-ney", "katz", "witten-bell", "absolute", "syntactic", "bordel"]
 
-_KATZ_LIMIT = 5  # Counts above this are trusted as they are.
+_KATZ_LIMIT = HIGHEST_COUNT - 1  # Counts above this are trusted as they are.
 _FALLBACK_DISCOUNTS = np.array([0, 0.5, 1, 1.5])
-
-
-class Level(NamedTuple):
-    """The n-grams of one length that follow some of its histories, or all of them."""
-
-    length: int
-    frequency: Floats  # as the smoother counts
-    raw: Floats  # the plain counts
-    history: Ints  # of each n-gram, numbered within the level before
-    histories: int
-    spectrum: Floats  # n_r, how many n-grams of this length have the count r, whatever their history
-    fallbacks: set[int]  # A smoother adds the length here if its closed form fails.
-
-    def sums(self, values: Floats) -> Floats:
-        """For each history, the sum over its n-grams."""
-        return sum_by(self.history, values, self.histories)
-
-    def shares(self, kept: Floats, reserved: Floats | float = 0.0) -> Floats:
-        """`kept` over the history's total count and what is `reserved` beside it."""
-        return kept * ratio(np.ones(1), self.sums(self.frequency) + reserved).take(self.history)
-
-    @property
-    def seen(self) -> Floats:
-        return np.minimum(self.frequency, 1)
-
-    def less(self, discounts: Floats) -> Floats:
-        """Each count less its discount: `discounts[r]` for a count of r, and the last for all above."""
-        capped = np.minimum(self.frequency, len(discounts) - 1)
-        whole = capped.astype(np.intp)
-        return self.frequency - discounts.take(whole) - (capped - whole) * np.diff(discounts, append=0).take(whole)
 
 
 def kneser_ney_discounts(level: Level) -> Floats:
@@ -99,7 +70,7 @@ def _katz(level: Level) -> Floats:
 
 
 def _witten_bell(level: Level) -> Floats:
-    """Q = r / (q + r), which is also Bordel's syntactic smoothing (Bonafonte and Mariño, section 3)."""
+    """Q = r / (q + r), which is also Bordel's syntactic smoothing (Bonafonte and Mariño 1996, section 3)."""
     return level.shares(level.frequency, level.sums(level.seen))
 
 
@@ -140,40 +111,6 @@ SMOOTHERS: dict[Smoothing, Smoother] = {
 }
 
 
-def _spectrum(frequency: Floats) -> Floats:
-    """n_r for r from 0 to one above Katz's limit."""
-    size, spectrum = _KATZ_LIMIT + 3, np.zeros(_KATZ_LIMIT + 3)
-    for piece in piecewise.pieces(len(frequency)):
-        capped = np.minimum(frequency[piece], size - 1)
-        whole = capped.astype(np.intp)
-        up = sum_by(whole, capped - whole, size)
-        spectrum += np.bincount(whole, minlength=size) - up + np.roll(up, 1)
-    return spectrum[:-1]
-
-
-class Levels:
-    """The n-grams of one length, from which a `Level` can be cut for any consecutive histories."""
-
-    def __init__(self, counts: Counts, frequency: Floats, length: int) -> None:
-        """`frequency` is the counts as the smoother counts."""
-        self._counts, self._frequency, self._length = counts, frequency, length
-        self._spectrum, self.fallbacks = _spectrum(frequency[counts.trie.level(length)]), set[int]()
-
-    def pieces(self) -> Iterator[tuple[slice, slice]]:
-        """The nodes of some histories, and those of their n-grams, until all have been given."""
-        start, stop = self._counts.trie.bounds[self._length - 1 : self._length + 1]
-        for histories, ngrams in piecewise.runs(self._counts.trie.first_child[start : stop + 1]):
-            yield slice(start + histories.start, start + histories.stop), ngrams
-
-    def cut(self, histories: slice, ngrams: slice) -> Level:
-        (trie, raw), size = self._counts, histories.stop - histories.start
-        history = trie.parent[ngrams] - np.intp(histories.start)
-        return Level(self._length, self._frequency[ngrams], raw[ngrams], history, size, self._spectrum, self.fallbacks)
-
-    def whole(self) -> Level:
-        return self.cut(*map(self._counts.trie.level, (self._length - 1, self._length)))
-
-
 def uniform(labels: int) -> Floats:
     """What stands below the unigram: every label but `<s>`, equally likely."""
     probability = np.full(labels, 1 / (labels - 2))
@@ -184,10 +121,8 @@ def uniform(labels: int) -> Floats:
 def smooth(counts: Counts, smoother: Smoother, quiet: bool = False) -> NgramTable:
     """The unigram is always interpolated with the uniform distribution, which gives `<unk>` its probability."""
     trie, frequency, fallbacks = counts.trie, smoother.counts(counts), list[int]()
-    table, probability = (
-        NgramTable(trie, piecewise.zeros(len(trie)), piecewise.zeros(len(trie))),
-        uniform(trie.labels)[1:],
-    )
+    table = NgramTable(trie, piecewise.zeros(len(trie)), piecewise.zeros(len(trie)))
+    probability = uniform(trie.labels)[1:]
     for length in range(1, trie.order + 1):
         if length > 1:
             probability = piecewise.take(probability, trie.suffix[trie.level(length)], trie.bounds[length - 1])

@@ -9,7 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from fstlm.models.model import CascadeModel, Model
+from fstlm.models.cascade_model import CascadeModel
+from fstlm.models.model import Model
 from fstlm.runtime.errors import FstlmError
 from fstlm.runtime.output import PathLike, atomic_output
 from fstlm.text.vocabulary import EOS

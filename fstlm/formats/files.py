@@ -11,25 +11,26 @@ from fstlm.automata.wordlevel import Backoff
 from fstlm.formats.arpa_reader import read_arpa
 from fstlm.formats.arpa_writer import write_arpa
 from fstlm.formats.kaldi import export_kaldi
-from fstlm.formats.modelfile import is_model_file, read_model, write_model
+from fstlm.formats.modelfile import read_model, write_model
 from fstlm.formats.openfst import export_openfst
 from fstlm.models.approximation import approximated, is_word_ngram, prune
 from fstlm.models.mixture import Mixture
 from fstlm.models.model import Model
 from fstlm.models.slotted import SlottedModel
 from fstlm.runtime.errors import FstlmError, error_at
-from fstlm.runtime.options import Options, option
+from fstlm.runtime.options import option
 from fstlm.runtime.output import PathLike, check_writable
 from fstlm.runtime.progress import note
+from fstlm.runtime.signatures import ZIP, begins_with
 from fstlm.text.compression import content_suffix
-from fstlm.text.source import Text
+from fstlm.text.source import Encoded, Text
 
 
 def load(path: PathLike, encoding: str | None = None) -> Model:
     """Opens a model file, or an ARPA file, whose encoding may be given if it is not UTF-8 or UTF-16."""
     if os.path.isdir(path):
         raise error_at(path, None, "is a folder, not a model")
-    if is_model_file(path):
+    if begins_with(path, ZIP):
         return read_model(path)
     return read_arpa(Text(Path(path), encoding))
 
@@ -49,7 +50,7 @@ def save(model: Model, path: PathLike) -> None:
 
 
 @dataclass(frozen=True, kw_only=True)
-class ExportOptions(Options):
+class ExportOptions(Encoded):
     """What to write for other toolkits."""
 
     format: Literal["openfst", "kaldi", "k2", "arpa"] | None = option(
@@ -83,4 +84,5 @@ def export(model: Model, path: PathLike, options: ExportOptions | None = None) -
     elif form == "openfst":
         export_openfst(model, path, options.backoff)
     else:
-        export_kaldi(model, path, options.words, as_text=form == "k2")
+        table = None if options.words is None else Text(options.words, options.encoding)
+        export_kaldi(model, path, table, as_text=form == "k2")

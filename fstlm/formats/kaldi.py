@@ -41,22 +41,22 @@ def symbol_table(symbols: list[str]) -> str:
     return "".join(f"{symbol} {label}\n" for label, symbol in enumerate(symbols))
 
 
-def export_kaldi(model: Model, path: PathLike, table: PathLike | None, as_text: bool) -> None:
+def export_kaldi(model: Model, path: PathLike, table: Text | None, as_text: bool) -> None:
     """Writes words.txt beside the file unless `table` gives one, and disambig.txt if there are symbols beyond #0."""
     folder = Path(path).parent
     if Path(path).name in ("words.txt", "disambig.txt"):
         raise error_at(path, None, "is the name of a file that goes beside the grammar; choose another")
-    theirs = None if table is None else read_symbol_table(Text(table))
+    theirs = None if table is None else read_symbol_table(table)
     machine, words, marks = decoder_grammar(model)
     if marks[1:]:
         write_text(folder / "disambig.txt", "".join(mark + "\n" for mark in marks[1:]))
         note(f"wrote {folder / 'disambig.txt'}: {len(marks) - 1} symbols for the lexicon to pass, like #0")
     # As in Kaldi's and icefall's own tables, all that is no word comes after #0.
     ours = [words[EPSILON], words[UNK], *words[EOS + 1 :], *marks, words[BOS], words[EOS]]
-    if theirs is None:
+    if table is None or theirs is None:
         labels = np.array(list(map({symbol: label for label, symbol in enumerate(ours)}.get, [*words, *marks])))
     else:
-        labels = _labels_in(theirs, words, marks, np.unique(machine.olabel), str(table))
+        labels = _labels_in(theirs, words, marks, np.unique(machine.olabel), table.name)
     kept = labels[machine.ilabel] >= 0
     arcs = (machine.source, labels[machine.ilabel], labels[machine.olabel], machine.weight, machine.target)
     fst = Transducer.of_arcs(machine.start, machine.final, [column[kept] for column in arcs]).to_openfst("standard")

@@ -8,13 +8,16 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from itertools import chain, groupby
 from pathlib import Path
 from typing import Literal, NamedTuple, TypeAlias
 
 from fstlm.runtime.errors import FstlmError, error_at, quoted
+from fstlm.runtime.options import option
 from fstlm.text.compression import bare_name
-from fstlm.text.source import Text, read_lines
+from fstlm.text.lists import read_symbol_table
+from fstlm.text.source import Encoded, Files, Text, files_in, read_lines
 
 LatticeFormat: TypeAlias = Literal["htk", "kaldi", "nbest"]
 
@@ -61,7 +64,7 @@ def read_word_graphs(
         head = [line for line in (next(lines, None), next(lines, None)) if line is not None]
         if not head:
             raise error_at(text.name, None, "the lattice is empty")
-        lines, form = chain(head, lines), form or _format_of([line[2] for line in head])
+        lines, form = chain(head, lines), form or _format_of(head)
         if form == "htk":
             yield _attempt(name, _htk, list(lines), name)
         elif form == "nbest":
@@ -74,10 +77,17 @@ def read_word_graphs(
         yield Unreadable(name, error)
 
 
-def _format_of(head: list[str]) -> LatticeFormat:
-    if re.match(r"#|\w+=", head[0]):
+def _format_of(head: list[_Line]) -> LatticeFormat:
+    file, number, first = head[0]
+    if re.match(r"#|\w+=", first):
         return "htk"
-    return "kaldi" if len(head[0].split()) == 1 else "nbest"
+    if len(first.split()) == 1:
+        return "kaldi"
+    if not any(re.match(r"\S+\s+[-+.\d]", line) for _, _, line in head):
+        raise error_at(
+            file, number, f"{quoted(first)} opens no HTK or Kaldi lattice, and no list of 'ID SCORE WORD...'"
+        )
+    return "nbest"
 
 
 def _attempt(name: str, parse: Callable[..., WordGraph], *arguments: object) -> WordGraph | Unreadable:
@@ -194,3 +204,22 @@ def _n_best(lines: list[_Line], name: str) -> WordGraph:
         costs = [-_number(line, score, "acoustic score"), *[0.0] * len(words)]
         links += map(Link, nodes, nodes[1:], ["", *words], costs)
     return WordGraph(name, f"{lines[0][0]}:{lines[0][1]}", links, len(lines))
+
+
+@dataclass(frozen=True, kw_only=True)
+class LatticeOptions(Encoded):
+    """How to read lattices."""
+
+    format: LatticeFormat | None = option(None, "The kind of file. [default: detected]")
+    words: Path | None = option(None, "The words.txt of Kaldi lattices whose words are numbers.")
+    graph_weight: float = option(0.0, "Keep this share of a Kaldi lattice's graph costs, its old model among them.", 0)
+
+
+def read_lattices(paths: Files, options: LatticeOptions | None = None) -> Iterator[WordGraph | Unreadable]:
+    """The utterances in files or folders of HTK lattices, Kaldi text lattices or n-best lists."""
+    options = options or LatticeOptions()
+    words = None
+    if options.words is not None:
+        words = {label: word for word, label in read_symbol_table(Text(options.words, options.encoding)).items()}
+    for path in files_in(paths):
+        yield from read_word_graphs(Text(path, options.encoding), options.format, words, options.graph_weight)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import os
 import zipfile
 from typing import Any, NamedTuple
 
@@ -16,9 +15,10 @@ from fstlm.automata.slots import Slot
 from fstlm.automata.transducer import Transducer
 from fstlm.automata.trie import Trie
 from fstlm.estimate.guesser import Guesser
+from fstlm.models.cascade_model import CascadeModel
 from fstlm.models.hierarchical import MAX_LEVELS, Hierarchy
 from fstlm.models.mixture import Mixture
-from fstlm.models.model import CascadeModel, Model
+from fstlm.models.model import Model
 from fstlm.models.slotted import SlottedModel
 from fstlm.models.tagger import Tagger
 from fstlm.models.varigram import MAX_TAGS
@@ -31,14 +31,6 @@ from fstlm.text.vocabulary import FIRST_WORD, RESERVED, Vocabulary
 FORMAT_VERSION = 1
 
 Header = dict[str, Any]
-
-
-def is_model_file(path: PathLike) -> bool:
-    """Whether a file begins as a zip does. A pipe is left unread."""
-    if not (os.path.isfile(path) and os.access(path, os.R_OK)):
-        return False
-    with open(path, "rb") as file:
-        return file.read(4) == b"PK\x03\x04"
 
 
 def write_model(model: Model, path: PathLike) -> None:

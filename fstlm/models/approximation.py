@@ -18,8 +18,9 @@ from fstlm.automata.trie import NgramTrie, Trie
 from fstlm.estimate import pruning
 from fstlm.estimate.counting import count_ngrams, frequent
 from fstlm.estimate.smoothing import SMOOTHERS, smooth
+from fstlm.models.cascade_model import CascadeModel
 from fstlm.models.mixture import Mixture
-from fstlm.models.model import CascadeModel, Model
+from fstlm.models.model import Model
 from fstlm.models.slotted import SlottedModel
 from fstlm.runtime.arrays import Floats, Ints
 from fstlm.runtime.errors import FstlmError
@@ -59,11 +60,8 @@ def _listed_ngrams(model: Model, top: Model) -> Iterator[Batch]:
         for component in model.components:
             yield from _listed_ngrams(component, top)
     elif type(model) is CascadeModel and model.cascade.lexicon.is_identity:
-        yield _leaves(model.cascade.grammar.trie()).relabelled(top.vocabulary.labels(model.vocabulary.words))
-
-
-def _leaves(trie: Trie) -> Batch:
-    return trie.sequences(np.flatnonzero(np.diff(trie.first_child) == 0))
+        trie = model.cascade.grammar.trie()
+        yield trie.sequences(trie.leaves).relabelled(top.vocabulary.labels(model.vocabulary.words))
 
 
 def _probabilities(model: Model, trie: NgramTrie) -> Floats:
@@ -81,7 +79,7 @@ def _probabilities(model: Model, trie: NgramTrie) -> Floats:
             cost[scored] = model._word_costs(ngrams.keeping(scored).without_empty(), opening)
         return nodes, np.exp(-cost)
 
-    leaves, probability = np.flatnonzero(np.diff(trie.first_child) == 0), np.zeros(len(trie))
+    leaves, probability = trie.leaves, np.zeros(len(trie))
     batches = np.array_split(leaves, len(leaves) // _NGRAMS_A_BATCH + 1)
     for nodes, found in track(thread_map(of_leaves, batches), "approximating", len(batches)):
         probability[nodes] = found
@@ -102,7 +100,7 @@ def _teacher(model: Model, size: int, order: int) -> NgramTable:
     if not model.is_normalised:  # Its machine is a distribution, which only its text can show.
         return smooth(count_ngrams(text, order, frequent(2)), SMOOTHERS["kneser-ney"], quiet=True)
     counts = count_ngrams(text, order, frequent(3), least=2)
-    ngrams = Batch.join([_leaves(counts.trie), *_listed_ngrams(model, model)])
+    ngrams = Batch.join([counts.trie.sequences(counts.trie.leaves), *_listed_ngrams(model, model)])
     trie = NgramTrie.on(Trie.of_sequences(ngrams, len(model.vocabulary))[0])
     trie = trie.subset(trie.depth <= order)
     return NgramTable.normalised(trie, _probabilities(model, trie))

@@ -14,8 +14,9 @@ from fstlm.estimate.counting import count_ngrams, frequent
 from fstlm.estimate.pruning import check_room
 from fstlm.models.approximation import ORDERS, prune
 from fstlm.models.bimultigram import BimultigramOptions, learn_phrases
+from fstlm.models.cascade_model import CascadeModel
 from fstlm.models.mixture import fitted
-from fstlm.models.model import CascadeModel, Model
+from fstlm.models.model import Model
 from fstlm.models.ngram import class_ngram, estimate
 from fstlm.models.slotted import SlottedModel
 from fstlm.models.training import TextOptions, Training
@@ -91,44 +92,50 @@ def train_best(text: TextLike, options: BestOptions | None = None, dev: TextLike
     check_room(training.corpus.labels, options.max_ngrams)
     if training.dev is None and training.corpus.sentences >= _FEWEST_SENTENCES:
         training = _with_held_out(training)
-    recipes, held_out = _recipes(training, ORDERS[options.unit]), training.dev
+    parts = _parts(training, ORDERS[options.unit])
+    chosen = words = next(iter(parts.values()))
+    if training.dev is None:
+        note(f"chose a {next(iter(parts))} alone: the text is too short to hold any out; --dev gives a text to tune on")
+    else:
+        parts, chosen = _mixed(parts, training.dev)
+    if options.max_ngrams is not None:
+        chosen = _sized(chosen, words, options.max_ngrams, training.dev)
+    chosen = replace(chosen, details=options.recorded() | {"chosen": list(parts)})
+    return SlottedModel.of(chosen, training.slots) if isinstance(chosen, CascadeModel) else chosen
+
+
+def _parts(training: Training, order: int) -> dict[str, Model]:
+    """By name, the word model first."""
+    recipes, words, tokenization = _recipes(training, order), training.vocabulary, training.tokenization
     cascades = track(thread_map(lambda recipe: recipe(), recipes.values()), "training the parts", len(recipes))
-    parts = {
-        name: CascadeModel(
-            "bimultigram" if "phrases" in name else "ngram", training.vocabulary, training.tokenization, {}, cascade
-        )
+    return {
+        name: CascadeModel("bimultigram" if "phrases" in name else "ngram", words, tokenization, {}, cascade)
         for name, cascade in zip(recipes, cascades, strict=True)
     }
 
-    def perplexity(model: Model) -> float:
-        return (
-            0.0
-            if held_out is None
-            else float(np.exp(model._costs(held_out).mean() * held_out.size / len(held_out.tokens)))
-        )
 
-    words: Model = next(iter(parts.values()))
-    chosen = words
+def _perplexity(model: Model, text: Batch) -> float:
+    return float(np.exp(model._costs(text).sum() / len(text.tokens)))
+
+
+def _mixed(parts: dict[str, Model], held_out: Batch) -> tuple[dict[str, Model], Model]:
+    """The parts that earn their weight, and their mixture."""
+    models = list(parts.values())
+    weights = dict(zip(parts, fitted(models, held_out).weights, strict=True))
+    parts = {name: part for name, part in parts.items() if weights[name] >= _LEAST_WEIGHT}
+    mixture = fitted(list(parts.values()), held_out)
+    note("chose " + ", ".join(f"{weight:.2f} × {name}" for name, weight in zip(parts, mixture.weights, strict=True)))
+    together, alone = _perplexity(mixture, held_out), _perplexity(models[0], held_out)
+    note(f"held-out perplexity {together:.4g}; the word model alone has {alone:.4g}")
+    return parts, mixture if len(parts) > 1 else mixture.components[0]
+
+
+def _sized(best: Model, words: Model, size: int, held_out: Batch | None) -> Model:
+    """One automaton. When it is small, the word model may teach it better than the mixture does."""
     if held_out is None:
-        note(f"chose a {next(iter(parts))} alone: the text is too short to hold any out; --dev gives a text to tune on")
-    else:
-        weights = fitted(list(parts.values()), held_out).weights
-        parts = {
-            name: part for (name, part), weight in zip(parts.items(), weights, strict=True) if weight >= _LEAST_WEIGHT
-        }
-        mixture = fitted(list(parts.values()), held_out)
-        chosen = mixture if len(parts) > 1 else mixture.components[0]
-        note(
-            "chose " + ", ".join(f"{weight:.2f} × {name}" for name, weight in zip(parts, mixture.weights, strict=True))
-        )
-        note(f"held-out perplexity {perplexity(mixture):.4g}; the word model alone has {perplexity(words):.4g}")
-    if options.max_ngrams is not None:
-        teachers = {"the word model": words} if chosen is words else {"that": chosen, "the word model": words}
-        students = {name: prune(teacher, options.max_ngrams) for name, teacher in teachers.items()}
-        name, chosen = min(students.items(), key=lambda item: perplexity(item[1]))
-        note(
-            f"chose one automaton fitted to {name}"
-            + f"; held-out perplexity {perplexity(chosen):.4g}" * (held_out is not None)
-        )
-    chosen = replace(chosen, details=options.recorded() | {"chosen": list(parts)})
-    return SlottedModel.of(chosen, training.slots) if isinstance(chosen, CascadeModel) else chosen
+        return prune(words, size)
+    teachers = {"the word model": words} if best is words else {"that": best, "the word model": words}
+    students = {name: prune(teacher, size) for name, teacher in teachers.items()}
+    perplexity, name = min((_perplexity(student, held_out), name) for name, student in students.items())
+    note(f"chose one automaton fitted to {name}; held-out perplexity {perplexity:.4g}")
+    return students[name]

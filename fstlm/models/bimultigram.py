@@ -14,14 +14,14 @@ from fstlm.estimate.clustering import cluster, membership_costs
 from fstlm.estimate.em import Method, Schedule, Trained, edge_weights, run_em
 from fstlm.estimate.events import NEGLIGIBLE, Events, expected_events
 from fstlm.estimate.smoothing import SMOOTHERS, Smoothing, smooth
+from fstlm.models.cascade_model import CascadeModel
 from fstlm.models.classes import ClassOptions, with_classes
-from fstlm.models.model import CascadeModel
 from fstlm.models.multigram import frequent_phrases
 from fstlm.models.training import Training
 from fstlm.runtime.arrays import Floats, Ints
 from fstlm.runtime.options import MAX_ORDER, option
-from fstlm.search.compiled import match
 from fstlm.search.engine import search
+from fstlm.search.matching import match
 from fstlm.text.batch import Batch
 from fstlm.text.corpus import Corpus
 from fstlm.text.source import TextLike
@@ -100,7 +100,7 @@ def _expect_shard(batch: Batch, cascade: Cascade, order: int, method: Method) ->
 
 
 def expect_events(corpus: Corpus, cascade: Cascade, order: int, method: Method) -> tuple[float, Events]:
-    """The corpus's cost, and the numerators of equation 4 or 5."""
+    """The corpus's cost, and the numerators of Deligne and Sagisaka 1998, equation 4 or 5."""
     costs, cascade = [], replace(cascade, grammar=cascade.grammar.hashed())
 
     def events(part: tuple[float, Events]) -> Events:

@@ -29,17 +29,8 @@ def compare(models: Iterable[tuple[str, Model]], text: TextLike) -> list[Compari
     held, rows, tokens = replace(text, source=tuple(read_blocks(text))), [], set()
     for name, model in models:
         found = model.perplexity(held)
-        rows.append(
-            Comparison(
-                name,
-                model.kind,
-                model.parameters,
-                found.perplexity,
-                found.viterbi_perplexity,
-                found.oov,
-                found.normalised,
-            )
-        )
+        figures = (found.perplexity, found.viterbi_perplexity, found.oov, found.normalised)
+        rows.append(Comparison(name, model.kind, model.parameters, *figures))
         tokens.add(found.tokens)
     if len(tokens) > 1 or len({row.oov for row in rows}) > 1:
         warn(

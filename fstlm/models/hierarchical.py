@@ -14,8 +14,10 @@ from fstlm.automata.trie import Trie
 from fstlm.automata.wordlevel import Machine
 from fstlm.estimate.clustering import MAX_CLASSES
 from fstlm.estimate.em import Method
+from fstlm.models.cascade_model import listed
+from fstlm.models.choosers import Chooser, best_path
 from fstlm.models.classes import word_classes
-from fstlm.models.model import Chooser, Listed, Model, Parses, best_path, listed
+from fstlm.models.model import Listed, Model, Parses
 from fstlm.models.multigram import MultigramOptions, learn_dictionary
 from fstlm.models.training import TextOptions, Training
 from fstlm.runtime.arrays import Floats, owners_of, sum_by
@@ -46,14 +48,14 @@ class HierarchicalOptions(TextOptions):
 
 
 def _parsed(batch: Batch, level: Cascade) -> Batch:
-    """Equation 4: the text of the next level."""
+    """Zitouni 1998, equation 4: the text of the next level."""
     lattice = search(batch, level)
     return lattice.entries(lattice.best_paths())
 
 
 @dataclass(frozen=True, eq=False)
 class Hierarchy(Model):
-    """Its score is equation 5: the top level's best parse of the lower levels' best parses.
+    """Its score is the top level's best parse of the lower levels' best parses (Zitouni 1998, equation 5).
 
     Those of all sentences add up to less than 1. The exported machine sums over every parse instead.
     """

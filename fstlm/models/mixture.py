@@ -11,8 +11,9 @@ import numpy as np
 
 from fstlm.automata.wordlevel import Machine
 from fstlm.estimate.interpolation import mixture_weights
+from fstlm.models.choosers import Chooser
 from fstlm.models.context import Context
-from fstlm.models.model import Chooser, Listed, Model, Parses
+from fstlm.models.model import Listed, Model, Parses
 from fstlm.runtime.arrays import Floats, Ints, costs_of, owners_of, sum_by
 from fstlm.runtime.errors import FstlmError
 from fstlm.search.lattice import Lattice

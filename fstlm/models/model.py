@@ -7,46 +7,30 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import chain
 from typing import Any, ClassVar, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
-from fstlm.automata.cascade import Cascade
 from fstlm.automata.lexicon import Lexicon
 from fstlm.automata.wordlevel import Machine
-from fstlm.estimate.marginals import marginalised
 from fstlm.models.brackets import Brackets, Segmentation
-from fstlm.models.context import CascadeContext, Context
+from fstlm.models.choosers import Chooser, best_path, n_best_chooser, sampling_chooser
+from fstlm.models.context import Context
 from fstlm.models.report import LN10, Perplexity, Tally
 from fstlm.runtime.arrays import Floats, Ints
 from fstlm.runtime.errors import FstlmError
 from fstlm.runtime.options import check_range
 from fstlm.runtime.progress import track
-from fstlm.search.alternatives import n_best_paths, sampled_paths
-from fstlm.search.engine import search
-from fstlm.search.generate import generate
-from fstlm.search.lattice import Lattice, Paths
-from fstlm.search.prefixes import word_costs
 from fstlm.text.batch import Batch
 from fstlm.text.sentences import Sentences, Tokenization
 from fstlm.text.source import Text, TextLike
-from fstlm.text.vocabulary import FIRST_WORD, RESERVED, UNK, Vocabulary
+from fstlm.text.vocabulary import FIRST_WORD, UNK, Vocabulary
 
 R = TypeVar("R")
 
-MAX_ALTERNATIVES = 100_000
-_NORMALISED = 1e-4  # how far from 1 a state may sum, given the digits of an ARPA file
 
 Listed: TypeAlias = tuple[tuple[str, ...], float]  # a phrase and its probability
-
-Chooser = Callable[[Lattice], tuple[Ints, Paths]]
-"""Picks paths from a lattice, and gives the sentence of each."""
-
-
-def best_path(lattice: Lattice) -> tuple[Ints, Paths]:
-    return np.arange(len(lattice.ends)), lattice.best_paths()
 
 
 class Parses(NamedTuple):
@@ -85,7 +69,7 @@ class Model(ABC):
 
     def n_best_segmentations(self, text: TextLike, n: int) -> Iterator[list[Segmentation]]:
         """For each line, its `n` most likely segmentations, or as many as it has."""
-        return self._alternatives(text, n_best_chooser(n))
+        return self._alternatives(text, n_best_chooser(n, segmentations=True))
 
     def sampled_segmentations(self, text: TextLike, n: int, seed: int = 0) -> Iterator[list[Segmentation]]:
         """For each line, `n` segmentations drawn by their probability given the line."""
@@ -234,111 +218,3 @@ class Model(ABC):
             return found
 
         return chain.from_iterable(self._read(text, work, verbatim=True))
-
-
-def listed(cascade: Cascade, tokens: list[str]) -> list[Listed]:
-    """A cascade's phrases with their probability after the empty history, the most likely first."""
-    lexicon = cascade.lexicon
-    probability = np.bincount(lexicon.node, np.exp(-cascade.entry_costs - lexicon.cost))
-    nodes = np.argsort(-probability, kind="stable")[: np.count_nonzero(probability)]
-    phrases = (tuple(tokens[label] for label in phrase) for phrase in lexicon.trie.sequences(nodes).lists())
-    return list(zip(phrases, probability[nodes].tolist(), strict=True))
-
-
-def n_best_chooser(n: int) -> Callable[[Sentences], Chooser]:
-    check_range("n_best", n, 1, MAX_ALTERNATIVES)
-    return lambda _: lambda lattice: n_best_paths(lattice, n)
-
-
-def sampling_chooser(n: int, seed: int) -> Callable[[Sentences], Chooser]:
-    """Each block has a generator of its own, so that the draws do not depend on the threads."""
-    check_range("samples", n, 1, MAX_ALTERNATIVES)
-    check_range("seed", seed, 0)
-    return lambda text: lambda lattice: sampled_paths(lattice, n, np.random.default_rng([seed, text.block.line]))
-
-
-@dataclass(frozen=True, eq=False)
-class CascadeModel(Model):
-    """A model that is one lexicon and one grammar."""
-
-    cascade: Cascade
-
-    @property
-    def parameters(self) -> int:
-        return self.cascade.parameters
-
-    def dictionary(self) -> list[Listed]:
-        return listed(self.cascade, self.vocabulary.words)
-
-    def _members(self) -> Lexicon | None:
-        lexicon, partner = self.cascade.lexicon, self.cascade.partner
-        if partner is not None:
-            return lexicon.writing(partner.class_of, partner.cost)
-        return lexicon if "classes" in self.details or lexicon.cost.any() else None
-
-    def _unit_names(self) -> list[str]:
-        """A name for each label of the grammar: its phrase, if it has just one."""
-        lexicon, words, join = self.cascade.lexicon, self.vocabulary.words, self.tokenization.separator.join
-        names = [f"class {unit - FIRST_WORD + 1}" for unit in range(self.cascade.grammar.labels)]
-        alone = np.flatnonzero(np.bincount(lexicon.unit)[lexicon.unit] == 1)
-        for unit, phrase in zip(lexicon.unit[alone], lexicon.phrases().take(alone).lists(), strict=True):
-            names[unit] = join(words[label] for label in phrase)
-        return [*RESERVED, *names[FIRST_WORD:]]
-
-    def _machine(self) -> Machine:
-        return Machine(self.cascade, len(self.vocabulary))
-
-    def start(self) -> Context:
-        return CascadeContext(self.vocabulary, self.tokenization, self.cascade, {(self.cascade.start, 0): 1.0})
-
-    def _word_costs(self, batch: Batch, opening: bool = True) -> Floats:
-        return word_costs(batch, self.cascade if opening else self._midway)
-
-    @cached_property
-    def _midway(self) -> Cascade:
-        """For n-grams cut out of their sentence. A short history of words may hide a long one of classes."""
-        lexicon, grammar, partner = self.cascade.lexicon, self.cascade.grammar, self.cascade.partner
-        partner = partner and partner._replace(grammar=marginalised(partner.grammar))
-        return Cascade(lexicon, grammar if lexicon.is_identity else marginalised(grammar), partner, opening=False)
-
-    def _has_one_path(self) -> bool:
-        lexicon = self.cascade.lexicon
-        return len(lexicon) == len(lexicon.trie) == len(self.vocabulary) and not self._machine().slots
-
-    def _search(self, batch: Batch) -> Lattice:
-        return search(batch, self.cascade)
-
-    def _costs(self, batch: Batch) -> Floats:
-        return self._search(batch).total_costs()
-
-    def _costs_and_best(self, batch: Batch) -> tuple[Floats, Floats]:
-        lattice = self._search(batch)
-        return lattice.total_costs(), lattice.best_paths().cost
-
-    def _parse(self, batch: Batch, choose: Chooser) -> Parses:
-        lattice = self._search(batch)
-        sentence, paths = choose(lattice)
-        edges = paths.edges.tokens
-        lengths = lattice.place[lattice.edges.target[edges]] - lattice.place[lattice.edges.source[edges]]
-        return Parses(sentence, paths.cost, [Batch(lengths, paths.edges.offsets)])
-
-    def _generate(self, count: int, max_length: int, random: np.random.Generator) -> Batch:
-        return generate(self.cascade, count, max_length, random)
-
-    def _sizes(self) -> dict[str, Any]:
-        lexicon, grammar = self.cascade.lexicon, self.cascade.grammar
-        arcs, error = int(np.isfinite(grammar.arcs.cost).sum()), float(np.abs(grammar.totals() - 1).max())
-        return {
-            "units": int(np.isfinite(self.cascade.entry_costs).sum()),
-            "longest_phrase": lexicon.trie.order,
-            "states": grammar.states,
-            "arcs": arcs + grammar.states - 1,
-            "order": grammar.order,
-            "ngrams": grammar.ngrams,
-            "ngrams_by_length": np.diff(grammar.arcs.first[grammar.state_bounds]).tolist(),
-            "states_by_history_length": np.diff(grammar.state_bounds).tolist(),
-            **({"classes": int(members.unit.max()) + 1 - FIRST_WORD} if (members := self._members()) else {}),
-            **({"class_weight": self.cascade.partner.weight} if self.cascade.partner else {}),
-            "normalisation_error": error,
-            "normalised": error < _NORMALISED,
-        }

@@ -11,7 +11,7 @@ from fstlm.automata.grammar import Grammar
 from fstlm.automata.lexicon import Lexicon
 from fstlm.estimate.counting import count_ngrams, frequent
 from fstlm.estimate.em import Method, Schedule, Trained, expect, run_em
-from fstlm.models.model import CascadeModel
+from fstlm.models.cascade_model import CascadeModel
 from fstlm.models.training import TextOptions, Training
 from fstlm.runtime.arrays import Bools, Floats, costs_of, ratio
 from fstlm.runtime.errors import FstlmError
@@ -49,7 +49,7 @@ def train_multigram(text: TextLike, options: MultigramOptions | None = None) -> 
 
 
 def learn_dictionary(corpus: Corpus, options: MultigramOptions) -> Trained:
-    """The paper's section 5: relative frequencies of all frequent sequences, then equation 5 or 6."""
+    """Relative frequencies of all frequent sequences, then Deligne and Bimbot 1995, equation 5 or 6."""
     floor = 0.5 / corpus.tokens if options.floor is None else options.floor
     lexicon, counts = frequent_phrases(corpus, options.max_length, options.min_count)
     unused = [EPSILON, BOS] if options.eos else [EPSILON, BOS, EOS]

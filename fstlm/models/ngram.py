@@ -12,8 +12,8 @@ from fstlm.estimate.merging import divergences, merge_states
 from fstlm.estimate.smoothing import SMOOTHERS, Smoothing, smooth
 from fstlm.estimate.tuning import tuned_kneser_ney
 from fstlm.models.approximation import ORDERS
+from fstlm.models.cascade_model import CascadeModel
 from fstlm.models.classes import ClassOptions, with_classes, word_classes
-from fstlm.models.model import CascadeModel
 from fstlm.models.training import TextOptions, Training
 from fstlm.runtime.options import MAX_ORDER, option
 from fstlm.runtime.progress import note

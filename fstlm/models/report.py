@@ -6,7 +6,7 @@ import math
 from collections import Counter
 from dataclasses import dataclass, field
 
-from fstlm.runtime.errors import error_at, quoted
+from fstlm.runtime.errors import no_sentences, quoted
 from fstlm.runtime.progress import warn
 from fstlm.text.vocabulary import Vocabulary
 
@@ -51,7 +51,7 @@ class Tally:
 
     def perplexity(self, name: str, normalised: bool) -> Perplexity:
         if not self.tokens:
-            raise error_at(name, None, "holds no sentences; give a text with one sentence a line")
+            raise no_sentences(name)
         oov = self.unknown.total()
         shared = oov * math.log(len(self.unknown) or 1)
         costs = (self.cost, self.best_cost, self.cost + shared, self.category_cost)
@@ -73,13 +73,12 @@ class Tally:
             return 3 * sum(self.unknown[word] for word in words) > oov
 
         folded = {word.casefold() for word in vocabulary.words}
+        numbered = [word for word in self.unknown if any(map(str.isdigit, word))]
         if explains([word for word in self.unknown if word.casefold() in folded]):
             cause = "their case differs from the training text's; train with --lowercase"
         elif explains([word for word in self.unknown if word.strip(".,;:!?\"'()").casefold() in folded]):
             cause = "punctuation is attached to them; tokenise the text as the training text was"
-        elif len(ids := [word for word in self.unknown if any(map(str.isdigit, word))]) >= self.sentences and explains(
-            ids
-        ):
+        elif len(numbered) >= self.sentences and explains(numbered):
             cause = "the lines seem to open with utterance ids; pass --ids"
         else:
             cause = "the text may be of another language, domain or encoding than the training text"

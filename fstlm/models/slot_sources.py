@@ -18,6 +18,7 @@ from fstlm.automata.trie import Trie
 from fstlm.runtime.arrays import costs_of, sum_by
 from fstlm.runtime.errors import FstlmError, error_at, quoted
 from fstlm.runtime.output import PathLike
+from fstlm.runtime.signatures import OPENFST, begins_with
 from fstlm.text.batch import Batch
 from fstlm.text.lists import read_weighted_phrases
 from fstlm.text.sentences import Tokenization
@@ -27,7 +28,6 @@ from fstlm.text.vocabulary import Vocabulary
 SlotSources: TypeAlias = Mapping[str, PathLike | Iterable[str]]
 
 _MOST_STRINGS = 1_000_000
-_FST_MAGIC = b"\xd6\xfd\xb2\x7e"
 
 
 def read_slots_from(sources: SlotSources, tokenization: Tokenization, encoding: str | None) -> list[Slot]:
@@ -41,7 +41,7 @@ def read_slots_from(sources: SlotSources, tokenization: Tokenization, encoding: 
             raise FstlmError(f"a slot's name is letters, digits, '_', '.' and '-', not {quoted(name)}")
         if isinstance(source, str) and source.startswith("@") and not os.path.exists(source):
             acceptor = _of_symbols(*_built_in(source[1:]), tokenization)
-        elif isinstance(source, str | os.PathLike) and _is_fst(source):
+        elif isinstance(source, str | os.PathLike) and begins_with(source, OPENFST):
             acceptor = _of_file(source, tokenization)
         else:
             acceptor = _of_phrases(read_weighted_phrases(Text(source, encoding)), tokenization)
@@ -53,13 +53,6 @@ def read_slots_from(sources: SlotSources, tokenization: Tokenization, encoding: 
                 f"the slot {name} must have members, none empty and none with <s>, </s> or <unk>"
             ) from None
     return slots
-
-
-def _is_fst(path: PathLike) -> bool:
-    if not (os.path.isfile(path) and os.access(path, os.R_OK)):
-        return False
-    with open(path, "rb") as file:
-        return file.read(4) == _FST_MAGIC
 
 
 def _built_in(name: str) -> tuple[Fst, dict[int, str]]:

@@ -11,8 +11,9 @@ import numpy as np
 
 from fstlm.automata.slots import Slot, SlotMachine
 from fstlm.automata.wordlevel import Machine
+from fstlm.models.cascade_model import CascadeModel
 from fstlm.models.context import Context
-from fstlm.models.model import CascadeModel, Model
+from fstlm.models.model import Model
 from fstlm.models.slot_sources import SlotSources, read_slots_from
 from fstlm.runtime.arrays import Floats, costs_of, ratio
 from fstlm.runtime.errors import FstlmError

@@ -15,7 +15,8 @@ from fstlm.automata.lexicon import Lexicon
 from fstlm.automata.trie import Trie
 from fstlm.automata.wordlevel import Machine
 from fstlm.estimate.guesser import Guesser
-from fstlm.models.model import CascadeModel, Chooser, best_path, n_best_chooser
+from fstlm.models.cascade_model import CascadeModel
+from fstlm.models.choosers import Chooser, best_path, n_best_chooser
 from fstlm.models.report import LN10, Tally
 from fstlm.runtime.arrays import Floats, Ints, group, pair_keys, ranges, sum_by
 from fstlm.runtime.errors import error_at

@@ -11,7 +11,7 @@ import numpy as np
 
 from fstlm.automata.cascade import Cascade
 from fstlm.automata.slots import Slot
-from fstlm.models.model import CascadeModel
+from fstlm.models.cascade_model import CascadeModel
 from fstlm.models.slot_sources import SlotSources, read_slots_from
 from fstlm.models.slotted import SlottedModel, with_slot_words
 from fstlm.runtime.errors import FstlmError
@@ -75,10 +75,8 @@ class Training(NamedTuple):
         if slots or listed or options.vocab_size or options.vocab_min_count:
             chosen = Vocabulary([*_chosen_words(vocabulary, corpus, listed, options), *(slot.token for slot in slots)])
             labels, vocabulary = chosen.labels(vocabulary.words), chosen
-            corpus, held_out = (
-                corpus.relabelled(labels, len(chosen)),
-                None if held_out is None else held_out.relabelled(labels),
-            )
+            corpus = corpus.relabelled(labels, len(chosen))
+            held_out = None if held_out is None else held_out.relabelled(labels)
         return Training(tokenization, vocabulary, corpus, held_out, slots)
 
     def model(self, kind: str, options: Options, cascade: Cascade, **details: Any) -> CascadeModel:

@@ -145,17 +145,8 @@ def train_varigram(text: TextLike, options: VarigramOptions | None = None, dev: 
         uses = uses.plus(_Uses(words[new], their_tags[new], np.full(new.sum(), _LISTED_COUNT)))
     lexicon = _emissions(seen, uses, len(vocabulary), tag_of, len(tags), options.eta)
     prior = (sum_by(uses.unit, uses.times, len(tag_of)) / uses.times.sum()).astype(np.float32)
-    return Tagger(
-        "varigram",
-        vocabulary,
-        tokenization,
-        options.recorded(),
-        Cascade(lexicon, grammar),
-        tags,
-        tag_of,
-        prior,
-        guesser,
-    )
+    cascade = Cascade(lexicon, grammar)
+    return Tagger("varigram", vocabulary, tokenization, options.recorded(), cascade, tags, tag_of, prior, guesser)
 
 
 def _categories(uses: _Uses, tags: int, own: int) -> tuple[Ints, Ints]:
@@ -188,8 +179,10 @@ def _guesser(seen: _Uses, vocabulary: Vocabulary, tags: Vocabulary, tag_of: Ints
 
 
 def _emissions(seen: _Uses, uses: _Uses, words: int, tag_of: Ints, tags: int, eta: float) -> Lexicon:
-    """Equations 8 to 10. Together they say that a category writes `<unk>` with the probability of equation 9,
-    and shares the rest among its words by their counts; in that form no category is too small for them.
+    """Niesler and Woodland 1996, equations 8 to 10.
+
+    Together they say that a category writes `<unk>` with the probability of equation 9, and shares the rest
+    among its words by their counts. In that form no category is too small for them.
     """
     size = len(tag_of)
     once = (sum_by(seen.word, seen.times, words)[seen.word] == 1) & (seen.word >= FIRST_WORD)

@@ -22,6 +22,19 @@ def offsets_of(lengths: Ints) -> Ints:
     return offsets
 
 
+def offsets_by(owners: Ints, count: int) -> Ints:
+    """The offsets of `count` runs, once elements are sorted by their owner."""
+    return offsets_of(np.bincount(owners, minlength=count))
+
+
+def inserted(values: Array, places: Ints, more: Array | int) -> Array:
+    """`np.insert` at ascending places, without its sort."""
+    result, is_new = np.empty(len(values) + len(places), values.dtype), np.zeros(len(values) + len(places), bool)
+    is_new[places + np.arange(len(places))] = True
+    result[is_new], result[~is_new] = more, values
+    return result
+
+
 def owners_of(offsets: Ints) -> Ints:
     """For each element of a row of runs, the index of its run."""
     return np.repeat(np.arange(len(offsets) - 1, dtype=np.int32), np.diff(offsets))

@@ -19,6 +19,10 @@ def error_at(file: str | os.PathLike[str], line: int | None, cause: str) -> Fstl
     return FstlmError(f"{place}: {cause}")
 
 
+def no_sentences(file: str) -> FstlmError:
+    return error_at(file, None, "holds no sentences; give a text with one sentence a line")
+
+
 def reason(error: BaseException) -> str:
     """What a library or the system says went wrong, as a lower-case phrase on one line."""
     text = " ".join(str(getattr(error, "strerror", None) or error).split()) or type(error).__name__

@@ -96,11 +96,8 @@ class _Prefetch(Kernel):
         @numba.extending.intrinsic
         def hint(_: Any, array: Any, row: Any) -> Any:
             def generate(context: Any, builder: Any, _: Any, arguments: Any) -> None:
-                held, byte, word = (
-                    context.make_array(array)(context, builder, arguments[0]),
-                    ir.IntType(8),
-                    ir.IntType(32),
-                )
+                held = context.make_array(array)(context, builder, arguments[0])
+                byte, word = ir.IntType(8), ir.IntType(32)
                 offset = builder.mul(arguments[1], builder.extract_value(held.strides, 0))
                 address = builder.gep(builder.bitcast(held.data, byte.as_pointer()), [offset])
                 kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])

@@ -3,22 +3,18 @@
 from __future__ import annotations
 
 import heapq
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from itertools import count, islice
 from typing import Any
 
 import numpy as np
 
-from fstlm.runtime.arrays import Ints, offsets_of, owners_of, sum_by
+from fstlm.runtime.arrays import Ints, offsets_by, owners_of, sum_by
 from fstlm.search.generate import Urns
 from fstlm.search.lattice import Lattice, Paths
 from fstlm.text.batch import Batch
 
-
-def incoming(lattice: Lattice) -> Batch:
-    """For each node, the edges into it."""
-    target = lattice.edges.target
-    return Batch(np.argsort(target, kind="stable"), offsets_of(np.bincount(target, minlength=lattice.nodes)))
+_PATHS_A_RESULT = 50
 
 
 def cheapest_paths(lattice: Lattice) -> Callable[[int], Iterator[tuple[float, list[int]]]]:
@@ -31,7 +27,7 @@ def cheapest_paths(lattice: Lattice) -> Callable[[int], Iterator[tuple[float, li
     reached = np.flatnonzero(np.isfinite(best[edges.source] + edges.cost))
     detour = best[edges.source[reached]] + edges.cost[reached] - best[edges.target[reached]]
     order = np.lexsort((detour, edges.target[reached]))
-    edge, first = reached[order], offsets_of(np.bincount(edges.target[reached], minlength=lattice.nodes))
+    edge, first = reached[order], offsets_by(edges.target[reached], lattice.nodes)
     into, behind, source = edge.item, detour[order].item, edges.source[edge].item
 
     def paths(sentence: int) -> Iterator[tuple[float, list[int]]]:
@@ -55,10 +51,28 @@ def cheapest_paths(lattice: Lattice) -> Callable[[int], Iterator[tuple[float, li
     return paths
 
 
-def n_best_paths(lattice: Lattice, n: int) -> tuple[Ints, Paths]:
-    """Up to `n` paths for each sentence, cheapest first, and the sentence of each."""
-    paths_of = cheapest_paths(lattice)
-    found = [(sentence, *path) for sentence in range(len(lattice.ends)) for path in islice(paths_of(sentence), n)]
+def distinct(
+    paths: Iterator[tuple[float, list[int]]], key: Callable[[list[int]], Hashable], n: int
+) -> list[tuple[float, list[int]]]:
+    """The first path with each key, up to `n` of them. A bounded number is tried, since nearly all may be alike."""
+    found: dict[Hashable, tuple[float, list[int]]] = {}
+    for cost, path in islice(paths, n * _PATHS_A_RESULT):
+        found.setdefault(key(path), (cost, path))
+        if len(found) == n:
+            break
+    return list(found.values())
+
+
+def n_best_paths(lattice: Lattice, n: int, by_places: bool = False) -> tuple[Ints, Paths]:
+    """Up to `n` paths for each sentence, cheapest first, and the sentence of each.
+
+    With `by_places`, of the paths through the same places only the cheapest counts.
+    """
+    paths_of, reached = cheapest_paths(lattice), lattice.place[lattice.edges.target]
+    key = (lambda path: reached[path].tobytes()) if by_places else tuple
+    if by_places and (reached == lattice.place[lattice.edges.source] + 1).all():
+        n = 1
+    found = [(number, *path) for number in range(len(lattice.ends)) for path in distinct(paths_of(number), key, n)]
     paths = Paths(Batch.of([path for _, _, path in found]), np.array([cost for _, cost, _ in found]))
     return np.array([sentence for sentence, _, _ in found], np.int64), paths
 
@@ -75,10 +89,8 @@ def sampled_paths(lattice: Lattice, n: int, random: np.random.Generator) -> tupl
     """`n` paths for each sentence, drawn by their posterior probability, and the sentence of each."""
     edges, forward = lattice.edges, lattice.forward_costs()
     shares = forward[edges.source] + edges.cost - np.where(np.isfinite(forward), forward, 0)[edges.target]
-    arrivals, owners = (
-        Urns.of(edges.target, shares, lattice.nodes),
-        np.repeat(np.flatnonzero(np.isfinite(forward[lattice.ends])), n),
-    )
+    arrivals = Urns.of(edges.target, shares, lattice.nodes)
+    owners = np.repeat(np.flatnonzero(np.isfinite(forward[lattice.ends])), n)
     walker, node, walkers, taken = np.arange(len(owners)), lattice.ends[owners], [], []
     while (going := arrivals.first[node] < arrivals.first[node + 1]).any():
         walkers.append(walker := walker[going])

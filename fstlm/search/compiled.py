@@ -1,4 +1,4 @@
-"""The compiled engine: both compositions done on the fly, a batch of sentences at a time."""
+"""The compiled engine: composing matched phrases with a grammar on the fly, a batch of sentences at a time."""
 
 from __future__ import annotations
 
@@ -8,20 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from fstlm.automata.cascade import Cascade, Transitions, advance, announce
-from fstlm.automata.lexicon import Lexicon
-from fstlm.automata.trie import hashed_child, home_slot
-from fstlm.runtime.arrays import Floats, Ints, offsets_of
-from fstlm.runtime.kernels import kernel, prefetch
+from fstlm.runtime.arrays import Floats, Ints, offsets_by
+from fstlm.runtime.kernels import kernel
 from fstlm.search.lattice import Edges, Lattice
-from fstlm.text.batch import Batch
 
 _START, _END = 1, 2
 _BUCKETS = 1 << 12
-_LANES = 16
 
 
 class Pruning(NamedTuple):
-    """An inexact search for lexicons of single words (Niesler and Woodland, section 2.3).
+    """An inexact search for lexicons of single words (Niesler and Woodland 1996, section 2.3).
 
     Paths are not merged. After each word only the best are kept, and they share the probability of the
     others (equation 15), so that the next word still has a distribution.
@@ -32,16 +28,6 @@ class Pruning(NamedTuple):
 
 
 EXACT = Pruning(0, 0.0)
-
-
-class _Phrases(NamedTuple):
-    """A lexicon's arrays."""
-
-    child_table: Ints
-    fallback: Ints
-    ending: Batch
-    length: Ints
-    cost: Floats
 
 
 class _Spans(NamedTuple):
@@ -64,52 +50,6 @@ class _Nodes(NamedTuple):
     bucket: Ints  # the newest node in each bucket, or -1
     score: Floats  # under pruning, the cost of the one path to each node
     made: Ints  # one element: how many there are
-
-
-class _Lanes(NamedTuple):
-    """Stretches of a batch that are scanned by turns, so that each one's memory is fetched while the others work."""
-
-    at: Ints  # the next token
-    stop: Ints
-    node: Ints  # from which that token is tried
-
-
-@kernel
-def _scan(tokens: Ints, phrases: _Phrases, lanes: _Lanes, nodes: Ints) -> None:
-    """Sets `nodes`, which comes in as -1 where a sentence starts, to the longest trie node that ends at each token."""
-    table, busy = phrases.child_table, True
-    while busy:
-        busy = False
-        for lane in range(_LANES):
-            at, node = np.uint64(lanes.at[lane]), lanes.node[lane]
-            if at < np.uint64(lanes.stop[lane]):
-                word, busy = tokens[at], True
-                child = hashed_child(table, node, word) if nodes[at] == 0 else -1
-                shorter = phrases.fallback[np.uint64(node)] if nodes[at] == 0 else 0
-                done = (child >= 0) | (shorter == 0)
-                node = child if child >= 0 else shorter if shorter else word
-                nodes[at] = node if done else 0
-                at += np.uint64(done)
-                lanes.at[lane], lanes.node[lane] = at, node
-                prefetch(table, home_slot(table, node, tokens[min(at, np.uint64(len(tokens) - 1))]))
-                prefetch(phrases.fallback, node)
-
-
-@kernel
-def _match(offsets: Ints, firsts: Ints, stops: Ints, phrases: _Phrases, edges: Edges) -> None:
-    """Sentence ∘ lexicon, sorted by target. Token t ends the entries `firsts[t]:stops[t]` of `phrases.ending`."""
-    e, one = np.uint64(0), np.uint64(1)
-    for sentence in range(len(offsets) - 1):
-        for at in range(offsets[sentence], offsets[sentence + 1]):
-            coming = firsts[min(at + _LANES, len(firsts) - 1)]
-            prefetch(phrases.length, coming)
-            prefetch(phrases.ending.tokens, coming)
-            prefetch(phrases.cost, coming)
-            i, stop = np.uint64(firsts[at]), np.uint64(stops[at])
-            while i < stop:
-                edges.source[e], edges.target[e] = at + sentence + 1 - phrases.length[i], at + sentence + 1
-                edges.entry[e], edges.cost[e] = phrases.ending.tokens[i], phrases.cost[i]
-                e, i = e + one, i + one
 
 
 @kernel
@@ -191,23 +131,6 @@ def _compose(
     return count
 
 
-def _room_for(size: int) -> Edges:
-    return Edges(np.empty(size, np.int32), np.empty(size, np.int32), np.empty(size, np.int32), np.empty(size))
-
-
-def match(batch: Batch, lexicon: Lexicon) -> Lattice:
-    """Sentence ∘ lexicon."""
-    if lexicon.is_identity:
-        return Lattice.of_text(batch)
-    phrases = _Phrases(lexicon.trie.child_table, lexicon.trie.fallback, *lexicon.ending_entries)
-    nodes, cuts = np.zeros(len(batch.tokens) + 1, np.int32), np.arange(_LANES + 1) * len(batch.tokens) // _LANES
-    nodes[batch.offsets], cuts = -1, batch.offsets[np.searchsorted(batch.offsets, cuts)]
-    _scan(batch.tokens, phrases, _Lanes(cuts[:-1].copy(), cuts[1:], np.zeros(_LANES, np.int32)), nodes)
-    firsts, stops = phrases.ending.offsets.take(nodes[:-1]), phrases.ending.offsets[1:].take(nodes[:-1])
-    _match(batch.offsets, firsts, stops, phrases, edges := _room_for(int(stops.sum() - firsts.sum())))
-    return Lattice.over_text(edges, batch)
-
-
 def compose(matched: Lattice, cascade: Cascade, pruning: Pruning = EXACT) -> Lattice:
     """(Sentence ∘ lexicon) ∘ grammar."""
     if cascade.is_memoryless:
@@ -216,7 +139,7 @@ def compose(matched: Lattice, cascade: Cascade, pruning: Pruning = EXACT) -> Lat
     role = np.zeros(matched.nodes, np.int8)
     role[matched.starts] |= _START
     role[matched.ends] |= _END
-    first = offsets_of(np.bincount(matched.edges.source, minlength=matched.nodes))
+    first = offsets_by(matched.edges.source, matched.nodes)
     leaving = matched.edges
     if (leaving.source[1:] < leaving.source[:-1]).any():
         order = np.argsort(leaving.source, kind="stable")
@@ -224,7 +147,7 @@ def compose(matched: Lattice, cascade: Cascade, pruning: Pruning = EXACT) -> Lat
     spans = _Spans(first, role, leaving, cascade.lexicon.unit.take(leaving.entry))
     size = len(matched.edges.cost) * (1 if cascade.lexicon.is_identity else 8) + 1
     while True:
-        most, edges = size + matched.nodes, _room_for(size)
+        most, edges = size + matched.nodes, Edges.room_for(size)
         place, sibling, collision = (np.empty(most, np.int32) for _ in range(3))
         oldest, bucket = np.full(matched.nodes, -1, np.int32), np.full(_BUCKETS, -1, np.int32)
         score, best = np.empty(most if pruning.hypotheses else 0), np.empty(pruning.hypotheses + 1)

@@ -7,6 +7,7 @@ from fstlm.runtime.errors import FstlmError
 from fstlm.runtime.settings import settings
 from fstlm.search import compiled
 from fstlm.search.lattice import Lattice
+from fstlm.search.matching import match
 from fstlm.search.walks import match_lattice
 from fstlm.text.batch import Batch
 
@@ -19,7 +20,7 @@ def search(batch: Batch, cascade: Cascade, pruning: compiled.Pruning | None = No
         if pruning is not None:
             raise FstlmError("the openfst engine searches exactly; use --engine compiled to limit the hypotheses")
         return openfst.search(Lattice.of_text(batch), cascade)
-    return compiled.compose(compiled.match(batch, cascade.lexicon), cascade, pruning or compiled.EXACT)
+    return compiled.compose(match(batch, cascade.lexicon), cascade, pruning or compiled.EXACT)
 
 
 def search_lattice(words: Lattice, cascade: Cascade) -> Lattice:

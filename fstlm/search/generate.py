@@ -9,7 +9,7 @@ import numpy as np
 from fstlm.automata.cascade import Cascade
 from fstlm.automata.grammar import Grammar
 from fstlm.automata.trie import find
-from fstlm.runtime.arrays import Floats, Ints, offsets_of
+from fstlm.runtime.arrays import Floats, Ints
 from fstlm.text.batch import Batch
 from fstlm.text.vocabulary import EOS
 
@@ -26,9 +26,9 @@ class Urns(NamedTuple):
     @staticmethod
     def of(urn: Ints, cost: Floats, urns: int = 0) -> Urns:
         """Item i goes into `urn[i]`."""
-        item = np.argsort(urn, kind="stable")
+        item, first = Batch.by_owner(urn, urns)
         cumulative = np.concatenate([[0], np.cumsum(np.exp(-cost[item].astype(np.float64)))])
-        return Urns(offsets_of(np.bincount(urn, minlength=urns)), item, cumulative)
+        return Urns(first, item, cumulative)
 
     def totals(self, urns: Ints) -> Floats:
         return self.cumulative[self.first[urns + 1]] - self.cumulative[self.first[urns]]
@@ -44,11 +44,8 @@ class _Labels:
     """Draws a grammar's next label."""
 
     def __init__(self, grammar: Grammar, random: np.random.Generator) -> None:
-        self.grammar, self.random, self.arcs = (
-            grammar,
-            random,
-            Urns.of(grammar.source, grammar.arcs.cost, grammar.states),
-        )
+        self.grammar, self.random = grammar, random
+        self.arcs = Urns.of(grammar.source, grammar.arcs.cost, grammar.states)
 
     def draw(self, states: Ints) -> Ints:
         """A state's own arc or, with what they leave, a label from the back-off state that it has no arc for."""
@@ -75,10 +72,8 @@ def generate(cascade: Cascade, count: int, max_length: int, random: np.random.Ge
     lexicon, partner, own = cascade.lexicon, cascade.partner, _Labels(cascade.grammar, random)
     entries, phrases = Urns.of(lexicon.unit, lexicon.cost, cascade.grammar.labels), lexicon.phrases()
     if partner is not None:
-        classes, members = (
-            _Labels(partner.grammar, random),
-            Urns.of(partner.class_of, partner.cost, partner.grammar.labels),
-        )
+        classes = _Labels(partner.grammar, random)
+        members = Urns.of(partner.class_of, partner.cost, partner.grammar.labels)
     going, states, lengths = np.arange(count), np.full(count, cascade.start), np.zeros(count, np.int64)
     owners, chosen = [], []
     while len(going):

@@ -24,6 +24,10 @@ class Edges(NamedTuple):
     entry: Ints  # of the lexicon
     cost: Floats
 
+    @staticmethod
+    def room_for(size: int) -> Edges:
+        return Edges(np.empty(size, np.int32), np.empty(size, np.int32), np.empty(size, np.int32), np.empty(size))
+
 
 class _Forward(NamedTuple):
     """The forward probability of a node is mass * _TINY ** scale, so that no line is long enough to underflow."""
@@ -42,6 +46,7 @@ class Paths(NamedTuple):
 
 @kernel
 def _forward(edges: Edges, forward: _Forward) -> None:
+    """The mass comes in as 1 at the start nodes and 0 elsewhere."""
     probability, mass, scale = forward
     for e in range(len(probability)):
         source, target = edges.source[e], edges.target[e]

@@ -16,7 +16,7 @@ import pywrapfst
 from fstlm.automata.cascade import Cascade
 from fstlm.automata.lexicon import Lexicon
 from fstlm.automata.transducer import Fst, Transducer
-from fstlm.runtime.arrays import Floats, Ints, offsets_of
+from fstlm.runtime.arrays import Floats, Ints, offsets_by, offsets_of
 from fstlm.search.lattice import Edges, Lattice, Paths
 from fstlm.text.batch import Batch
 
@@ -124,7 +124,7 @@ def _with_grammar(phrases: Fst, cascade: Cascade, start: int, end: int) -> _Sent
     place, state = np.full(size, start, np.int32), np.full(size, cascade.start, np.int64)
     place[reached], state[reached] = composed.ilabel, states[target.ravel()[arc]]
     place[-1], state[-1] = end, 0
-    final, first = np.append(np.full(size - 1, np.inf), 0), offsets_of(np.bincount(source, minlength=size))
+    final, first = np.append(np.full(size - 1, np.inf), 0), offsets_by(source, size)
     entry = entries[arc % max(len(entries), 1)]
     return _Sentence(
         Transducer(0, final, first, entry, np.arange(len(arc)) + 1, composed.weight, reached), place, state

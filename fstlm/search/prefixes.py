@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fstlm.automata.cascade import Cascade
-from fstlm.runtime.arrays import Floats, Ints, costs_of, group, offsets_of, pair_keys, ranges, sum_by
+from fstlm.runtime.arrays import Floats, Ints, costs_of, group, pair_keys, ranges, sum_by
 from fstlm.search.engine import search
 from fstlm.search.lattice import Lattice
 from fstlm.search.walks import walks
@@ -52,10 +52,7 @@ def word_costs(batch: Batch, cascade: Cascade) -> Floats:
     forward = lattice.forward_costs()
     places, costs = [lattice.place], [forward]
     if trie.order > 1:
-        by_place, first = (
-            np.argsort(lattice.place, kind="stable"),
-            offsets_of(np.bincount(lattice.place, minlength=text.nodes)),
-        )
+        by_place, first = Batch.by_owner(lattice.place, text.nodes)
         for paths, node, _ in walks(text, lambda nodes, words: (trie.find(nodes, words), np.zeros(1))):
             start = text.edges.source[paths[:, 0]]
             path, at = ranges(

@@ -12,7 +12,7 @@ from fstlm.automata.grammar import Grammar
 from fstlm.automata.lexicon import Lexicon
 from fstlm.automata.slots import SlotMachine
 from fstlm.automata.wordlevel import Machine
-from fstlm.runtime.arrays import Bools, Floats, Ints, offsets_of, ranges
+from fstlm.runtime.arrays import Bools, Floats, Ints, offsets_by, ranges
 from fstlm.runtime.kernels import kernel
 from fstlm.search.compiled import compose
 from fstlm.search.lattice import Edges, Lattice
@@ -32,7 +32,7 @@ _Found = tuple[Ints, Ints, Floats]  # paths, as rows of edges; what each is read
 
 def walks(words: Lattice, step: Callable[[Ints, Ints], tuple[Ints, Floats]]) -> Iterator[_Found]:
     """Runs a deterministic automaton from every node. Yields the paths of each length with their state and cost."""
-    edges, first = words.edges, offsets_of(np.bincount(words.edges.source, minlength=words.nodes))
+    edges, first = words.edges, offsets_by(words.edges.source, words.nodes)
     paths = np.arange(len(edges.cost))[:, None]
     state, cost = np.zeros(len(paths), np.int32), np.zeros(len(paths))
     while len(paths):
@@ -48,10 +48,8 @@ def _spanning(words: Lattice, found: list[_Found]) -> Traced:
     """The lattice over the same nodes whose edges are those paths, sorted by source."""
     origin = Batch.join(Batch(paths.ravel(), np.arange(len(paths) + 1) * paths.shape[1]) for paths, _, _ in found)
     entry, cost = (np.concatenate([np.zeros(0), *(part[column] for part in found)]) for column in (1, 2))
-    source, target = (
-        words.edges.source[origin.tokens[origin.offsets[:-1]]],
-        words.edges.target[origin.tokens[origin.offsets[1:] - 1]],
-    )
+    source = words.edges.source[origin.tokens[origin.offsets[:-1]]]
+    target = words.edges.target[origin.tokens[origin.offsets[1:] - 1]]
     order = np.argsort(source, kind="stable")
     edges = Edges(source[order], target[order], entry[order].astype(np.int32), cost[order])
     return Traced(replace(words, edges=edges), origin.take(order))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fstlm.runtime.arrays import Bools, Ints, offsets_of, ranges
+from fstlm.runtime.arrays import Bools, Ints, inserted, offsets_by, offsets_of, ranges
 
 
 class Batch(NamedTuple):
@@ -29,10 +29,16 @@ class Batch(NamedTuple):
         return whole if rows.all() else whole.keeping(whole.tokens > 0)
 
     @staticmethod
+    def by_owner(owners: Ints, count: int) -> Batch:
+        """For each of `count` owners, the indices at which it stands in `owners`."""
+        return Batch(np.argsort(owners, kind="stable"), offsets_by(owners, count))
+
+    @staticmethod
     def gathered(owners: list[Ints], values: list[Ints], count: int) -> Batch:
         """For each of `count` owners, the values that it was given, round after round."""
         owner, value = (np.concatenate([np.zeros(0, np.int32), *parts]) for parts in (owners, values))
-        return Batch(value[np.argsort(owner, kind="stable")], offsets_of(np.bincount(owner, minlength=count)))
+        order, offsets = Batch.by_owner(owner, count)
+        return Batch(value[order], offsets)
 
     @staticmethod
     def join(batches: Iterable[Batch]) -> Batch:
@@ -86,4 +92,4 @@ class Batch(NamedTuple):
         return Batch(spelled.tokens, spelled.offsets[self.offsets])
 
     def _inserting(self, places: Ints, label: int) -> Batch:
-        return Batch(np.insert(self.tokens, places, label), self.offsets + np.arange(len(self.offsets)))
+        return Batch(inserted(self.tokens, places, label), self.offsets + np.arange(len(self.offsets)))

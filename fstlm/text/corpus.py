@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from fstlm.runtime.arrays import Ints
-from fstlm.runtime.errors import error_at
+from fstlm.runtime.errors import no_sentences
 from fstlm.runtime.parallel import shard_map
 from fstlm.runtime.progress import track
 from fstlm.runtime.settings import settings
@@ -122,7 +122,7 @@ def read_corpus(text: TextLike, tokenization: Tokenization, vocabulary: Vocabula
 
     corpus = Corpus.of(batches(), 0)
     if not corpus.shards:
-        raise error_at(Text.of(text).name, None, "holds no sentences; give a text with one sentence a line")
+        raise no_sentences(Text.of(text).name)
     return replace(corpus, labels=len(vocabulary))
 
 

@@ -68,6 +68,7 @@ def put(pool: Pool, string: int, text: Bytes, at: int) -> int:
 
 @kernel
 def _put_all(pool: Pool, strings: Ints, text: Bytes) -> None:
+    """Writes the strings one after another."""
     at = 0
     for string in strings:
         at = put(pool, string, text, at)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import os
 import re
 import select
@@ -15,25 +14,27 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, SupportsInt, TypeAlias
 
-from fstlm.runtime.errors import EncodingError, FstlmError, error_at, quoted, reason
+from fstlm.runtime.errors import FstlmError, error_at, reason
+from fstlm.runtime.options import Options, option
 from fstlm.runtime.output import PathLike
 from fstlm.text.compression import decompressed
+from fstlm.text.encodings import Decoder
 
 MAX_LINE_BYTES = 64 << 20
 BLOCK_BYTES = 1 << 18
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_BINARY_KINDS = {b"PK\x03\x04": "a model or another zip file", b"\xd6\xfd\xb2\x7e": "an OpenFst file"}
 _WIDE_SPACES = re.compile("[\x85\xa0\u1680\u2000-\u200b\u2028\u2029\u202f\u205f\u3000\ufeff]")
 
 Layout: TypeAlias = Literal["plain", "conllu", "columns", "slash"]
 Source: TypeAlias = PathLike | Iterable[os.PathLike[str]] | Iterable[str] | Iterable[Sequence[str]] | Iterable["Block"]
+
+
+Files: TypeAlias = PathLike | Iterable[PathLike]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Encoded(Options):
+    encoding: str | None = option(None, "The files' encoding, if it is not UTF-8 or UTF-16.")
 
 
 @dataclass(frozen=True)
@@ -57,14 +58,13 @@ class Text:
     @property
     def name(self) -> str:
         """What messages call this text."""
-        source: Any = [self.source] if isinstance(self.source, str | os.PathLike) else self.source
-        if isinstance(self.source, str):
-            return _name_of(self.source)
-        if isinstance(source, list | tuple) and source and isinstance(source[0], os.PathLike):
+        source: Any = self.source
+        if isinstance(source, str | os.PathLike):
+            return _name_of(source)
+        first = source[0] if isinstance(source, list | tuple) and source else None
+        if isinstance(first, os.PathLike):
             return ", ".join(map(_name_of, source))
-        return (
-            source[0].name if isinstance(source, tuple) and source and isinstance(source[0], Block) else "<sentences>"
-        )
+        return first.name if isinstance(first, Block) else "<sentences>"
 
 
 TextLike: TypeAlias = Text | Source
@@ -96,9 +96,8 @@ def read_blocks(text: TextLike, size: int = BLOCK_BYTES) -> Iterator[Block]:
     items: Iterator[Any] = iter([Path(text.source)] if isinstance(text.source, str | os.PathLike) else text.source)
     for first in items:
         if isinstance(first, os.PathLike):
-            for path in chain([first], items):
-                for file in files_in(Path(path)):
-                    yield from _file_blocks(file, text.encoding, size)
+            for file in files_in(chain([first], items)):
+                yield from _file_blocks(file, text.encoding, size)
         elif isinstance(first, Block):  # a text that was read and kept
             yield from chain([first], items)
         else:
@@ -113,15 +112,17 @@ def read_lines(text: TextLike) -> Iterator[tuple[str, int, str]]:
                 yield block.name, number, line
 
 
-def files_in(path: Path) -> list[Path]:
-    """The file itself, or the files below a folder in order of name, hidden ones left out."""
-    if not os.path.isdir(path):
-        return [path]
-    below = (file for file in path.rglob("*") if file.is_file())
-    files = sorted(file for file in below if not any(p.startswith(".") for p in file.relative_to(path).parts))
-    if not files:
-        raise error_at(path, None, "the folder holds no files")
-    return files
+def files_in(paths: Files) -> Iterator[Path]:
+    """Each file itself, and the files below each folder in order of name, hidden ones left out."""
+    for path in map(Path, [paths] if isinstance(paths, str | os.PathLike) else paths):
+        if not os.path.isdir(path):
+            yield path
+            continue
+        below = (file for file in path.rglob("*") if file.is_file())
+        files = sorted(file for file in below if not any(p.startswith(".") for p in file.relative_to(path).parts))
+        if not files:
+            raise error_at(path, None, "the folder holds no files")
+        yield from files
 
 
 def _name_of(path: PathLike) -> str:
@@ -160,37 +161,11 @@ def _chunks(path: Path, size: int) -> Iterator[tuple[bytes, bool]]:
         raise error_at(_name_of(path), None, f"cannot read: {cause}") from None
 
 
-def _encoding_of(head: bytes, given: str | None) -> str:
-    """A byte-order mark decides; then the user; then the zero bytes that UTF-16 has in every other place."""
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
-            return encoding
-    if given is not None:
-        try:
-            "a".encode(given)
-        except (LookupError, ValueError):
-            raise FstlmError(f"--encoding {quoted(given)} is not known; try cp1252 or latin-1") from None
-        return given
-    even, odd = head[0:400:2], head[1:400:2]
-    for high, low, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
-        if 2 * high.count(0) > len(high) and not re.search(rb"[\x00-\x08]", low):
-            return encoding
-    return "utf-8"
-
-
 def _file_blocks(path: Path, encoding: str | None, size: int) -> Iterator[Block]:
     name, line, rest, after_return = _name_of(path), 1, b"", False
-    decoder = None
+    decoder = Decoder(name, encoding)
     for chunk, waits in chain(_chunks(path, size), [(b"", False)]):
-        if decoder is None:
-            if kind := _BINARY_KINDS.get(chunk[:4]):
-                raise error_at(name, None, f"is {kind}, which does not go here; see the command's --help")
-            encoding = _encoding_of(chunk, encoding)
-            decoder = codecs.getincrementaldecoder(encoding)()
-        try:
-            data = decoder.decode(chunk, final=not chunk).encode().replace(codecs.BOM_UTF8, b"")
-        except UnicodeError as error:
-            raise EncodingError(*_undecodable(name, line, error, str(encoding)).args) from None
+        data = decoder.to_utf8(chunk, line)
         if after_return:
             data = data.removeprefix(b"\n")
         after_return = data.endswith(b"\r")
@@ -208,13 +183,3 @@ def _file_blocks(path: Path, encoding: str | None, size: int) -> Iterator[Block]
             raise error_at(name, line, f"the line is over {MAX_LINE_BYTES >> 20} MiB; put one sentence on a line")
     if rest := rest.removesuffix(b"\x1a"):  # the end-of-file mark of DOS
         yield Block(name, line, rest + b"\n")
-
-
-def _undecodable(name: str, line: int, error: UnicodeError, encoding: str) -> FstlmError:
-    if not isinstance(error, UnicodeDecodeError):
-        return error_at(name, line, f"is not {encoding} text; give its encoding with --encoding")
-    line += len(re.findall("\r\n|\r|\n", error.object[: error.start].decode(encoding, "replace")))
-    if encoding == "utf-8" and b"\0" in error.object:
-        return error_at(name, line, "holds binary data, not text")
-    cure = "give its encoding with --encoding, such as cp1252"
-    return error_at(name, line, f"byte 0x{error.object[error.start]:02x} is not {encoding} text; {cure}")

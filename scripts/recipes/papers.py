@@ -12,7 +12,7 @@ from pathlib import Path
 import fstlm
 from fstlm import BimultigramOptions, MultigramOptions, NgramOptions, VarigramOptions, XgramOptions
 from fstlm.formats.plot import write_plot
-from fstlm.models.model import CascadeModel
+from fstlm.models.cascade_model import CascadeModel
 from recipes.tables import print_table
 
 Row = list[object]
@@ -55,18 +55,8 @@ def xgram(_: Path) -> None:
         katz = ATIS.perplexity(fstlm.train_xgram(ATIS.train, replace(options, smoothing="katz")))
         return [order or "any", count, f"{divergence:g}", model.info()["states"], ATIS.perplexity(model), katz]
 
-    settings = [
-        (2, 1, 0),
-        (3, 1, 0),
-        (5, 1, 0),
-        (5, 3, 0),
-        (5, 9, 0),
-        (5, 1, 0.1),
-        (5, 1, 0.5),
-        (5, 3, 0.2),
-        (8, 5, 0.35),
-        (8, 2, 0.1),
-    ]
+    settings = [(2, 1, 0), (3, 1, 0), (5, 1, 0), (5, 3, 0), (5, 9, 0)]
+    settings += [(5, 1, 0.1), (5, 1, 0.5), (5, 3, 0.2), (8, 5, 0.35), (8, 2, 0.1)]
     header = ["Order", "k_min", "D_min", "States", "Perplexity", "With Katz"]
     print_table("Bonafonte and Mariño, Tables 1 to 4, on ATIS", header, (row(*each) for each in settings))
 
@@ -219,7 +209,26 @@ def defaults(_: Path) -> None:
     print_table("Test perplexity", header, ([name, *columns[0][name], *columns[1][name]] for name in columns[0]))
 
 
-SECTIONS = {section.__name__: section for section in (multigram, xgram, bimultigram, hierarchical, varigram, defaults)}
+def plot(folder: Path) -> None:
+    """Draws the Switchboard figures of docs/results.md, which come from `defaults` and from the benchmark."""
+    page = (Path(__file__).parents[2] / "docs/results.md").read_text()
+    rows = [[cell.strip() for cell in line.split("|")[1:-1]] for line in page.splitlines() if line.startswith("| ")]
+
+    def points(opening: str, size: int, perplexity: int) -> list[tuple[str, int, float]]:
+        chosen = (row for row in rows if row[0].startswith(opening))
+        return [("", int(row[size].replace(",", "")), float(row[perplexity])) for row in chosen]
+
+    series = {
+        "KenLM, orders 2 to 5": points("`ngram --order", 3, 4),
+        "VariKN": points("Switchboard", 1, 2),
+        "fstlm train xgram --max-ngrams": points("Switchboard", 1, 3),
+        "fstlm train best --max-ngrams": points("`best --dev --max-ngrams`", 3, 4),
+        "fstlm train best": points("`best --dev`", 3, 4),
+    }
+    write_plot(folder / "switchboard.svg", "Test perplexity on Switchboard", series, joined=True)
+
+
+SECTIONS = {each.__name__: each for each in (multigram, xgram, bimultigram, hierarchical, varigram, defaults, plot)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser("scripts/papers", description=__doc__)

@@ -124,11 +124,8 @@ def synthesised_speech(experiment: Experiment, models: dict[str, fstlm.Model], p
 
 
 def simulated_posteriors(experiment: Experiment, models: dict[str, fstlm.Model]) -> None:
-    work, sentences, tokens = (
-        experiment.work,
-        experiment.sentences("test")[:SIMULATED_SENTENCES],
-        tokens_of(pronunciations()),
-    )
+    work, tokens = experiment.work, tokens_of(pronunciations())
+    sentences = experiment.sentences("test")[:SIMULATED_SENTENCES]
     (work / "tokens.txt").write_text("\n".join(tokens) + "\n")
     arrays: Any = {
         str(n): simulate(line, pronunciations(), tokens, SIMULATED_NOISE, n) for n, line in enumerate(sentences)

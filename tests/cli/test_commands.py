@@ -97,6 +97,16 @@ def test_a_damaged_model_gives_one_line(cli, trained):
         assert re.match(r"fstlm: error: m(:1)?: ", line)
 
 
+def test_plain_text_given_to_rescore_gives_one_line(cli, trained):
+    [line] = cli("rescore", "m", "train.txt", code=1).err.splitlines()
+    assert "train.txt:1:" in line and "no HTK or Kaldi lattice" in line
+
+
+def test_a_varigrams_classes_are_named_by_their_tags(cli):
+    cli("train", "varigram", "-o", "m", stdin="a/DET dog/NOUN\na/DET dog/NOUN")
+    assert cli("classes", "m", "--top", 1).out == "DET\t[a]\nNOUN\t[dog]\n"
+
+
 def test_version(cli):
     assert cli("--version").out == f"fstlm {fstlm.__version__}\n"
 
@@ -107,6 +117,7 @@ def test_version(cli):
         ("train ngram train.txt -o train.txt", "would be lost"),
         ("export m -o m", "would be lost"),
         ("train ngram train.txt -o G.fst", "'fstlm export'"),
+        ("train ngram train.txt --slot x=dev.txt -o dev.txt", "would be lost"),
         ("compare m m", "m: is a model"),
         ("train varigram train.txt -o v", "is not tagged"),
     ],

@@ -36,6 +36,14 @@ def test_a_resumed_run_gives_the_uninterrupted_model(cli, texts, monkeypatch, re
     assert not Path("m.checkpoints").exists()
 
 
+def test_a_run_leaves_the_checkpoints_of_others_in_a_shared_folder(cli, texts, monkeypatch):
+    monkeypatch.setattr(checkpoints, "_LONG_SECONDS", 0)
+    Path("shared").mkdir()
+    Path("shared/other.iteration").touch()
+    cli("train", "multigram", "train.txt", "-o", "m", "--checkpoints", "shared")
+    assert [path.name for path in Path("shared").iterdir()] == ["other.iteration"]
+
+
 def test_a_checkpoint_of_another_text_is_not_used(tmp_path, monkeypatch, travel):
     monkeypatch.setattr(checkpoints, "_LONG_SECONDS", 0)
     expected = fstlm.train_multigram(travel.dev).dictionary()

@@ -58,3 +58,12 @@ def test_fstinfo_reads_the_exported_machine(tmp_path):
     shown = subprocess.run(["fstinfo", tmp_path / "m.fst"], capture_output=True, text=True, check=True).stdout
     facts = dict(line.rsplit(None, 1) for line in shown.splitlines())
     assert (facts["arc type"], facts["input label sorted"], facts["coaccessible"]) == ("log", "y", "y")
+
+
+@pytest.mark.parametrize(("kind", "count"), [("varigram", 1), ("slotted", 2)])
+def test_paths_that_differ_only_in_categories_or_slots_are_one_segmentation(kind, count):
+    model = model_of(kind)
+    if kind == "slotted":  # "to" is itself or a member, and "to fly" is two words or one member.
+        model = fstlm.with_slots(model, {"city": ["to", "to fly"]})
+    [found] = model.n_best_segmentations(["i want to fly"], 5)
+    assert len({each.phrases for each in found}) == len(found) == count

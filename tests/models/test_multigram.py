@@ -50,6 +50,16 @@ def test_scores_and_segmentations_equal_enumeration(engine, text, line):
     assert 10**best.log10_probability == pytest.approx(probabilities[0])
 
 
+def test_sampled_segmentations_follow_their_probability_and_their_seed():
+    model = train_multigram(["a b c", "a b", "b c a", "c"], MultigramOptions(min_count=1, iterations=0))
+    probabilities = [p for p, _ in weighted("a b c", dict(model.dictionary()))]
+    [found] = model.sampled_segmentations(["a b c"], 5000, seed=1)
+    mean = sum(p * math.log10(p) for p in probabilities) / sum(probabilities)
+    assert sum(each.log10_probability for each in found) / 5000 == pytest.approx(mean, abs=0.03)
+    assert [found] == list(model.sampled_segmentations(["a b c"], 5000, seed=1))
+    assert [found] != list(model.sampled_segmentations(["a b c"], 5000, seed=2))
+
+
 @given(small_texts)
 def test_without_pruning_em_never_lowers_the_likelihood(text):
     model = train_multigram(text, MultigramOptions(max_length=3, min_count=1, iterations=8, floor=0))

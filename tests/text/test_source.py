@@ -11,7 +11,7 @@ from backports import zstd
 
 import fstlm
 from fstlm import Text
-from fstlm.text import source
+from fstlm.text import lists, source
 
 CLEAN = "le café est fermé\nété à paris\nle thé\n"
 TAGGED = "le\tD\ncafé\tN\n\nété\tN\nà\tP\nparis\tN\n"
@@ -52,6 +52,11 @@ READERS = {
         "thé N P\n",
         lambda path: saved(fstlm.train_varigram(TAGGED.split("\n"), fstlm.VarigramOptions(lexicon=path))),
     ),
+    "pronunciations": ("café k a f e\nthé t e\n", lambda path: lists.read_pronunciations(Text(path))),
+    "tokens": ("<blk>\né\nà\n", lambda path: lists.read_tokens(Text(path))),
+    "symbols": ("<eps> 0\ncafé 1\n", lambda path: lists.read_symbol_table(Text(path))),
+    "references": ("u1 le café\nu2 thé\n", fstlm.read_references),
+    "n-best list": ("u -1 le café\nu -2 thé\n", lambda path: [graph.links for graph in fstlm.read_lattices(path)]),
     "arpa": (
         "\\data\\\nngram 1=2\n\n\\1-grams:\n-0.3\tcafé\n-0.3\t</s>\n\\end\\\n",
         lambda path: saved(fstlm.load(path)),
@@ -92,6 +97,23 @@ def test_a_legacy_code_page_is_refused_at_its_line_or_read_when_named(cli):
         in cli("train", "ngram", "t", "-o", "m", code=1).err
     )
     assert "café" in fstlm.train_ngram(Text("t", "cp1252")).vocabulary
+
+
+def test_utf8_read_as_a_code_page_brings_a_warning(cli):
+    Path("old").write_bytes(CLEAN.encode("cp1252"))
+    Path("new").write_bytes(CLEAN.encode())
+    err = cli("train", "ngram", "old", "new", "--encoding", "cp1252", "-o", "m").err
+    assert "new looks like UTF-8" in err and "old looks" not in err
+
+
+def test_the_encoding_reaches_the_files_beside_the_text(cli):
+    files = {"list": "u -1 café", "text": "u café", "words": "<eps> 0\ncafé 1\n#0 2"}
+    for name, text in files.items():
+        Path(name).write_bytes(text.encode("cp1252"))
+    cli("train", "ngram", "-o", "m", stdin="café")
+    assert "error rate 0.00%" in cli("rescore", "m", "list", "--reference", "text", "--encoding", "cp1252").err
+    cli("export", "m", "-o", "G.txt", "--words", "words", "--encoding", "cp1252")
+    assert ["1", "1"] in [line.split()[2:4] for line in Path("G.txt").read_text().splitlines()]
 
 
 def test_a_cut_archive_a_long_line_and_a_stray_mark_are_refused(cli, monkeypatch):

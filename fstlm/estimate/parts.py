@@ -1,0 +1,86 @@
+"""A part of what is counted, followed from one length to the next.
+
+A part knows, for each of its positions, the n-gram of the last length that ends there. It extends those by one
+token, and sorts them into a table.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from fstlm.estimate.tables import Placement
+from fstlm.runtime.arrays import Bools, Floats, Ints, group, pair_keys, sum_by
+from fstlm.runtime.spill import Stored, store
+from fstlm.text.batch import Batch
+from fstlm.text.corpus import Shard
+from fstlm.text.vocabulary import BOS
+
+
+class _Positions(NamedTuple):
+    """The positions of a part at which an n-gram of one length ends."""
+
+    ngram: Ints  # within its level, or -1 if it was too rare to keep
+    token: Ints
+    follows: Bools  # whether the position before it in its sentence is here too
+    weight: Floats  # empty if each counts once
+
+
+def _unread(text: Batch, weight: Floats) -> _Positions:
+    """Every position, with its unigram."""
+    follows = np.ones(len(text.tokens) + 1, bool)
+    follows[text.offsets] = False
+    return _Positions(text.tokens - 1, text.tokens, follows[:-1], weight)
+
+
+class TextPart(NamedTuple):
+    """A part of a text."""
+
+    shards: Sequence[Shard]
+    opening: bool  # whether sentences get a <s>
+
+    def load(self) -> _Positions:
+        text = Batch.join(shard.load() for shard in self.shards)
+        return _unread(text.opened_with(BOS) if self.opening else text, np.zeros(0))
+
+
+class EventsPart(NamedTuple):
+    """A part of some weighted events."""
+
+    rows: Ints
+    weights: Floats
+
+    def load(self) -> _Positions:
+        events = Batch.of_rows(self.rows)
+        at_ends = np.zeros(len(events.tokens))
+        at_ends[events.offsets[1:] - 1] = self.weights
+        return _unread(events, at_ends)
+
+
+class CountedPart(NamedTuple):
+    """A part whose table has been added to the others."""
+
+    positions: list[Stored]  # with each n-gram as a row of that table
+    placement: Placement
+
+    def load(self) -> _Positions:
+        rows, *rest = (column.load() for column in self.positions)
+        return _Positions(self.placement.load().take(rows), *rest)
+
+
+Part: TypeAlias = TextPart | EventsPart | CountedPart
+
+
+def extended(part: Part, grows: Bools | None, first: int, labels: int, folder: str | None) -> list[Stored]:
+    """A part's table of n-grams one token longer, and its positions. `first` is the last level's first node."""
+    ngram, token, follows, weight = part.load()
+    # A history grows by a token if its suffix did too: that is, if an n-gram ends at the next position.
+    is_history = ngram >= 0 if grows is None else (ngram >= 0) & grows.take(ngram)
+    ends = np.flatnonzero(is_history[:-1] & follows[1:] & (ngram[1:] >= 0)) + 1
+    token, weight = token.take(ends), weight.take(ends) if len(weight) else weight
+    keys, member, rows = group(pair_keys(ngram.take(ends - 1) + first, token, labels))
+    frequency = sum_by(rows, weight, 0) if len(weight) else np.bincount(rows).astype(np.int32)
+    suffix = ngram.take(ends.take(member)) + np.int32(first)
+    return store(folder, keys, frequency, suffix, rows, token, np.diff(ends, prepend=-1) == 1, weight)

@@ -1,0 +1,25 @@
+import numpy as np
+import pytest
+import pywrapfst
+from hypothesis import given
+from hypothesis import strategies as st
+
+from fstlm.automata.transducer import Transducer
+from fstlm.runtime import piecewise
+
+states, labels = st.integers(0, 5), st.integers(0, 2)
+arcs = st.lists(st.tuples(states, labels, labels, st.integers(0, 9), states), min_size=1, max_size=25)
+
+
+@pytest.mark.parametrize("arc_type", ["standard", "log", "log64"])
+@given(arcs)
+def test_openfst_reads_the_arcs_that_were_written_in_pieces(monkeypatch, arc_type, rows):
+    monkeypatch.setattr(piecewise, "PIECE", 3)
+    machine = Transducer.of_arcs(2, np.arange(6.0), np.array(rows).T)
+    fst = pywrapfst.Fst.read_from_string(machine.to_bytes(arc_type))
+    found = [(s, arc.ilabel, arc.olabel, float(arc.weight), arc.nextstate) for s in fst.states() for arc in fst.arcs(s)]
+    assert found == sorted(rows, key=lambda row: row[:2])
+    for state in fst.states():
+        assert float(fst.final(state)) == state
+        assert fst.num_input_epsilons(state) == sum(row[:2] == (state, 0) for row in rows)
+        assert fst.num_output_epsilons(state) == sum((row[0], row[2]) == (state, 0) for row in rows)
