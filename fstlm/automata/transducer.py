@@ -8,12 +8,12 @@ import tempfile
 import zipfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias
+from typing import Any, BinaryIO, Literal, TypeAlias
 
 import numpy as np
 
 from fstlm.runtime import piecewise
-from fstlm.runtime.arrays import Floats, Ints, offsets_by, offsets_of, owners_of
+from fstlm.runtime.arrays import Array, Floats, Ints, inserted, offsets_by, offsets_of, owners_of
 from fstlm.runtime.errors import error_at
 from fstlm.runtime.output import PathLike
 from fstlm.runtime.signatures import OPENFST
@@ -21,7 +21,8 @@ from fstlm.runtime.signatures import OPENFST
 ArcType: TypeAlias = Literal["standard", "log", "log64"]
 Fst: TypeAlias = Any  # an FST of pywrapfst, which is imported only where it is called
 
-_SYMBOLS_MAGIC, _CONST_VERSION, _EXPANDED = 2125658996, 2, 1
+_SYMBOLS_MAGIC, _VERSION = 2125658996, 2  # `const` and `vector` files are both at this version.
+_EXPANDED, _MUTABLE, _INPUT_SORTED = 1, 2, 1 << 28  # properties
 _COUNTS = struct.Struct("<iiQqqq")  # version, flags, properties, start, states, arcs
 
 
@@ -38,8 +39,8 @@ def _string(text: str) -> bytes:
     return struct.pack("<i", len(data)) + data
 
 
-def _preamble(arc_type: ArcType) -> bytes:
-    return OPENFST + _string("const") + _string(arc_type)
+def _preamble(arc_type: ArcType, kind: str = "const") -> bytes:
+    return OPENFST + _string(kind) + _string(arc_type)
 
 
 def _symbol_table(symbols: Sequence[str]) -> bytes:
@@ -80,7 +81,7 @@ class Transducer:
             raise ValueError(f"not a const FST with {arc_type} arcs")
         version, flags, _, start, state_count, arc_count = _COUNTS.unpack_from(data, len(preamble))
         size = at + state_count * state_layout.itemsize + arc_count * arc_layout.itemsize
-        if (version, flags) != (_CONST_VERSION, 0) or min(state_count, arc_count) < 0 or size != len(data):
+        if (version, flags) != (_VERSION, 0) or min(state_count, arc_count) < 0 or size != len(data):
             raise ValueError("an FST's header does not match its size")
         states = np.frombuffer(data, state_layout, state_count, at)
         arcs = np.frombuffer(data, arc_layout, arc_count, at + states.nbytes)
@@ -127,21 +128,35 @@ class Transducer:
             file.writelines(self._serialised("log", ()))
 
     def _serialised(self, arc_type: ArcType, symbols: Sequence[Sequence[str]]) -> Iterator[bytes]:
-        header = _COUNTS.pack(_CONST_VERSION, 3 if symbols else 0, _EXPANDED, self.start, self.states, self.arcs)
+        header = _COUNTS.pack(_VERSION, 3 if symbols else 0, _EXPANDED, self.start, self.states, self.arcs)
         yield b"".join([_preamble(arc_type), header, *map(_symbol_table, symbols)])
-        state_layout, arc_layout = _layouts(arc_type)
         for states, arcs in piecewise.runs(self.first):
             first = self.first[states.start : states.stop + 1]
-            records = np.zeros(len(first) - 1, state_layout)
+            records = np.zeros(len(first) - 1, _layouts(arc_type)[0])
             records["final"], records["first"], records["arcs"] = self.final[states], first[:-1], np.diff(first)
             for name, labels in (("ieps", self.ilabel), ("oeps", self.olabel)):
                 records[name] = np.diff(offsets_of(labels[arcs] == 0)[first - arcs.start])
             yield records.tobytes()
         for arcs in piecewise.pieces(self.arcs):
-            records = np.zeros(arcs.stop - arcs.start, arc_layout)
-            for name in ("ilabel", "olabel", "weight", "target"):
-                records[name] = getattr(self, name)[arcs]
-            yield records.tobytes()
+            yield self._arc_records(arcs, arc_type).tobytes()
+
+    def _arc_records(self, arcs: slice, arc_type: ArcType) -> Array:
+        records = np.zeros(arcs.stop - arcs.start, _layouts(arc_type)[1])
+        for name in ("ilabel", "olabel", "weight", "target"):
+            records[name] = getattr(self, name)[arcs]
+        return records
+
+    def write_vector(self, file: BinaryIO) -> None:
+        """As the `vector` FST with `standard` arcs that Kaldi reads. The arcs must be sorted on input."""
+        counts = _COUNTS.pack(_VERSION, 0, _EXPANDED | _MUTABLE | _INPUT_SORTED, self.start, self.states, 0)
+        file.write(_preamble("standard", "vector") + counts)
+        for states, arcs in piecewise.runs(self.first):
+            # Each state is its final weight and its number of arcs, three words in all, and then four for each arc.
+            first = self.first[states.start : states.stop + 1] - arcs.start
+            heads = np.zeros(len(first) - 1, [("final", "<f4"), ("arcs", "<i8")])
+            heads["final"], heads["arcs"] = self.final[states], np.diff(first)
+            words = self._arc_records(arcs, "standard").view("<i4")
+            file.write(inserted(words, np.repeat(4 * first[:-1], 3), heads.view("<i4")).data)
 
     def to_openfst(self, arc_type: ArcType = "log", symbols: Sequence[Sequence[str]] = ()) -> Fst:
         """A mutable OpenFst machine."""

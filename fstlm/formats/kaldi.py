@@ -57,17 +57,25 @@ def export_kaldi(model: Model, path: PathLike, table: Text | None, as_text: bool
         labels = np.array(list(map({symbol: label for label, symbol in enumerate(ours)}.get, [*words, *marks])))
     else:
         labels = _labels_in(theirs, words, marks, np.unique(machine.olabel), table.name)
-    kept = labels[machine.ilabel] >= 0
-    arcs = (machine.source, labels[machine.ilabel], labels[machine.olabel], machine.weight, machine.target)
-    fst = Transducer.of_arcs(machine.start, machine.final, [column[kept] for column in arcs]).to_openfst("standard")
-    if not kept.all():
-        fst.connect()
+    fst = _renumbered(machine, labels.astype(np.int32))
     with atomic_output(path) as file:
-        file.write(fst.print().encode() if as_text else fst.write_to_string())
+        if as_text:
+            file.write(fst.to_openfst("standard").print().encode())
+        else:
+            fst.write_vector(file)
         if theirs is None:
             if (beside := folder / "words.txt").is_file() and beside.read_bytes() != symbol_table(ours).encode():
                 warn(f"replacing another table in {beside}; --words numbers a grammar by a table that you have")
             write_text(beside, symbol_table(ours))
+
+
+def _renumbered(machine: Transducer, labels: Ints) -> Transducer:
+    """Sorted on input again, and without the arcs whose new label is -1."""
+    ilabel, olabel = labels[machine.ilabel], labels[machine.olabel]
+    kept = ilabel >= 0
+    arcs = (machine.source, ilabel, olabel, machine.weight, machine.target)
+    fst = Transducer.of_arcs(machine.start, machine.final, arcs if kept.all() else [column[kept] for column in arcs])
+    return fst if kept.all() else Transducer.from_openfst(fst.to_openfst("standard").connect())
 
 
 def _labels_in(table: dict[str, int], words: list[str], marks: list[str], used: Ints, name: str) -> Ints:

@@ -1,3 +1,5 @@
+import io
+
 import numpy as np
 import pytest
 import pywrapfst
@@ -23,3 +25,14 @@ def test_openfst_reads_the_arcs_that_were_written_in_pieces(monkeypatch, arc_typ
         assert float(fst.final(state)) == state
         assert fst.num_input_epsilons(state) == sum(row[:2] == (state, 0) for row in rows)
         assert fst.num_output_epsilons(state) == sum((row[0], row[2]) == (state, 0) for row in rows)
+
+
+@given(arcs)
+def test_a_vector_file_is_the_machine_that_openfst_makes_of_the_const_one(monkeypatch, rows):
+    monkeypatch.setattr(piecewise, "PIECE", 3)
+    machine, file = Transducer.of_arcs(2, np.array([0, 1, np.inf, 3, 4, np.inf]), np.array(rows).T), io.BytesIO()
+    machine.write_vector(file)
+    fst = pywrapfst.Fst.read_from_string(file.getvalue())
+    assert fst.fst_type() == "vector" and fst.verify()
+    assert fst.properties(pywrapfst.I_LABEL_SORTED, False) == pywrapfst.I_LABEL_SORTED
+    assert pywrapfst.equal(fst, machine.to_openfst("standard"))
