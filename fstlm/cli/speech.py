@@ -13,6 +13,7 @@ import fstlm
 from fstlm.cli.declare import AsJson, Loading, ModelPath
 from fstlm.cli.results import emit, emit_json
 from fstlm.cli.terminal import say
+from fstlm.runtime.errors import error_at
 from fstlm.runtime.progress import note
 from fstlm.text.source import Encoded
 
@@ -28,7 +29,11 @@ Said = Mapping[str, Sequence[str]]
 
 
 def _said(reference: Path | None, files: Encoded) -> Said | None:
-    return None if reference is None else fstlm.read_references(reference, files.encoding)
+    if reference is None:
+        return None
+    if not (said := fstlm.read_references(reference, files.encoding)):
+        raise error_at(reference, None, "holds no references; each line is an utterance id and its words")
+    return said
 
 
 def _report(transcripts: Iterable[fstlm.Transcript], references: Said | None, as_json: bool) -> None:

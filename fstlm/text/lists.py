@@ -8,6 +8,7 @@ from collections.abc import Container
 from fstlm.runtime.arrays import Ints
 from fstlm.runtime.errors import error_at, quoted
 from fstlm.runtime.output import PathLike
+from fstlm.runtime.progress import warn
 from fstlm.text.source import Text, read_lines
 from fstlm.text.vocabulary import RESERVED, Vocabulary
 
@@ -41,6 +42,8 @@ def read_tag_lexicon(text: Text, tags: Vocabulary) -> tuple[list[str], Ints]:
             if tag not in tags or tag in RESERVED:
                 raise error_at(name, number, f"the tag {quoted(tag)} is not in the training text")
             pairs[word, tag] = True
+    if not pairs:
+        warn(f"{text.name}: the lexicon holds no words")
     return [word for word, _ in pairs], tags.labels([tag for _, tag in pairs])
 
 

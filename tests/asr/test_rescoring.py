@@ -107,6 +107,13 @@ def test_tuning_finds_a_weight_that_removes_the_errors(cli, saved, tmp_path):
     assert (rate(), rate("--tune")) == (2 / 5, 1 / 5)
 
 
+def test_an_empty_file_of_references_is_refused_before_any_work(cli, saved, tmp_path):
+    (tmp_path / "list").write_text("u 0 show me\n")
+    (tmp_path / "said").touch()
+    done = cli("rescore", "m", "list", "--reference", "said", code=1)
+    assert "said: holds no references" in done.err and not done.out
+
+
 @pytest.mark.parametrize("kind", ["ngram", "interpolated-ngram"])
 def test_in_a_dense_lattice_the_winner_is_the_shortest_path_of_openfsts_composition(kind, tmp_path):
     random, model = np.random.default_rng(0), model_of(kind)

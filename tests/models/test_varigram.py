@@ -182,3 +182,9 @@ def test_a_malformed_line_is_reported_with_its_file_and_number(cli, tmp_path, te
 @pytest.mark.parametrize(("name", "least"), [("brown/{}.tsv", 0.965), ("ewt/{}.conllu", 0.93)])
 def test_accuracy_on_real_text(corpora, name, least):
     assert train_varigram(corpora / name.format("train")).evaluate(corpora / name.format("test")).accuracy > least
+
+
+def test_an_empty_lexicon_brings_a_warning(cli, tmp_path):
+    (tmp_path / "text").write_text("the/D cat/N\na/D cat/N\n")
+    (tmp_path / "more").touch()
+    assert "more: the lexicon holds no words" in cli("train", "varigram", "text", "--lexicon", "more", "-o", "m").err
