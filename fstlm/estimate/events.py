@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from fstlm.estimate.counting import Counts, count_events
-from fstlm.runtime.arrays import Bools, Floats, Ints, group, pair_keys, ranges, ratio, sum_by
+from fstlm.estimate.tally import tally
+from fstlm.runtime.arrays import Bools, Floats, Ints, ratio, sum_by
 from fstlm.runtime.kernels import kernel
-from fstlm.search.lattice import Lattice
+from fstlm.search.lattice import Edges, Lattice
 from fstlm.text.batch import Batch
 from fstlm.text.vocabulary import BOS
 
@@ -26,27 +26,9 @@ class Events(NamedTuple):
     labels: int
 
     @staticmethod
-    def total(parts: Iterable[Events]) -> Events:
-        """The sum of compacted parts. They are merged as a binary counter carries, so that few are held at once."""
-        stack: list[Events] = []
-        for part in parts:
-            stack.append(part)
-            while len(stack) > 1 and 2 * len(stack[-1].weights) >= len(stack[-2].weights):
-                stack.append(stack.pop(-2)._plus(stack.pop()))
-        return reduce(Events._plus, reversed(stack))
-
-    def _plus(self, other: Events) -> Events:
-        most = len(self.weights) + len(other.weights)
-        rows, weights = np.empty((most, self.rows.shape[1]), np.int32), np.empty(most)
-        size = _merge(self, other, Events(rows, weights, self.labels))
-        return Events(rows[:size], weights[:size], self.labels)
-
-    def compacted(self) -> Events:
-        """Sorted, with equal rows added up."""
-        rank = self.rows[:, 0]
-        for column in self.rows.T[1:]:
-            _, member, rank = group(pair_keys(rank, column, self.labels))
-        return Events(self.rows.take(member, axis=0), sum_by(rank, self.weights, 0), self.labels)
+    def total(parts: Iterable[Events], order: int, labels: int) -> Events:
+        """The sum of some parts, with each row once."""
+        return Events(*tally(((part.rows, part.weights) for part in parts), order), labels)
 
     def frequencies(self) -> Floats:
         """How often each label is the one predicted."""
@@ -67,24 +49,33 @@ class Events(NamedTuple):
         return count_events(*self, least)
 
 
+class _Stretches(NamedTuple):
+    """Stretches of paths, whose rows are filled from the right."""
+
+    rows: Ints
+    weights: Floats
+    node: Ints  # where each begins; the number of nodes, once it reaches back to its sentence's start
+
+
 @kernel
-def _merge(left: Events, right: Events, merged: Events) -> int:
-    """Adds two compacted sets of events, with no branch on their labels. Returns the size of their sum."""
-    i = j = size = np.uint64(0)
-    width, one = merged.rows.shape[1], np.uint64(1)
-    while i < len(left.weights) and j < len(right.weights):
-        before = after = False
-        for k in range(width):
-            a, b = left.rows[i, k], right.rows[j, k]
-            merged.rows[size, k] = a if before else b if after else min(a, b)
-            before, after = before | ((a < b) & ~after), after | ((a > b) & ~before)
-        merged.weights[size] = left.weights[i] * ~after + right.weights[j] * ~before
-        i, j, size = i + np.uint64(~after), j + np.uint64(~before), size + one
-    rest, start = (left, i) if i < len(left.weights) else (right, j)
-    for row in range(np.int64(start), len(rest.weights)):
-        for k in range(width):
-            merged.rows[size, k] = rest.rows[row, k]
-        merged.weights[size], size = rest.weights[row], size + one
+def _lengthen(
+    shorter: _Stretches, column: int, edges: Edges, into: Batch, share: Floats, least: float, longer: _Stretches
+) -> int:
+    """Puts each edge that leads to a stretch, or else `BOS`, in that column. Returns how many stretches that makes."""
+    size, begun = np.uint64(0), len(into.offsets) - 2
+    for stretch in range(len(shorter.weights)):
+        node = np.uint64(shorter.node[stretch])
+        first, stop = into.offsets[node], into.offsets[node + np.uint64(1)]
+        for arrival in range(first, max(stop, first + 1)):
+            for k in range(shorter.rows.shape[1]):
+                longer.rows[size, k] = shorter.rows[stretch, k]
+            if first == stop:
+                entry, source, weight = BOS if node < begun else 0, begun, shorter.weights[stretch]
+            else:
+                edge = np.uint64(into.tokens[np.uint64(arrival)])
+                entry, source, weight = edges.entry[edge], edges.source[edge], shorter.weights[stretch] * share[edge]
+            longer.rows[size, column], longer.node[size], longer.weights[size] = entry, source, weight
+            size += np.uint64(weight > least)
     return int(size)
 
 
@@ -94,21 +85,16 @@ def expected_events(lattice: Lattice, posterior: Floats | None, order: int, labe
     Given a node, the path before it is independent of the path after it. So a stretch grows backwards by an
     edge's share of the posterior that enters its target. With no posteriors, every stretch counts once.
     """
-    edges, (into, first) = lattice.edges, Batch.by_owner(lattice.edges.target, lattice.nodes)
+    edges, into = lattice.edges, Batch.by_owner(lattice.edges.target, lattice.nodes + 1)
     weight = share = np.ones(len(edges.cost))
     if posterior is not None:
-        weight, share = posterior, ratio(posterior, sum_by(edges.target, posterior, lattice.nodes)[edges.target])
-    edge = np.flatnonzero(weight > least)
-    rows, weight, done = edges.entry[edge, None], weight[edge], []
-    for _ in range(order - 1):
-        node = edges.source[edge]
-        opening = first[node] == first[node + 1]
-        done.append((np.insert(rows.compress(opening, axis=0), 0, BOS, axis=1), weight[opening]))
-        stretch, arrival = ranges(first[node], first[node + 1])
-        weight = weight[stretch] * share[into[arrival]]
-        likely = weight > least
-        edge, weight = into[arrival[likely]], weight[likely]
-        rows = np.column_stack([edges.entry[edge], rows.take(stretch[likely], axis=0)])
-    done.append((rows, weight))
-    padded = [np.pad(rows, ((0, 0), (order - rows.shape[1], 0))) for rows, _ in done]
-    return Events(np.concatenate(padded, dtype=np.int32), np.concatenate([weight for _, weight in done]), labels)
+        weight, share = posterior, ratio(posterior, sum_by(edges.target, posterior, lattice.nodes).take(edges.target))
+    likely, ways = np.flatnonzero(weight > least), np.maximum(into.lengths, 1)
+    stretches = _Stretches(np.zeros((len(likely), order), np.int32), weight.take(likely), edges.source.take(likely))
+    stretches.rows[:, -1] = edges.entry.take(likely)
+    for column in range(order - 2, -1, -1):
+        most = int(ways.take(stretches.node).sum())
+        room = _Stretches(np.empty((most, order), np.int32), np.empty(most), np.empty(most, np.int32))
+        size = _lengthen(stretches, column, edges, into, share, least, room)
+        stretches = _Stretches(*(array[:size] for array in room))
+    return Events(stretches.rows, stretches.weights, labels)

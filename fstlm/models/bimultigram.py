@@ -78,7 +78,7 @@ def learn_phrases(training: Training, options: BimultigramOptions) -> Trained:
         return cost, of_classes(cascade.lexicon, events, cascade.lexicon.unit if iteration else None)
 
     lexicon = frequent_phrases(corpus, options.max_length, options.min_count)[0]
-    start = of_phrases(lexicon, Events.total(corpus.map(partial(_all_pairs, lexicon=lexicon))))
+    start = of_phrases(lexicon, Events.total(corpus.map(partial(_all_pairs, lexicon=lexicon)), 2, len(lexicon)))
     trained = run_em(corpus, start, reestimate, schedule, options.recorded())
     cascade = trained.cascade
     if options.classes is not None:
@@ -90,13 +90,13 @@ def learn_phrases(training: Training, options: BimultigramOptions) -> Trained:
 
 def _all_pairs(batch: Batch, lexicon: Lexicon) -> Events:
     """The paper starts from every pair of adjacent phrases, however they overlap."""
-    return expected_events(match(batch, lexicon), None, 2, len(lexicon), 0).compacted()
+    return expected_events(match(batch, lexicon), None, 2, len(lexicon), 0)
 
 
 def _expect_shard(batch: Batch, cascade: Cascade, order: int, method: Method) -> tuple[float, Events]:
     lattice = search(batch, cascade)
     cost, weights = edge_weights(lattice, method)
-    return cost, expected_events(lattice, weights, order, len(cascade.lexicon), NEGLIGIBLE).compacted()
+    return cost, expected_events(lattice, weights, order, len(cascade.lexicon), NEGLIGIBLE)
 
 
 def expect_events(corpus: Corpus, cascade: Cascade, order: int, method: Method) -> tuple[float, Events]:
@@ -107,7 +107,8 @@ def expect_events(corpus: Corpus, cascade: Cascade, order: int, method: Method) 
         costs.append(part[0])
         return part[1]
 
-    total = Events.total(map(events, corpus.map(partial(_expect_shard, cascade=cascade, order=order, method=method))))
+    parts = corpus.map(partial(_expect_shard, cascade=cascade, order=order, method=method))
+    total = Events.total(map(events, parts), order, len(cascade.lexicon))
     return sum(costs), total
 
 

@@ -36,7 +36,7 @@ def e_step(model: str, text: str, threads: str) -> None:
     loaded, corpus = _model_and_corpus(model, text)
     with fstlm.using(threads=int(threads)):
         expect(corpus, loaded.cascade)
-        _timed(lambda: expect(corpus, loaded.cascade), repeats=5)
+        _timed(lambda: expect(corpus, loaded.cascade), repeats=40)  # A pass is too short to time alone.
 
 
 def e_step_by_pywrapfst(model: str, text: str) -> None:

@@ -15,7 +15,7 @@ from fstlm.text.vocabulary import BOS
 
 
 def as_dict(events):
-    events = events.compacted()
+    events = Events.total([events], events.rows.shape[1], events.labels)
     return dict(zip((tuple(row[row > 0]) for row in events.rows), events.weights, strict=True))
 
 
@@ -36,8 +36,9 @@ def test_dropping_a_label_cuts_the_histories_that_hold_it():
     assert as_dict(events.restricted(np.arange(7) != 5)) == {(5,): 1, (4, 5): 4}
 
 
-@given(st.lists(st.lists(st.tuples(*[st.integers(4, 6)] * 3), min_size=1), min_size=1, max_size=6))
-def test_the_total_of_parts_counts_every_row(parts):
-    total = Events.total(Events(np.array(rows, np.int32), np.ones(len(rows)), 7).compacted() for rows in parts)
-    expected = Counter(row for rows in parts for row in rows)
-    assert list(zip(map(tuple, total.rows), total.weights, strict=True)) == sorted(expected.items())
+@given(st.lists(st.lists(st.tuples(*[st.integers(0, 6)] * 4), max_size=60), max_size=6), st.integers(2, 4))
+def test_the_total_of_parts_counts_every_row(parts, order):
+    arrays = [np.array(rows, np.int32).reshape(-1, 4)[:, :order] for rows in parts]
+    total = Events.total((Events(rows, np.ones(len(rows)), 7) for rows in arrays), order, 7)
+    expected = Counter(row[:order] for rows in parts for row in rows)
+    assert sorted(zip(map(tuple, total.rows), total.weights, strict=True)) == sorted(expected.items())
