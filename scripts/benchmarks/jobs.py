@@ -145,7 +145,7 @@ def pieces(bench: Bench) -> None:
             Side("fstlm", f"fstlm segment pieces {text} > ours"),
             Side("SentencePiece", f"{SIDE} encode_pieces {text} > theirs"),
         )
-        bench.race(title, *sides, runs=min(bench.runs, 3))
+        bench.race(title, *sides, runs=5 * bench.runs if text == TEXT else min(bench.runs, 3))  # The first is close.
         print(f"  pieces: {Path('ours').read_text().count('['):,} against {len(Path('theirs').read_text().split()):,}")
 
 
