@@ -172,7 +172,8 @@ def scaling(bench: Bench) -> None:
         texts = (f"{'tagged-' * (trainer == 'varigram')}{text}" for text in (large, small))
         commands = [f"fstlm train {trainer} {text} -o model && rm model" for text in texts]
         bench.run(commands[1])  # to warm the cache of kernels
-        bench.race(f"train {trainer}", *map(Side, ("14 million words", "1.4 million"), commands), runs=1, warm=False)
+        sides = map(Side, ("14 million words", "1.4 million"), commands)
+        bench.race(f"train {trainer}", *sides, runs=1 if trainer == "best" else min(bench.runs, 3), warm=False)
 
 
 def memory(bench: Bench) -> None:
