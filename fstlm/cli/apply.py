@@ -93,7 +93,7 @@ def sample(
 
 
 def compare(
-    paths: Annotated[list[Path], typer.Argument(metavar="MODEL... TEXT", help="Models, and last the text.")],
+    paths: Annotated[list[Path], typer.Argument(metavar="FILE", help="Models, and last the text.")],
     loading: Loading,
     reading: Reading,
     test: Annotated[

@@ -21,7 +21,7 @@ from fstlm.text.source import Encoded, Layout, Text
 ModelPath = Annotated[Path, typer.Argument(metavar="MODEL", help="A model file, or an ARPA file.")]
 TextPaths = Annotated[
     list[Path] | None,
-    typer.Argument(metavar="[TEXT]...", help="Files or folders, one sentence a line. [default: standard input]"),
+    typer.Argument(metavar="TEXT", help="Files or folders, one sentence a line. [default: standard input]"),
 ]
 OutputPath = Annotated[Path, typer.Option("--output", "-o", help="The file to write.")]
 Dev = Annotated[Path | None, typer.Option(help="Held-out text to tune on.")]

@@ -67,7 +67,7 @@ def graph(
 
 def decode(
     graph: Annotated[Path, typer.Argument(metavar="GRAPH", help="The folder from 'fstlm graph'.")],
-    posteriors: Annotated[list[Path], typer.Argument(metavar="POSTERIORS...", help=".npy or .npz files, or folders.")],
+    posteriors: Annotated[list[Path], typer.Argument(metavar="POSTERIORS", help=".npy or .npz files, or folders.")],
     options: fstlm.DecodeOptions,
     files: Encoded,
     reference: References = None,
@@ -78,9 +78,7 @@ def decode(
 
 def rescore(
     model: ModelPath,
-    lattices: Annotated[
-        list[Path], typer.Argument(metavar="LATTICES...", help="Files or folders; - for standard input.")
-    ],
+    lattices: Annotated[list[Path], typer.Argument(metavar="LATTICES", help="Files or folders; - for standard input.")],
     options: fstlm.RescoreOptions,
     reading: fstlm.LatticeOptions,
     loading: Loading,
@@ -102,7 +100,7 @@ def rescore(
 
 def transcribe(
     model: ModelPath,
-    audio: Annotated[list[Path], typer.Argument(metavar="AUDIO...", help="WAV or FLAC files, or folders.")],
+    audio: Annotated[list[Path], typer.Argument(metavar="AUDIO", help="WAV or FLAC files, or folders.")],
     options: fstlm.RescoreOptions,
     loading: Loading,
     lexicon: Annotated[Path | None, typer.Option(help="More pronunciations, in the CMU dictionary's phones.")] = None,

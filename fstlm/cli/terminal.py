@@ -107,4 +107,7 @@ def _outcome(app: typer.Typer) -> tuple[int, str | None]:
             print(error.format_message(), file=sys.stderr)
             return 2, None
         where = context.command_path if context else "fstlm"
-        return 2, f"error: {error.format_message().rstrip('.')}; see '{where} --help'"
+        if where == "fstlm train" and error.format_message().startswith("No such command"):
+            return 2, "error: name the kind of model first, as in 'fstlm train best'; see 'fstlm train --help'"
+        cause = error.format_message().rstrip(".").replace("Value error, ", "")
+        return 2, f"error: {cause}; see '{where} --help'"

@@ -33,7 +33,12 @@ def produce(output: Path, make: Callable[[], fstlm.Model], word_ngram: bool = Fa
     if settings().resume and not folder.is_dir():
         note(f"there is no {folder} to resume from, so training starts from the beginning")
     with fstlm.using(checkpoints=folder if settings().checkpoints or not is_stream(output) else None):
-        model = make()
+        try:
+            model = make()
+        except KeyboardInterrupt:
+            if folder.is_dir():
+                note(f"the same command with --resume goes on from {folder}")
+            raise
     fstlm.save(model, output)
     discard(folder, shared=settings().checkpoints is not None)
     note(f"wrote {output}: {model.kind}, {model.parameters:,} parameters")
@@ -87,7 +92,7 @@ def best(
 
 
 def mix(
-    models: Annotated[list[Path], typer.Argument(metavar="MODEL...", help="Model files or ARPA files.")],
+    models: Annotated[list[Path], typer.Argument(metavar="MODEL", help="Model files or ARPA files.")],
     output: OutputPath,
     loading: Loading,
     reading: Reading,

@@ -20,7 +20,7 @@ from fstlm.models.slotted import SlottedModel
 from fstlm.runtime.errors import FstlmError, error_at
 from fstlm.runtime.options import option
 from fstlm.runtime.output import PathLike, check_writable
-from fstlm.runtime.progress import note
+from fstlm.runtime.progress import note, warn
 from fstlm.runtime.signatures import ZIP, begins_with
 from fstlm.text.compression import content_suffix
 from fstlm.text.source import Encoded, Text
@@ -46,7 +46,13 @@ def save(model: Model, path: PathLike) -> None:
             raise error_at(path, None, "an ARPA file holds only a word n-gram model; choose another name")
         export(model, path)
     else:
+        _warn_if_named_compressed(path, "a model file")
         write_model(model, path)
+
+
+def _warn_if_named_compressed(path: PathLike, form: str) -> None:
+    if content_suffix(path) != (suffix := Path(path).suffix.lower()):
+        warn(f"{path} is {form}, and not compressed; for a compressed ARPA file, end the name in .arpa{suffix}")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,6 +79,10 @@ def export(model: Model, path: PathLike, options: ExportOptions | None = None) -
         raise FstlmError("--words goes with --format kaldi or k2")
     if form == "arpa" and isinstance(model, SlottedModel):
         raise FstlmError("an ARPA file cannot hold slots; use --format kaldi")
+    if form != "arpa":
+        _warn_if_named_compressed(path, "an FST")
+    if form == "openfst" and options.format is None and options.backoff is None:
+        note(f"writing {path} for OpenFst, with log arcs; for a decoder give --format kaldi, k2 or arpa")
     if isinstance(model, Mixture) or (form == "arpa" and not is_word_ngram(model)):
         model = approximated(model, options.max_ngrams, options.max_order)
     elif options.max_order or options.max_ngrams:

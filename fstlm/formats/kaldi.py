@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
@@ -50,7 +51,7 @@ def export_kaldi(model: Model, path: PathLike, table: Text | None, as_text: bool
     machine, words, marks = decoder_grammar(model)
     if marks[1:]:
         write_text(folder / "disambig.txt", "".join(mark + "\n" for mark in marks[1:]))
-        note(f"wrote {folder / 'disambig.txt'}: {len(marks) - 1} symbols for the lexicon to pass, like #0")
+        note(f"wrote {folder / 'disambig.txt'}: the lexicon must pass what it lists, as it does #0")
     # As in Kaldi's and icefall's own tables, all that is no word comes after #0.
     ours = [words[EPSILON], words[UNK], *words[EOS + 1 :], *marks, words[BOS], words[EOS]]
     if table is None or theirs is None:
@@ -65,8 +66,16 @@ def export_kaldi(model: Model, path: PathLike, table: Text | None, as_text: bool
             fst.write_vector(file)
         if theirs is None:
             if (beside := folder / "words.txt").is_file() and beside.read_bytes() != symbol_table(ours).encode():
-                warn(f"replacing another table in {beside}; --words numbers a grammar by a table that you have")
+                warn(f"another table in {beside} is now {_backed_up(beside)}; --words numbers a grammar by your table")
             write_text(beside, symbol_table(ours))
+
+
+def _backed_up(path: Path) -> Path:
+    """Copies a file to the first free name of the form `words.txt.~1~`."""
+    backup = next(name for number in count(1) if not (name := Path(f"{path}.~{number}~")).exists())
+    with atomic_output(backup) as file:
+        file.write(path.read_bytes())
+    return backup
 
 
 def _renumbered(machine: Transducer, labels: Ints) -> Transducer:

@@ -137,9 +137,8 @@ def prune(model: Model, max_ngrams: int | None = None, max_order: int | None = N
 
 def approximated(model: Model, max_ngrams: int | None = None, max_order: int | None = None) -> Model:
     """`prune`, for a file that cannot hold the model itself. Says so."""
-    stand_in = prune(model, max_ngrams, max_order)
-    note(f"the {model.kind} model is approximated by {stand_in.parameters:,} n-grams; 'fstlm prune' sets that size")
-    return stand_in
+    note(f"the {model.kind} model is approximated by a word n-gram model; 'fstlm prune' sets its size")
+    return prune(model, max_ngrams, max_order)
 
 
 def first_pass(model: Model, order: int) -> Grammar:

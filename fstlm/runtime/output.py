@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import os
 import stat
+import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import BinaryIO, TypeAlias
 
@@ -16,8 +17,8 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 
 def is_stream(path: Path) -> bool:
-    """Whether this is a device or a pipe, which a rename would replace."""
-    return path.exists() and not path.is_file() and not path.is_dir()
+    """Whether this is `-`, for standard output, or a device or a pipe, which a rename would replace."""
+    return str(path) == "-" or (path.exists() and not path.is_file() and not path.is_dir())
 
 
 def check_writable(path: PathLike) -> None:
@@ -48,8 +49,9 @@ def atomic_output(path: PathLike) -> Iterator[BinaryIO]:
     draft = target.with_name(f".{target.name[:100]}.{os.urandom(4).hex()}.tmp")
     try:
         if is_stream(Path(path)):
-            with open(path, "wb") as file:
+            with nullcontext(sys.stdout.buffer) if os.fspath(path) == "-" else open(path, "wb") as file:
                 yield file
+                file.flush()
             return
         with open(draft, "xb") as file:
             yield file

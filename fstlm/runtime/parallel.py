@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from threading import Event
 from typing import TypeVar
 
 from fstlm.runtime.cluster import cluster_map
+from fstlm.runtime.progress import abandoned, while_wanted
 from fstlm.runtime.settings import settings, using
 
 T = TypeVar("T")
@@ -23,7 +25,7 @@ def thread_map(
     """
     threads, inner = settings().thread_count, vars(settings()) | {"threads": 1}
     if threads == 1 or (isinstance(items, list) and len(items) == 1):
-        yield from map(function, items)
+        yield from map(function, while_wanted(items))
         return
 
     def run(item: T) -> R:
@@ -31,7 +33,8 @@ def thread_map(
             return function(item)
 
     pending: deque[Future[R]] = deque()
-    pool = ThreadPoolExecutor(threads)
+    over = Event()
+    pool = ThreadPoolExecutor(threads, initializer=abandoned.set, initargs=(over,))
     try:
         for item in items:
             pending.append(pool.submit(run, item))
@@ -40,6 +43,7 @@ def thread_map(
         while pending:
             yield pending.popleft().result()
     finally:
+        over.set()
         pool.shutdown(cancel_futures=True)
 
 

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from fstlm.automata.cascade import Cascade
-from fstlm.automata.grammar import Grammar
-from fstlm.automata.trie import find
+from fstlm.automata.grammar import Arcs, Grammar
 from fstlm.runtime.arrays import Floats, Ints
+from fstlm.runtime.kernels import kernel
 from fstlm.text.batch import Batch
 from fstlm.text.vocabulary import EOS
-
-_REJECTIONS = 8
 
 
 class Urns(NamedTuple):
@@ -30,9 +29,6 @@ class Urns(NamedTuple):
         cumulative = np.concatenate([[0], np.cumsum(np.exp(-cost[item].astype(np.float64)))])
         return Urns(first, item, cumulative)
 
-    def totals(self, urns: Ints) -> Floats:
-        return self.cumulative[self.first[urns + 1]] - self.cumulative[self.first[urns]]
-
     def draw(self, urns: Ints, random: np.random.Generator) -> Ints:
         """One item from each urn, in proportion to its probability."""
         start, stop = self.first[urns], self.first[urns + 1]
@@ -40,30 +36,69 @@ class Urns(NamedTuple):
         return self.item[np.clip(np.searchsorted(self.cumulative, point, "right") - 1, start, stop - 1)]
 
 
+class _Chain(NamedTuple):
+    """A state and those that it backs off to."""
+
+    weight: Floats  # the product of the back-off weights that lead to each
+    start: Floats  # the running excess at its first arc
+    low: Ints  # its arcs `low:high` have labels that are still in question
+    high: Ints
+    cut: Ints
+
+
+@kernel
+def _quantiles(states: Ints, points: Floats, arcs: Arcs, excess: Floats, chain: _Chain, labels: Ints) -> None:
+    """For each state, finds by bisection the label at which its cumulative probability passes a point."""
+    for i in range(len(states)):
+        state, depth, weight, total = int(states[i]), 0, 1.0, 0.0
+        while state >= 0:
+            low, high = arcs.first[state], arcs.first[state + 1]
+            chain.weight[depth], chain.start[depth], chain.low[depth], chain.high[depth] = (
+                weight,
+                excess[low],
+                low,
+                high,
+            )
+            total += weight * (excess[high] - excess[low])
+            weight *= math.exp(-arcs.backoff_cost[state])
+            state, depth = int(arcs.backoff[state]) if state else -1, depth + 1
+        least, beyond = 0, int(arcs.first[1])
+        while beyond - least > 1:
+            middle, below = (least + beyond) >> 1, 0.0
+            for level in range(depth):
+                at, stop = (chain.low[level], chain.high[level]) if level < depth - 1 else (middle, middle)
+                while at < stop:
+                    probe = (at + stop) >> 1
+                    at, stop = (probe + 1, stop) if arcs.label[probe] < middle else (at, probe)
+                chain.cut[level] = at
+                below += chain.weight[level] * (excess[at] - chain.start[level])
+            is_above = below <= points[i] * total
+            least, beyond = (middle, beyond) if is_above else (least, middle)
+            for level in range(depth):
+                chain.low[level] = chain.cut[level] if is_above else chain.low[level]
+                chain.high[level] = chain.high[level] if is_above else chain.cut[level]
+        labels[i] = least
+
+
 class _Labels:
-    """Draws a grammar's next label."""
+    """Draws a grammar's next label, without rejection, whose cost would multiply with each back-off.
+
+    An arc's excess is its probability less what backing off would give its label. A label's probability is then
+    the sum of its excesses along the back-off chain, each times the weight of getting there.
+    """
 
     def __init__(self, grammar: Grammar, random: np.random.Generator) -> None:
         self.grammar, self.random = grammar, random
-        self.arcs = Urns.of(grammar.source, grammar.arcs.cost, grammar.states)
+        arcs, source = grammar.arcs, grammar.source
+        shadowed = np.exp(-grammar.step(arcs.backoff[source], arcs.label)[0] - arcs.backoff_cost[source])
+        shadowed[: grammar.labels] = 0
+        self.excess = np.append(0, np.cumsum(np.exp(-arcs.cost.astype(np.float64)) - shadowed))
 
     def draw(self, states: Ints) -> Ints:
-        """A state's own arc or, with what they leave, a label from the back-off state that it has no arc for."""
-        arcs, labels = self.grammar.arcs, np.empty(len(states), np.int32)
-        own = (self.random.random(len(states)) < self.arcs.totals(states)) | (states == 0)
-        labels[own] = arcs.label[self.arcs.draw(states[own], self.random)]
-        waiting = np.flatnonzero(~own)
-        for attempt in range(_REJECTIONS):
-            if len(waiting):
-                who = np.repeat(waiting, 2**attempt)
-                drawn = self.draw(arcs.backoff[states[who]])
-                fits = find(states[who], drawn, arcs.first, arcs.label) < 0
-                labels[who[fits]] = drawn[fits]
-                waiting = np.setdiff1d(waiting, who[fits])
-        for unlucky in waiting:
-            state, probability = states[unlucky], self.grammar.distribution(states[unlucky])
-            probability[arcs.label[arcs.first[state] : arcs.first[state + 1]]] *= 1e-30
-            labels[unlucky] = self.random.choice(len(probability), p=probability / probability.sum())
+        labels, depth = np.empty(len(states), np.int32), len(self.grammar.state_bounds)
+        chain = _Chain(np.empty(depth), np.empty(depth), *np.empty((3, depth), np.int64))
+        points = self.random.random(len(states))
+        _quantiles(states.astype(np.int64), points, self.grammar.arcs, self.excess, chain, labels)
         return labels
 
 

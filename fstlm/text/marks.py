@@ -19,6 +19,8 @@ def without_marks(block: Block, spellings: list[str], lines: Batch) -> Batch:
             places = np.flatnonzero(found)
             owners = np.searchsorted(lines.offsets, places, side="right") - 1
             stray = owners[places != lines.offsets[owners + edge] - edge]
+            if len(stray) and block.line == 1 and block.data.lstrip().startswith(b"\\data\\"):
+                raise block.error(0, "this is an ARPA model, where a text is wanted")
             if len(stray):
                 raise block.error(stray[0], f"{marks[0]} stands inside the line; put one sentence on a line")
             lines = lines.keeping(~found)

@@ -12,6 +12,7 @@ from fstlm.runtime.parallel import thread_map
 from fstlm.runtime.progress import warn
 from fstlm.text.batch import Batch
 from fstlm.text.fields import split_characters, split_fields
+from fstlm.text.ids import warn_of_ids, without_ids
 from fstlm.text.marks import without_marks
 from fstlm.text.source import Block, Layout, Text, TextLike
 from fstlm.text.tagged import Tagged, Tagset, layouts, looks_tagged, parse
@@ -67,7 +68,7 @@ class Tokenization(Options):
         """With `verbatim`, a character model sees every character, not the composed form of the text."""
         names = None
         if ids:
-            names, block = _without_ids(block)
+            names, block = without_ids(block)
         if self.unit == "char":
             spellings, lines = split_characters((block if verbatim else block.normalised(spaces=False)).data)
         else:
@@ -89,6 +90,7 @@ class Tokenization(Options):
             if layout == "plain":
                 if not (self.tagged or text.layout) and self.unit == "word" and looks_tagged(block):
                     warn(f"{block.name} looks like tagged text, but this model reads it as plain words")
+                warn_of_ids(block, text.ids)
                 return function(self.split(block, text.ids, verbatim))
             complete = self.tagged == "tags" or text.layout == "tagged"
             tagged = parse(layout, block, self.tagset, self.tag_column, complete)
@@ -104,8 +106,3 @@ class Tokenization(Options):
         """The labels that a model reads, with `</s>` if it uses one."""
         batch = sentences.lines.relabelled(vocabulary.labels(sentences.forms))
         return batch.closed_with(EOS) if self.eos else batch
-
-
-def _without_ids(block: Block) -> tuple[list[str], Block]:
-    parts = [[*line.split(None, 1), "", ""] for line in block.data.decode().split("\n")[:-1]]
-    return [part[0] for part in parts], block._replace(data="".join(part[1] + "\n" for part in parts).encode())

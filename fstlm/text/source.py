@@ -17,6 +17,7 @@ from typing import Any, Literal, NamedTuple, SupportsInt, TypeAlias
 from fstlm.runtime.errors import FstlmError, error_at, reason
 from fstlm.runtime.options import Options, option
 from fstlm.runtime.output import PathLike
+from fstlm.runtime.progress import note
 from fstlm.text.compression import decompressed
 from fstlm.text.encodings import Decoder
 
@@ -152,6 +153,8 @@ def _chunks(path: Path, size: int) -> Iterator[tuple[bytes, bool]]:
     """The file's content as it arrives, each chunk with whether a further read would wait."""
     try:
         with nullcontext(sys.stdin.buffer) if str(path) == "-" else open(path, "rb") as file:
+            if file.isatty():
+                note("reading the text that you type; Ctrl-D ends it")
             content = decompressed(file)
             live = content is file and not file.seekable()
             while chunk := content.read1(size) if live else content.read(size):

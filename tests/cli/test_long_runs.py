@@ -29,7 +29,7 @@ def test_a_resumed_run_gives_the_uninterrupted_model(cli, texts, monkeypatch, re
 
     monkeypatch.setattr(checkpoints, "_LONG_SECONDS", 0)
     monkeypatch.setattr(checkpoints.Checkpoint, "save", interrupted)
-    cli(*command, "m", code=130)
+    assert "--resume goes on from m.checkpoints" in cli(*command, "m", code=130).err
     assert "resuming after iteration" in cli(*command, "m", "--resume").err
     assert Path("m").read_bytes() == Path("whole").read_bytes()
     assert next(saves) - 1 == {"multigram": 10, "hierarchical": 20, "bimultigram": 12}[recipe.split()[0]]
