@@ -37,6 +37,6 @@ def demo(
     emit(f"\nTest perplexity: {with_phrases:.2f} with phrases, {without:.2f} with single words.\n")
 
     fstlm.save(model, output / "travel.fstlm")
-    fstlm.export(model, output / "travel.fst")
+    fstlm.export(model, output / "travel.fst", fstlm.ExportOptions(format="openfst"))
     emit(f"\nWrote the three texts, the model travel.fstlm and the OpenFst file travel.fst in {output}/.\n")
     emit(f"Next: fstlm segment {output / 'travel.fstlm'} {output / 'test.txt'}\n")

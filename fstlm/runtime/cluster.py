@@ -6,6 +6,7 @@ import atexit
 import logging
 import pickle
 import time
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache
@@ -27,7 +28,9 @@ _TASKS_A_THREAD = 4
 def connect(address: str) -> Any:
     """One client for each address, for as long as this process lives."""
     distributed = needs("distributed", "cluster")
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
+    warnings.filterwarnings("ignore", "Sending large graph")  # It is the model, which `cluster_map` sends once.
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TimeoutError):
