@@ -13,6 +13,8 @@ from typing import NamedTuple
 
 import fstlm
 
+_MUCH_STOLEN = 0.05
+
 
 class Side(NamedTuple):
     """A shell command. If its last line of output is `seconds S`, that is its time, not the whole command's."""
@@ -25,6 +27,13 @@ class Measure(NamedTuple):
     seconds: float
     megabytes: float
     output: str
+
+
+def _ticks() -> tuple[int, int]:
+    """How long the cores have worked, and how long a virtual machine's host has kept them waiting."""
+    with open("/proc/stat") as file:
+        user, nice, system, _, _, _, _, stolen = map(int, file.readline().split()[1:9])
+    return user + nice + system, stolen
 
 
 @dataclass
@@ -55,12 +64,15 @@ class Bench:
         """Prints each side's median time and peak memory, and ours as a ratio to each peer's."""
         if warm:  # the cache of kernels
             self.run(ours.command)
+        before = _ticks()
         rounds = [[self.run(side.command) for side in (ours, *peers)] for _ in range(runs or self.runs)]
         results = [
             Measure(median(m.seconds for m in each), max(m.megabytes for m in each), each[-1].output)
             for each in zip(*rounds, strict=True)
         ]
-        print(f"\n{title}")
+        worked, stolen = (now - then for now, then in zip(_ticks(), before, strict=True))
+        share = stolen / max(worked + stolen, 1)
+        print(f"\n{title}" + f" (unsure: the host withheld {share:.0%} of the cores' time)" * (share > _MUCH_STOLEN))
         for number, (side, result) in enumerate(zip((ours, *peers), results, strict=True)):
             row = f"  {side.name:<28}{result.seconds:9.3f} s{result.megabytes:8.0f} MB"
             if number:
