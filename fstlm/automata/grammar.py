@@ -197,14 +197,23 @@ class Grammar:
         probabilities[arcs.label[own]] = np.exp(-arcs.cost[own].astype(np.float64))
         return probabilities
 
+    def excesses(self) -> Floats:
+        """For each arc, its probability less what backing off would give its label.
+
+        A label's probability in a state is the sum of its excesses along the back-off chain, each times the weight
+        of getting there.
+        """
+        arcs, source = self.arcs, self.source
+        shadowed = np.exp(-self.step(arcs.backoff[source], arcs.label)[0] - arcs.backoff_cost[source])
+        shadowed[: self.labels] = 0
+        return np.exp(-arcs.cost.astype(np.float64)) - shadowed
+
     def totals(self) -> Floats:
         """For each state, the sum over all labels of their probability there."""
-        arcs, source = self.arcs, self.source
-        totals = sum_by(source, np.exp(-arcs.cost.astype(np.float64)), self.states)
-        shadowed = sum_by(source, np.exp(-self.step(arcs.backoff[source], arcs.label)[0]), self.states)
+        arcs, totals = self.arcs, sum_by(self.source, self.excesses(), self.states)
         weight = np.exp(-arcs.backoff_cost.astype(np.float64))
         for start, stop in pairwise(self.state_bounds[1:]):
-            totals[start:stop] += weight[start:stop] * (totals[arcs.backoff[start:stop]] - shadowed[start:stop])
+            totals[start:stop] += weight[start:stop] * totals[arcs.backoff[start:stop]]
         return totals
 
     def to_transducer(self) -> Transducer:

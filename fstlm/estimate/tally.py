@@ -65,12 +65,17 @@ def _table(rows: int, width: int) -> _Rows:
     return _Rows(sums.view(np.int32), sums)
 
 
+def _grown(table: _Rows, rows: int, width: int) -> _Rows:
+    _add(table, width, larger := _table(rows, width))
+    return larger
+
+
 def tally(parts: Iterable[tuple[Ints, Floats]], width: int) -> tuple[Ints, Floats]:
     """Each row that has weight, once, and the sum of its weights. Their order depends on the parts alone."""
     table, used = _table(0, width), 0
     for rows, weights in parts:
         if used + len(weights) > _FULLEST * len(table.sums):
-            _add(table, width, table := _table(used + len(weights), width))
+            table = _grown(table, used + len(weights), width)
         used += _add(_Rows(rows, weights[:, None]), width, table)
     slots = table.sums.compress(table.sums[:, -1] > 0, axis=0)
     del table

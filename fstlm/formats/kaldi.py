@@ -66,7 +66,8 @@ def export_kaldi(model: Model, path: PathLike, table: Text | None, as_text: bool
             fst.write_vector(file)
         if theirs is None:
             if (beside := folder / "words.txt").is_file() and beside.read_bytes() != symbol_table(ours).encode():
-                warn(f"another table in {beside} is now {_backed_up(beside)}; --words numbers a grammar by your table")
+                backup = _backed_up(beside)
+                warn(f"another table in {beside} is now {backup}; --words numbers a grammar by your table")
             write_text(beside, symbol_table(ours))
 
 

@@ -53,12 +53,8 @@ def _quantiles(states: Ints, points: Floats, arcs: Arcs, excess: Floats, chain: 
         state, depth, weight, total = int(states[i]), 0, 1.0, 0.0
         while state >= 0:
             low, high = arcs.first[state], arcs.first[state + 1]
-            chain.weight[depth], chain.start[depth], chain.low[depth], chain.high[depth] = (
-                weight,
-                excess[low],
-                low,
-                high,
-            )
+            chain.weight[depth], chain.start[depth] = weight, excess[low]
+            chain.low[depth], chain.high[depth] = low, high
             total += weight * (excess[high] - excess[low])
             weight *= math.exp(-arcs.backoff_cost[state])
             state, depth = int(arcs.backoff[state]) if state else -1, depth + 1
@@ -81,18 +77,11 @@ def _quantiles(states: Ints, points: Floats, arcs: Arcs, excess: Floats, chain: 
 
 
 class _Labels:
-    """Draws a grammar's next label, without rejection, whose cost would multiply with each back-off.
-
-    An arc's excess is its probability less what backing off would give its label. A label's probability is then
-    the sum of its excesses along the back-off chain, each times the weight of getting there.
-    """
+    """Draws a grammar's next label, without rejection, whose cost would multiply with each back-off."""
 
     def __init__(self, grammar: Grammar, random: np.random.Generator) -> None:
         self.grammar, self.random = grammar, random
-        arcs, source = grammar.arcs, grammar.source
-        shadowed = np.exp(-grammar.step(arcs.backoff[source], arcs.label)[0] - arcs.backoff_cost[source])
-        shadowed[: grammar.labels] = 0
-        self.excess = np.append(0, np.cumsum(np.exp(-arcs.cost.astype(np.float64)) - shadowed))
+        self.excess = np.append(0, np.cumsum(grammar.excesses()))
 
     def draw(self, states: Ints) -> Ints:
         labels, depth = np.empty(len(states), np.int32), len(self.grammar.state_bounds)

@@ -90,9 +90,7 @@ def test_an_approximation_is_a_normalised_arpa_file_closer_to_the_model_than_one
         model.sample(300, seed=9),
     )
     assert info["normalised"] and info["ngrams"] <= 5000
-    by_sampling = fstlm.train_xgram(
-        model.sample(1000 if kind == "mixture" else 2000), fstlm.XgramOptions(max_ngrams=5000)
-    )
+    by_sampling = fstlm.train_xgram(model.sample(2000), fstlm.XgramOptions(max_ngrams=5000))
     assert sum(by_sampling.score(text)) < sum(map(peer.score, text)) < sum(model.score(text))
 
 
