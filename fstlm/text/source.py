@@ -106,11 +106,17 @@ def read_blocks(text: TextLike, size: int = BLOCK_BYTES) -> Iterator[Block]:
 
 
 def read_lines(text: TextLike) -> Iterator[tuple[str, int, str]]:
-    """(file name, line number, line) for each line that is not blank, normalised and stripped."""
+    """(file name, line number, line) for each line that is not blank: as spelled, less spaces and tabs at its ends."""
     for block in read_blocks(text):
-        for number, line in enumerate(block.normalised().data.decode().split("\n"), block.line):
-            if line := line.strip():
+        for number, line in enumerate(block.data.decode().split("\n"), block.line):
+            if line := line.strip(" \t"):
                 yield block.name, number, line
+
+
+def fields(line: str) -> list[str]:
+    """The line's parts between ASCII spaces and tabs. Any other space may be a symbol, or part of one."""
+    parts = line.replace("\t", " ").split(" ")
+    return parts if all(parts) else list(filter(None, parts))
 
 
 def files_in(paths: Files) -> Iterator[Path]:
