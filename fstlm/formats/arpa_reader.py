@@ -21,9 +21,10 @@ from fstlm.runtime.options import MAX_ORDER
 from fstlm.runtime.parallel import thread_map
 from fstlm.runtime.progress import note, track, warn
 from fstlm.text.batch import Batch
-from fstlm.text.fields import NEWLINE, SPACE, FieldTable, intern
+from fstlm.text.fields import NEWLINE, SPACE, TAB, FieldTable, intern_symbol
 from fstlm.text.sentences import Tokenization
-from fstlm.text.source import Block, Text, read_blocks
+from fstlm.text.source import Block, Text, fields, read_blocks
+from fstlm.text.spelling import plainly_spaced
 from fstlm.text.vocabulary import BOS, EOS, UNK, Vocabulary
 
 _MISSING_UNK = -100.0  # the log10 probability that KenLM gives it
@@ -71,9 +72,10 @@ def _parse(data: Bytes, table: FieldTable, rows: _Rows) -> int:
     """Fills `rows` from lines. Returns their number, or -1 - the index of the first line that is no n-gram."""
     length, at, line, row, field = rows.words.shape[1], 0, 0, 0, 0
     while at < len(data):
-        if data[at] > SPACE:
-            if 1 <= field <= length:
-                rows.words[row, field - 1], at = intern(data, at, table)
+        is_word, byte = 1 <= field <= length, data[at]
+        if byte > SPACE or (is_word and byte != SPACE and byte != TAB and byte != NEWLINE):
+            if is_word:
+                rows.words[row, field - 1], at = intern_symbol(data, at, table)
             else:
                 value, at = _number(data, at)
                 # IRSTLM writes some certain events with a log probability just above 0.
@@ -94,19 +96,18 @@ def _parse(data: Bytes, table: FieldTable, rows: _Rows) -> int:
 
 def _rows_of(piece: tuple[int, Block]) -> tuple[list[str], _Rows]:
     length, block = piece
-    # A no-break space parts fields, unless the lines only make sense with it inside a word.
-    for version in (block.normalised(), block.normalised(spaces=False)):
-        table, most = FieldTable.for_text(len(version.data)), len(version.data) // (2 * length + 2) + 1
-        rows = _Rows(np.empty((most, length), np.int32), np.empty(most), np.empty(most))
-        if (size := _parse(np.frombuffer(version.data, np.uint8), table, rows)) >= 0:
-            return table.strings(), _Rows(*(column[:size].copy() for column in rows))
-    line = quoted(" ".join(block.data.split(b"\n")[-1 - size].decode().split()))
+    table, most = FieldTable.for_text(len(block.data)), len(block.data) // (2 * length + 2) + 1
+    rows = _Rows(np.empty((most, length), np.int32), np.empty(most), np.empty(most))
+    if (size := _parse(np.frombuffer(block.data, np.uint8), table, rows)) >= 0:
+        return table.strings(), _Rows(*(column[:size].copy() for column in rows))
+    line = quoted(" ".join(fields(block.data.split(b"\n")[-1 - size].decode())))
     raise block.error(-1 - size, f"{line} is not a log probability, {length} word(s) and an optional back-off weight")
 
 
 def _sections(text: Text, declared: list[int]) -> Iterator[tuple[int, Block]]:
     """The n-gram lines, in blocks, each with its length. Fills `declared` from the header on the way."""
     length, last = -1, 0  # -1 before \data\, and 0 in the header
+    respaced = False  # Wide spaces part the words only if they part the header too, as after a word processor.
     for block in read_blocks(text, 1 << 20):
         line = block.line
         for number, data in enumerate(
@@ -114,15 +115,16 @@ def _sections(text: Text, declared: list[int]) -> Iterator[tuple[int, Block]]:
         ):
             piece, line = Block(block.name, line, data), line + data.count(b"\n")
             if number % 2:
-                mark = piece.normalised().data.decode().strip().lower()
+                mark = plainly_spaced(data.decode()).strip().lower()
                 if length >= 0 and mark == "\\end\\":
                     return
                 if length >= 0 and (mark != f"\\{length + 1}-grams:" or length == len(declared)):
                     raise piece.error(0, f"{quoted(mark)} is not the next section that the header lists")
                 length += length >= 0 or mark == "\\data\\"
             elif length > 0:
-                yield length, piece
+                yield length, piece._replace(data=plainly_spaced(data.decode()).encode()) if respaced else piece
             elif length == 0:
+                respaced |= bool(re.search(rb"ngram[\x80-\xff]", data))
                 _read_header(piece, declared)
         if length < 0 and line > _PREAMBLE_LINES:
             break
@@ -133,7 +135,7 @@ def _sections(text: Text, declared: list[int]) -> Iterator[tuple[int, Block]]:
 
 
 def _read_header(block: Block, declared: list[int]) -> None:
-    for index, line in enumerate(block.normalised().data.decode().split("\n")):
+    for index, line in enumerate(plainly_spaced(block.data.decode()).split("\n")):
         if line.strip():
             found = re.fullmatch(r"\s*ngram\s*([0-9]{1,30})\s*=\s*([0-9]{1,30})\s*", line)
             if not found or int(found[1]) != len(declared) + 1:
@@ -148,7 +150,7 @@ def read_arpa(text: Text) -> CascadeModel:
     vocabulary, declared, parts = Vocabulary(), list[int](), list[_Rows]()
     for words, rows in track(thread_map(_rows_of, _sections(text, declared)), "reading"):
         words = Tokenization().forms(words)
-        vocabulary.add(words)
+        vocabulary.add_exactly(words)
         parts.append(rows._replace(words=vocabulary.labels(words)[rows.words]))
     for length, count in enumerate(declared, 1):
         if (found := sum(len(rows.words) for rows in parts if rows.words.shape[1] == length)) != count:

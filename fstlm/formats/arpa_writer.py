@@ -15,10 +15,10 @@ from fstlm.runtime.parallel import thread_map
 from fstlm.runtime.piecewise import releasing
 from fstlm.runtime.progress import note, track
 from fstlm.text.compression import compressed_output
-from fstlm.text.fields import NEWLINE, SLACK, SPACE, Pool, put
+from fstlm.text.fields import NEWLINE, SLACK, SPACE, TAB, Pool, put
 from fstlm.text.vocabulary import Vocabulary
 
-_TAB, _MINUS, _POINT, _ZERO = b"\t-.0"
+_MINUS, _POINT, _ZERO = b"-.0"
 _MILLIONTHS = -1e6 / float(np.log(10))  # of a log10 probability, in one unit of cost
 _NUMBER_BYTES = 16
 _PIECE_BYTES = 1 << 23
@@ -51,8 +51,11 @@ def _put_number(cost: float, text: Bytes, at: int) -> int:
 
 
 @kernel
-def _put_lines(ngrams: _Ngrams, start: int, stop: int, pool: Pool, words: Ints, text: Bytes) -> int:
-    """Writes the nodes `start:stop`, all of length `len(words)`. Returns the length of the text."""
+def _put_lines(ngrams: _Ngrams, start: int, stop: int, pool: Pool, words: Ints, highest: bool, text: Bytes) -> int:
+    """Writes the nodes `start:stop`, all of length `len(words)`. Returns the length of the text.
+
+    Below the `highest` order every line has a back-off weight, as KenLM writes it and pyctcdecode needs it.
+    """
     at = 0
     for node in range(start, stop):
         if node == start or ngrams.parent[node] != ngrams.parent[node - 1]:
@@ -62,11 +65,14 @@ def _put_lines(ngrams: _Ngrams, start: int, stop: int, pool: Pool, words: Ints, 
         words[-1] = ngrams.label[node]
         at = _put_number(ngrams.cost[node], text, at)
         for place in range(len(words)):
-            text[at] = SPACE if place else _TAB
+            text[at] = SPACE if place else TAB
             at = put(pool, words[place], text, at + 1)
         if ngrams.backoff_cost[node] != 0:
-            text[at] = _TAB
+            text[at] = TAB
             at = _put_number(ngrams.backoff_cost[node], text, at + 1)
+        elif not highest:
+            text[at], text[at + 1] = TAB, _ZERO
+            at += 2
         text[at] = NEWLINE
         at += 1
     return at
@@ -84,7 +90,7 @@ def write_arpa(grammar: Grammar, vocabulary: Vocabulary, path: PathLike) -> None
     def text_of(piece: tuple[int, int, int]) -> Bytes:
         length, start, stop = piece
         room = np.empty((stop - start) * (length * widest + 2 * _NUMBER_BYTES) + SLACK, np.uint8)
-        return room[: _put_lines(ngrams, start, stop, pool, np.empty(length, np.int32), room)]
+        return room[: _put_lines(ngrams, start, stop, pool, np.empty(length, np.int32), length == order, room)]
 
     with compressed_output(path) as file:
         counts = "".join(f"ngram {k}={bounds[k + 1] - bounds[k]}\n" for k in range(1, order + 1))

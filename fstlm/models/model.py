@@ -194,7 +194,7 @@ class Model(ABC):
             return work(sentences), Tally(sentences=size, words=len(lines.tokens), unknown=unknown)
 
         tally = Tally() if tally is None else tally
-        for result, part in self.tokenization.map(counted, text, verbatim):
+        for result, part in self.tokenization.map(counted, text, verbatim, self.vocabulary):
             tally.add(part)
             yield result
         tally.warn_of_unknown_words(Text.of(text).name, self.vocabulary)

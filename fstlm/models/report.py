@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from fstlm.runtime.errors import no_sentences, quoted
 from fstlm.runtime.progress import warn
-from fstlm.text.vocabulary import Vocabulary
+from fstlm.text.vocabulary import FIRST_WORD, RESERVED, UNK, Vocabulary
 
 LN10 = math.log(10)
 _HIGH_OOV_RATE = 0.2
@@ -64,23 +64,25 @@ class Tally:
         )
 
     def warn_of_unknown_words(self, name: str, vocabulary: Vocabulary) -> None:
-        """Says so if many words are unknown, with the likely cause."""
-        oov = self.unknown.total()
+        """Says so if many words are unknown, with the likely cause. A text that says `<unk>` means it."""
+        unknown = self.unknown.copy()
+        del unknown[RESERVED[UNK]]
+        oov = unknown.total()
         if oov < 10 or oov < _HIGH_OOV_RATE * self.words:
             return
 
         def explains(words: list[str]) -> bool:
-            return 3 * sum(self.unknown[word] for word in words) > oov
+            return 3 * sum(unknown[word] for word in words) > oov
 
-        folded = {word.casefold() for word in vocabulary.words}
-        numbered = [word for word in self.unknown if any(map(str.isdigit, word))]
-        if explains([word for word in self.unknown if word.casefold() in folded]):
+        folded = {word.casefold() for word in vocabulary.words[FIRST_WORD:]}
+        numbered = [word for word in unknown if any(map(str.isdigit, word))]
+        if explains([word for word in unknown if word.casefold() in folded]):
             cause = "their case differs from the training text's; train with --lowercase"
-        elif explains([word for word in self.unknown if word.strip(".,;:!?\"'()").casefold() in folded]):
+        elif explains([word for word in unknown if word.strip(".,;:!?\"'()").casefold() in folded]):
             cause = "punctuation is attached to them; tokenise the text as the training text was"
         elif len(numbered) >= self.sentences and explains(numbered):
             cause = "the lines seem to open with utterance ids; pass --ids"
         else:
             cause = "the text may be of another language, domain or encoding than the training text"
-        example = quoted(self.unknown.most_common(1)[0][0])
+        example = quoted(unknown.most_common(1)[0][0])
         warn(f"{name}: {oov / self.words:.0%} of the words are unknown, such as {example}: {cause}")

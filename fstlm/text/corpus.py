@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -18,6 +19,7 @@ from fstlm.runtime.spill import Scratch, Stored, store
 from fstlm.text.batch import Batch
 from fstlm.text.sentences import Sentences, Tokenization
 from fstlm.text.source import Text, TextLike
+from fstlm.text.spelling import are_normal
 from fstlm.text.vocabulary import Vocabulary
 
 R = TypeVar("R")
@@ -112,18 +114,42 @@ def _on_shards(function: Callable[[Iterator[Batch]], R], shards: Iterable[Shard]
 
 
 def read_corpus(text: TextLike, tokenization: Tokenization, vocabulary: Vocabulary, grow: bool) -> Corpus:
-    """Reads the sentences of a text. With `grow`, new words join the vocabulary; otherwise they are `<unk>`."""
+    """Reads the sentences of a text. With `grow`, new words join the vocabulary; otherwise they are `<unk>`.
+
+    Equivalent spellings are one word, which takes the most frequent of them, or of equals the first.
+    """
+    first_new, others = len(vocabulary), Counter[str]()
 
     def batches() -> Iterator[Batch]:
-        for sentences in track(tokenization.map(Sentences.without_blanks, text), "reading"):
+        blocks = tokenization.map(Sentences.without_blanks, text, known=None if grow else vocabulary)
+        for sentences in track(blocks, "reading"):
             if grow:
                 vocabulary.add(sentences.forms)
+                _count_other_spellings(sentences, vocabulary, others)
             yield tokenization.encode(sentences, vocabulary)
 
     corpus = Corpus.of(batches(), 0)
     if not corpus.shards:
         raise no_sentences(Text.of(text).name)
-    return replace(corpus, labels=len(vocabulary))
+    corpus = replace(corpus, labels=len(vocabulary))
+    if others:
+        labels, uses = vocabulary.labels(list(others)), corpus.frequencies()
+        np.subtract.at(uses, labels, list(others.values()))  # which leaves the uses of each word's first spelling
+        usual = {}
+        for label, (spelling, count) in zip(labels.tolist(), others.items(), strict=True):
+            if label >= first_new and count > uses[label]:
+                usual[label], uses[label] = spelling, count
+        vocabulary.respell(usual)
+    return corpus
+
+
+def _count_other_spellings(sentences: Sentences, vocabulary: Vocabulary, others: Counter[str]) -> None:
+    """Adds to `others` the uses of each form that the vocabulary spells differently."""
+    if vocabulary.aliases or not are_normal(sentences.forms):
+        uses = np.bincount(sentences.lines.tokens, minlength=len(sentences.forms)).tolist()
+        for form, count in zip(sentences.forms, uses, strict=True):
+            if count and not vocabulary.has_exactly(form):
+                others[form] += count
 
 
 def _recut(batches: Iterable[Batch]) -> Iterator[Batch]:

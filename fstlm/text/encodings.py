@@ -25,6 +25,8 @@ class Decoder:
     def __init__(self, name: str, given: str | None) -> None:
         self._name, self._given, self._encoding = name, given, ""
         self._unchecked = False  # whether the file may yet turn out to be UTF-8, against the user's word
+        self._marked = False  # whether it opens with a byte-order mark
+        self._at_line_start = True
 
     def to_utf8(self, chunk: bytes, line: int) -> bytes:
         """`line` is the one that the chunk starts in. An empty chunk ends the file."""
@@ -32,6 +34,7 @@ class Decoder:
             if kind := _BINARY_KINDS.get(chunk[:4]):
                 raise error_at(self._name, None, f"is {kind}, which does not go here; see the command's --help")
             self._encoding = _encoding_of(chunk, self._given)
+            self._marked = chunk.startswith(tuple(mark for mark, _ in _MARKS))
             self._decoder = codecs.getincrementaldecoder(self._encoding)()
             self._unchecked = not codecs.lookup(self._encoding).name.startswith("utf")
         try:
@@ -44,7 +47,15 @@ class Decoder:
                 warn(
                     f"{self._name} looks like UTF-8, but --encoding has it read as {self._encoding}; check its accents"
                 )
-        return data.replace(codecs.BOM_UTF8, b"")
+        return self._without_marks(data) if self._marked else data
+
+    def _without_marks(self, data: bytes) -> bytes:
+        """Joining marked files leaves a mark at the start of a line. Anywhere else U+FEFF may be part of a symbol."""
+        opens_line = self._at_line_start
+        if codecs.BOM_UTF8 in data:
+            data = re.sub(rb"([\r\n]%s)(?:\xef\xbb\xbf)+" % (b"|^" if opens_line else b""), rb"\1", data)
+        self._at_line_start = data.endswith((b"\n", b"\r")) if data else opens_line
+        return data
 
     def _undecodable(self, line: int, error: UnicodeError) -> FstlmError:
         name, encoding = self._name, self._encoding

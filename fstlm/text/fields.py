@@ -10,8 +10,9 @@ from fstlm.runtime.arrays import Bytes, Ints, offsets_of
 from fstlm.runtime.kernels import kernel
 from fstlm.text.batch import Batch
 
-NEWLINE, SPACE = 10, 32
+TAB, NEWLINE, SPACE = 9, 10, 32
 SLACK = 8
+_HASH = 0x9E3779B97F4A7C15
 
 
 class FieldTable(NamedTuple):
@@ -79,8 +80,24 @@ def intern(data: Bytes, start: int, table: FieldTable) -> tuple[int, int]:
     """Reads the field at `start`, which ends at a space or a control byte. Returns its number and its end."""
     stop, code = start, np.uint64(0)
     while data[stop] > SPACE:
-        code = (code + np.uint64(data[stop])) * np.uint64(0x9E3779B97F4A7C15)
+        code = (code + np.uint64(data[stop])) * np.uint64(_HASH)
         stop += 1
+    return _number_of(data, start, stop, code, table), stop
+
+
+@kernel
+def intern_symbol(data: Bytes, start: int, table: FieldTable) -> tuple[int, int]:
+    """As `intern`, for another toolkit's symbol, which only a space, a tab or a line feed ends."""
+    stop, code = start, np.uint64(0)
+    while data[stop] > SPACE or not (data[stop] == SPACE or data[stop] == TAB or data[stop] == NEWLINE):
+        code = (code + np.uint64(data[stop])) * np.uint64(_HASH)
+        stop += 1
+    return _number_of(data, start, stop, code, table), stop
+
+
+@kernel
+def _number_of(data: Bytes, start: int, stop: int, code: int, table: FieldTable) -> int:
+    """The number of the string `data[start:stop]`, whose hash is `code`. A new one joins the table."""
     length, mask = stop - start, len(table.slots) - 1
     slot = np.int64(code >> np.uint64(32)) & mask
     while table.slots[slot]:
@@ -89,7 +106,7 @@ def intern(data: Bytes, start: int, table: FieldTable) -> tuple[int, int]:
         while table.pool[at + same] == data[start + same] and same < length:
             same += 1
         if same == length and table.pool[at + same] == NEWLINE:
-            return number, stop
+            return number
         slot = (slot + 1) & mask
     number = table.size[0]
     at = table.starts[number]
@@ -98,7 +115,7 @@ def intern(data: Bytes, start: int, table: FieldTable) -> tuple[int, int]:
     table.pool[at + length] = NEWLINE
     table.starts[number + 1] = at + length + 1
     table.slots[slot] = table.size[0] = number + 1
-    return number, stop
+    return number
 
 
 @kernel

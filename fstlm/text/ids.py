@@ -8,11 +8,12 @@ from fstlm.runtime.progress import warn
 from fstlm.text.source import Block
 
 _FEWEST_LINES, _LINES_SEEN = 20, 200  # to judge a file by
+_ID_AND_REST = re.compile(r"(?m)^(?:[^\S\n]|\ufeff)*(\S*)[^\S\n]?[ \t]*(.*\n)")
 
 
 def without_ids(block: Block) -> tuple[list[str], Block]:
-    parts = [[*line.split(None, 1), "", ""] for line in block.data.decode().split("\n")[:-1]]
-    return [part[0] for part in parts], block._replace(data="".join(part[1] + "\n" for part in parts).encode())
+    parts = _ID_AND_REST.findall(block.data.decode())
+    return [part[0] for part in parts], block._replace(data="".join(part[1] for part in parts).encode())
 
 
 def warn_of_ids(block: Block, expected: bool) -> None:

@@ -13,12 +13,25 @@ from fstlm.runtime.progress import warn
 from fstlm.text.batch import Batch
 from fstlm.text.fields import split_characters, split_fields
 from fstlm.text.ids import warn_of_ids, without_ids
-from fstlm.text.marks import without_marks
-from fstlm.text.source import Block, Layout, Text, TextLike
-from fstlm.text.tagged import Tagged, Tagset, layouts, looks_tagged, parse
+from fstlm.text.layouts import Shape, layouts, looks_tagged
+from fstlm.text.marks import MARKS, without_marks
+from fstlm.text.source import Block, Text, TextLike
+from fstlm.text.spelling import (
+    WIDE_SPACES,
+    are_normal,
+    composed,
+    normal_form,
+    odd_fields,
+    plainly_spaced,
+    with_parts,
+    words_in,
+)
+from fstlm.text.tagged import Tagged, Tagset, parse
 from fstlm.text.vocabulary import EOS, Vocabulary
 
 R = TypeVar("R")
+
+_SPECIAL = (*MARKS, "<unk>", "<UNK>")
 
 
 class Sentences(NamedTuple):
@@ -64,40 +77,73 @@ class Tokenization(Options):
         """What stands between tokens in text."""
         return " " if self.unit == "word" else ""
 
-    def split(self, block: Block, ids: bool = False, verbatim: bool = False) -> Sentences:
-        """With `verbatim`, a character model sees every character, not the composed form of the text."""
+    def split(
+        self, block: Block, ids: bool = False, verbatim: bool = False, known: Vocabulary | None = None
+    ) -> Sentences:
+        """With `verbatim`, a character model sees every character, not the composed form of the text.
+
+        Words are parted at ASCII blanks, and then at wide spaces too, unless `known` has the field as it is spelled.
+        """
         names = None
         if ids:
             names, block = without_ids(block)
         if self.unit == "char":
-            spellings, lines = split_characters((block if verbatim else block.normalised(spaces=False)).data)
-        else:
-            spellings, lines = split_fields(block.normalised().data)
-            lines = without_marks(block, spellings, lines)
-        return Sentences(block, spellings, self.forms(spellings), lines, names)
+            as_it_is = verbatim or block.data.isascii()
+            spellings, lines = split_characters(block.data if as_it_is else composed(block.data.decode()).encode())
+            return Sentences(block, spellings, self.forms(spellings), lines, names)
+        spellings, lines = split_fields(block.data)
+        if not block.data.isascii():
+            spellings, lines = with_parts(spellings, lines, self._parts(spellings, known))
+        lines = without_marks(block, spellings, lines)
+        return Sentences(block, spellings, self._known_forms(spellings, known), lines, names)
+
+    def _parts(self, fields: list[str], known: Vocabulary | None) -> dict[int, list[str]]:
+        """The words of each field that is not one word as it stands."""
+        odd, parts = odd_fields(fields), {}
+        for index, form in zip(odd, self.forms([fields[index] for index in odd]), strict=True):
+            if known is None or not known.has_exactly(form):
+                words = [bare if (bare := normal_form(word)) in _SPECIAL else word for word in words_in(fields[index])]
+                if words != [fields[index]]:
+                    parts[index] = words
+        return parts
+
+    def _known_forms(self, spellings: list[str], known: Vocabulary | None) -> list[str]:
+        """`forms`, where the unknown words are in normal form, so that their spellings count and are guessed as one."""
+        forms = self.forms(spellings)
+        if known is None or (are_normal(forms) and not odd_fields(forms)):
+            return forms
+        return [form if form in known else _unknown_form(form, known) for form in forms]
 
     def forms(self, spellings: list[str]) -> list[str]:
         """Words as the model knows them."""
         forms = [word.lower() for word in spellings] if self.lowercase else spellings
         return ["<unk>" if form == "<UNK>" else form for form in forms] if "<UNK>" in forms else forms
 
-    def map(self, function: Callable[[Sentences], R], text: TextLike, verbatim: bool = False) -> Iterator[R]:
-        """Applies `function` to the text, a block at a time, on all threads. Results come as soon as they can."""
+    def map(
+        self,
+        function: Callable[[Sentences], R],
+        text: TextLike,
+        verbatim: bool = False,
+        known: Vocabulary | None = None,
+    ) -> Iterator[R]:
+        """Applies `function` to the text, a block at a time, on all threads. Results come as soon as they can.
+
+        `known` is the vocabulary that will read the text, and must not grow meanwhile.
+        """
         text = Text.of(text)
 
-        def work(item: tuple[Layout, Block]) -> R:
-            layout, block = item
-            if layout == "plain":
+        def work(item: tuple[Shape, Block]) -> R:
+            shape, block = item
+            if shape.layout == "plain":
                 if not (self.tagged or text.layout) and self.unit == "word" and looks_tagged(block):
                     warn(f"{block.name} looks like tagged text, but this model reads it as plain words")
                 warn_of_ids(block, text.ids)
-                return function(self.split(block, text.ids, verbatim))
+                return function(self.split(block, text.ids, verbatim, known))
             complete = self.tagged == "tags" or text.layout == "tagged"
-            tagged = parse(layout, block, self.tagset, self.tag_column, complete)
+            tagged = parse(shape, block, self.tagset, self.tag_column, complete)
             spellings, tokens = tagged.used_tags() if self.tagged == "tags" else tagged.used_words()
-            return function(
-                Sentences(block, spellings, self.forms(spellings), Batch(tokens, tagged.words.offsets), None, tagged)
-            )
+            forms = self._known_forms(spellings, known)
+            return function(Sentences(block, spellings, forms, Batch(tokens, tagged.words.offsets), None, tagged))
 
         items = layouts(text if self.tagged else replace(text, layout="plain"))
         return thread_map(work, items, lambda item: item[1].waits)
@@ -106,3 +152,10 @@ class Tokenization(Options):
         """The labels that a model reads, with `</s>` if it uses one."""
         batch = sentences.lines.relabelled(vocabulary.labels(sentences.forms))
         return batch.closed_with(EOS) if self.eos else batch
+
+
+def _unknown_form(form: str, known: Vocabulary) -> str:
+    """A word of tagged text may hold a wide space where the model's word has a plain one, which is kept as `_`."""
+    if (joined := plainly_spaced(form.strip(WIDE_SPACES)).replace(" ", "_")) in known and joined not in _SPECIAL:
+        return joined
+    return form if (bare := normal_form(form)) in ("", *_SPECIAL) else bare

@@ -6,25 +6,25 @@ import os
 import re
 import select
 import sys
-import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, SupportsInt, TypeAlias
 
-from fstlm.runtime.errors import FstlmError, error_at, reason
+from fstlm.runtime.errors import FstlmError, error_at, quoted, reason
 from fstlm.runtime.options import Options, option
 from fstlm.runtime.output import PathLike
-from fstlm.runtime.progress import note
+from fstlm.runtime.progress import note, warn
 from fstlm.text.compression import decompressed
 from fstlm.text.encodings import Decoder
 
 MAX_LINE_BYTES = 64 << 20
 BLOCK_BYTES = 1 << 18
 
-_WIDE_SPACES = re.compile("[\x85\xa0\u1680\u2000-\u200b\u2028\u2029\u202f\u205f\u3000\ufeff]")
+_ITEMS_SEEN = 8  # to judge whether a list of strings names files
+_MIXED = "a text is paths or sentences, not both; a string in a list is a sentence"
 
 Layout: TypeAlias = Literal["plain", "conllu", "columns", "slash"]
 Source: TypeAlias = PathLike | Iterable[os.PathLike[str]] | Iterable[str] | Iterable[Sequence[str]] | Iterable["Block"]
@@ -52,6 +52,18 @@ class Text:
     ids: bool = False
     layout: Layout | Literal["tagged"] | None = None  # "tagged" is any but "plain"
 
+    def __post_init__(self) -> None:
+        source: Any = self.source
+        if isinstance(source, str | os.PathLike):
+            _path(source)
+        elif (
+            isinstance(source, bytes | bytearray | memoryview | Mapping)
+            or hasattr(source, "columns")  # A table would give the names of its columns.
+            or not (isinstance(source, Iterable) or hasattr(source, "__getitem__"))
+        ):
+            kind = "None" if source is None else type(source).__name__
+            raise FstlmError(f"a text is a path, a list of Path objects or a list of sentences, not {kind}")
+
     @staticmethod
     def of(text: TextLike) -> Text:
         return text if isinstance(text, Text) else Text(text)
@@ -64,7 +76,7 @@ class Text:
             return _name_of(source)
         first = source[0] if isinstance(source, list | tuple) and source else None
         if isinstance(first, os.PathLike):
-            return ", ".join(map(_name_of, source))
+            return ", ".join(_name_of(item) for item in source if isinstance(item, str | os.PathLike))
         return first.name if isinstance(first, Block) else "<sentences>"
 
 
@@ -83,13 +95,6 @@ class Block(NamedTuple):
         """An error at this block's line `index`, counted from 0."""
         return error_at(self.name, self.line + int(index), cause)
 
-    def normalised(self, spaces: bool = True) -> Block:
-        """With accents composed and, if `spaces`, every kind of space made a plain one."""
-        if self.data.isascii():
-            return self
-        text = unicodedata.normalize("NFC", self.data.decode())
-        return self._replace(data=(_WIDE_SPACES.sub(" ", text) if spaces else text).encode())
-
 
 def read_blocks(text: TextLike, size: int = BLOCK_BYTES) -> Iterator[Block]:
     """The text in blocks of about `size` bytes."""
@@ -97,11 +102,12 @@ def read_blocks(text: TextLike, size: int = BLOCK_BYTES) -> Iterator[Block]:
     items: Iterator[Any] = iter([Path(text.source)] if isinstance(text.source, str | os.PathLike) else text.source)
     for first in items:
         if isinstance(first, os.PathLike):
-            for file in files_in(chain([first], items)):
+            for file in files_in(map(_among_paths, chain([first], items))):
                 yield from _file_blocks(file, text.encoding, size)
         elif isinstance(first, Block):  # a text that was read and kept
             yield from chain([first], items)
         else:
+            _warn_of_file_names(text.source)
             yield from _sentence_blocks(chain([first], items), size)
 
 
@@ -121,7 +127,7 @@ def fields(line: str) -> list[str]:
 
 def files_in(paths: Files) -> Iterator[Path]:
     """Each file itself, and the files below each folder in order of name, hidden ones left out."""
-    for path in map(Path, [paths] if isinstance(paths, str | os.PathLike) else paths):
+    for path in map(_path, [paths] if isinstance(paths, str | os.PathLike) else paths):
         if not os.path.isdir(path):
             yield path
             continue
@@ -130,6 +136,27 @@ def files_in(paths: Files) -> Iterator[Path]:
         if not files:
             raise error_at(path, None, "the folder holds no files")
         yield from files
+
+
+def _path(path: PathLike) -> Path:
+    if path == "":  # which Path takes for the current folder
+        raise FstlmError("the path is empty; name a file or a folder")
+    return Path(path)
+
+
+def _among_paths(item: Any) -> PathLike:
+    """An item of a list that opens with a path. A string there must name a file."""
+    if isinstance(item, os.PathLike) or (isinstance(item, str) and (item == "-" or os.path.exists(item))):
+        return item
+    raise FstlmError(f"{quoted(str(item))} is in a list of paths, but is no file; a text is paths or sentences")
+
+
+def _warn_of_file_names(source: Source) -> None:
+    if isinstance(source, list | tuple):
+        items = source[:_ITEMS_SEEN]
+        files = [item for item in items if isinstance(item, str) and os.path.isfile(item)]
+        if 2 * len(files) >= len(items):
+            warn(f"{quoted(files[0])} is read as a sentence, like any string in a list; give files as Path objects")
 
 
 def _name_of(path: PathLike) -> str:
@@ -141,9 +168,10 @@ def _sentence_blocks(sentences: Iterable[str | Sequence[str]], size: int) -> Ite
     first, held = 1, 0
     for number, sentence in enumerate(sentences, 1):
         try:
-            line = (sentence.rstrip("\r\n") if isinstance(sentence, str) else " ".join(sentence)).encode()
+            line = (sentence.rstrip("\r\n") if isinstance(sentence, str) else _joined(sentence)).encode()
         except (TypeError, UnicodeEncodeError):
-            raise error_at("<sentences>", number, "a sentence must be text, or a sequence of words") from None
+            cause = _MIXED if isinstance(sentence, os.PathLike) else "a sentence must be text, or a sequence of words"
+            raise error_at("<sentences>", number, cause) from None
         if b"\n" in line:
             raise error_at("<sentences>", number, "a sentence holds a line break; give one item a sentence")
         lines.append(line)
@@ -153,6 +181,12 @@ def _sentence_blocks(sentences: Iterable[str | Sequence[str]], size: int) -> Ite
             lines, first, held = [], number + 1, 0
     if lines:
         yield Block("<sentences>", first, b"\n".join(lines) + b"\n")
+
+
+def _joined(words: Sequence[str]) -> str:
+    if not isinstance(words, list | tuple) and isinstance(words, Mapping):  # A record would give its keys.
+        raise TypeError
+    return " ".join(words)
 
 
 def _chunks(path: Path, size: int) -> Iterator[tuple[bytes, bool]]:

@@ -1,4 +1,4 @@
-"""Tagged text: CoNLL-U, columns, and word/TAG, told apart by their first lines."""
+"""Tagged text: CoNLL-U, columns, and word/TAG."""
 
 from __future__ import annotations
 
@@ -12,18 +12,18 @@ import numpy as np
 
 from fstlm.runtime.arrays import Ints, offsets_of, owners_of
 from fstlm.runtime.errors import quoted
+from fstlm.runtime.progress import note
 from fstlm.text.batch import Batch
 from fstlm.text.fields import split_fields
+from fstlm.text.layouts import Shape
 from fstlm.text.marks import MARKS, without_marks
-from fstlm.text.source import MAX_LINE_BYTES, Block, Layout, Text, read_blocks
+from fstlm.text.source import Block, Layout, fields
+from fstlm.text.spelling import WIDE_SPACES, has_wide_space, odd_fields, plainly_spaced, with_parts, words_in
 
 Tagset: TypeAlias = Literal["upos", "xpos"]
 
 CONLLU_COLUMN: dict[Tagset, int] = {"upos": 3, "xpos": 4}
 _CONLLU_FIELDS = 10
-_SAMPLE_LINES = 60
-_CLEARLY_SLASHED = 5  # tokens
-_BLANK_LINE = re.compile(rb"(?s).*\n[ \t]*\n")
 
 
 class Tagged(NamedTuple):
@@ -50,65 +50,9 @@ class Tagged(NamedTuple):
         return [self.spellings[index] for index in distinct.tolist()], number[tokens]
 
 
-def _layout_of(block: Block, tagged: bool) -> Layout:
-    """Unless the text is known to be `tagged`, only clear signs make it anything but plain."""
-    lines = [line for line in block.normalised().data.decode().split("\n", 2000)[:2000] if line.strip()]
-    rows = [line for line in lines if not re.match(r"\s*#(\s[^\t]*|[^\t ]*\s*=[^\t]*)?$", line)][:_SAMPLE_LINES]
-    if rows and 2 * sum(
-        bool(re.match(r"\s*\d+([-.]\d+)?(\t[^\t]*){6}|\s*\d+( +\S+){5} +[\d_]+ ", row)) for row in rows
-    ) > len(rows):
-        return "conllu"
-    if lines and not rows and re.match(r"\s*# *(sent_id|newdoc|text) ", lines[0]):
-        return "conllu"
-    tokens = [token for line in lines[:_SAMPLE_LINES] for token in line.split() if token not in MARKS]
-    slashed = sum("/" in token[1:] for token in tokens)
-    if 3 * slashed > 2 * len(tokens) and (tagged or slashed >= _CLEARLY_SLASHED):
-        return "slash"
-    width = mode([len(row.split()) for row in rows] or [0])
-    regular = width > 1 and 3 * sum(len(row.split()) == width for row in rows) > 2 * len(rows)
-    if tagged and rows and not (regular or any("\t" in row for row in rows)):
-        odd = next((row for row in rows if len(row.split()) != width), rows[0])
-        line = block.normalised().data.decode().split("\n").index(odd)
-        raise block.error(line, f"{quoted(odd.strip())} is not tagged: not word/TAG text, columns or CoNLL-U")
-    return "columns" if tagged or (regular and all("\t" in row for row in rows)) else "plain"
-
-
-def looks_tagged(block: Block) -> bool:
-    return block.line == 1 and _layout_of(block, tagged=False) in ("conllu", "slash")
-
-
-def layouts(text: Text) -> Iterator[tuple[Layout, Block]]:
-    """The text in blocks of whole sentences, each with the layout of its file."""
-    layout: Layout | None = None
-    held: Block | None = None
-    for block in read_blocks(text):
-        if block.line == 1:
-            if held is not None and layout is not None:
-                yield layout, held
-            layout = held = None
-        if layout is None and block.data.strip():
-            layout = (
-                _layout_of(block, bool(text.layout)) if text.layout is None or text.layout == "tagged" else text.layout
-            )
-        if layout in (None, "plain", "slash"):
-            yield layout or "plain", block
-            continue
-        if held is not None:
-            block = block._replace(line=held.line, data=held.data + block.data)
-        cut = found.end() if (found := _BLANK_LINE.match(block.data)) else 0
-        if cut:
-            yield layout, block._replace(data=block.data[:cut])
-        rest = Block(block.name, block.line + block.data.count(b"\n", 0, cut), block.data[cut:])
-        held = rest if rest.data else None
-        if len(rest.data) > MAX_LINE_BYTES:
-            raise rest.error(0, "this sentence never ends; put a blank line after each sentence")
-    if held is not None and layout is not None:
-        yield layout, held
-
-
-def parse(layout: Layout, block: Block, tagset: Tagset, column: int, complete: bool) -> Tagged:
+def parse(shape: Shape, block: Block, tagset: Tagset, column: int, complete: bool) -> Tagged:
     """`tagset` picks the tags of CoNLL-U, which may lack them unless `complete`; `column` picks those of columns."""
-    tagged = _parsed(layout, block.normalised(), tagset, column, complete)
+    tagged = _parsed(shape, block, tagset, column, complete)
     if any(mark in tagged.spellings for mark in MARKS):
         is_mark = np.array([spelling in MARKS for spelling in tagged.spellings])
         if (marked := is_mark[tagged.words.tokens] | is_mark[tagged.tags]).any():
@@ -116,23 +60,53 @@ def parse(layout: Layout, block: Block, tagset: Tagset, column: int, complete: b
     return tagged
 
 
-def _parsed(layout: Layout, block: Block, tagset: Tagset, column: int, complete: bool) -> Tagged:
+def _parsed(shape: Shape, block: Block, tagset: Tagset, column: int, complete: bool) -> Tagged:
+    layout = shape.layout
     if layout == "conllu":
         return _of_rows(layout, _conllu_rows(block, tagset, complete))
     spellings, lines = split_fields(block.data)
     if layout == "slash":
+        spellings, lines = with_parts(spellings, lines, _slashed_parts(spellings))
         return _of_slashes(block, spellings, without_marks(block, spellings, lines))
+    column = _tag_column(shape, block, column, complete)
     rows = np.flatnonzero(lines.lengths)
     widths = lines.lengths[rows]
     if len(rows) and not (
         column <= widths.min() == widths.max()
         and not re.search(rb"\t\s*\t| .*\t|\t.* ", block.data)
         and "-DOCSTART-" not in spellings
+        and not has_wide_space("".join(spellings))
     ):
-        return _of_rows(layout, _column_rows(block, column))
+        return _of_rows(layout, _column_rows(block, shape.indices, column))
     starts = lines.offsets[rows]
     offsets = np.append(np.flatnonzero(np.diff(rows, prepend=-2) > 1), len(rows))
-    return Tagged(layout, spellings, Batch(lines.tokens[starts], offsets), lines.tokens[starts + column - 1], rows)
+    words = Batch(lines.tokens[starts + shape.indices], offsets)
+    return Tagged(layout, spellings, words, lines.tokens[starts + column - 1], rows)
+
+
+def _tag_column(shape: Shape, block: Block, column: int, complete: bool) -> int:
+    """`column`, unless an index puts the words there. Columns are counted from 1."""
+    words = shape.indices + 1
+    if not shape.indices or column > words:
+        return column
+    found = f"an index comes first, so the words are in column {words}"
+    if shape.width == words:
+        raise block.error(0, f"{found}, and none is left for --tag-column; add the tags, or take the index out")
+    if complete and shape.width > words + 1:
+        raise block.error(0, f"{found}; give the tags' column, {words + 1} to {shape.width}, with --tag-column")
+    if complete and block.line == 1:
+        note(f"{block.name}: {found} and the tags in column {words + 1}")
+    return words + 1
+
+
+def _slashed_parts(tokens: list[str]) -> dict[int, list[str]]:
+    """A wide space parts tokens, unless that leaves a part that is no word/TAG."""
+    parts = {}
+    for index in odd_fields(tokens):
+        words = words_in(tokens[index])
+        if all(word in MARKS or "/" in word[1:-1] for word in words):
+            parts[index] = words
+    return parts
 
 
 def _of_slashes(block: Block, tokens: list[str], lines: Batch) -> Tagged:
@@ -146,8 +120,19 @@ def _of_slashes(block: Block, tokens: list[str], lines: Batch) -> Tagged:
 
 
 def fields_of(line: str) -> list[str]:
-    """Tabs part the fields if there are any, and then a field may hold a space."""
-    return [field.strip() for field in line.strip().split("\t")] if "\t" in line.strip() else line.split()
+    """Tabs part the fields if there are any, and then a field may hold a space.
+
+    A wide space is part of a field, except in a line that nothing else parts.
+    """
+    line = line.strip(" \t\f\v")
+    if "\t" in line:
+        return [field.strip(" ") for field in line.split("\t")]
+    return fields(line if " " in line else plainly_spaced(line))
+
+
+def _trimmed(field: str) -> str:
+    """Without the wide spaces that spreadsheets leave around a cell, unless they are all that it holds."""
+    return field.strip(WIDE_SPACES + " ") or field
 
 
 _Row: TypeAlias = tuple[int, str, str] | None  # line, word and tag, or the end of a sentence
@@ -156,32 +141,31 @@ _Row: TypeAlias = tuple[int, str, str] | None  # line, word and tag, or the end 
 def _conllu_rows(block: Block, tagset: Tagset, complete: bool) -> Iterator[_Row]:
     """Comments, multiword tokens (3-4) and empty nodes (3.1) are no words."""
     for index, line in enumerate(block.data.decode().split("\n")):
-        fields = fields_of(line)
-        if not fields:
+        row = fields_of(line)
+        if not row:
             yield None
-        elif not fields[0].startswith("#"):
-            if len(fields) != _CONLLU_FIELDS or not (fields[1] and re.fullmatch(r"\d+([-.]\d+)?", fields[0])):
-                raise block.error(
-                    index, f"a CoNLL-U line has a number, a word and 8 more fields; this has {len(fields)} in all"
-                )
-            if fields[0].isdigit():
-                tag = fields[CONLLU_COLUMN[tagset]] or "_"
+        elif not row[0].startswith("#"):
+            if len(row) != _CONLLU_FIELDS or not (row[1] and re.fullmatch(r"\d+([-.]\d+)?", row[0])):
+                cause = f"a CoNLL-U line has a number, a word and 8 more fields; this has {len(row)} in all"
+                raise block.error(index, f"{cause}; for other columns see --input-format and --tag-column")
+            if row[0].isdigit():
+                tag = row[CONLLU_COLUMN[tagset]].strip(WIDE_SPACES) or "_"
                 if complete and tag == "_":
-                    raise block.error(index, f"{quoted(fields[1])} has no {tagset.upper()} tag; see --tagset")
-                yield index, fields[1], tag
+                    raise block.error(index, f"{quoted(row[1])} has no {tagset.upper()} tag; see --tagset")
+                yield index, row[1], tag
 
 
-def _column_rows(block: Block, column: int) -> Iterator[_Row]:
+def _column_rows(block: Block, indices: int, column: int) -> Iterator[_Row]:
     lines = block.data.decode().split("\n")
     rows = [fields_of(line) for line in lines]
-    width = max(mode([len(fields) for fields in rows if len(fields) > 1] or [0]), column)
-    for index, (line, fields) in enumerate(zip(lines, rows, strict=True)):
-        if not fields or fields[0] == "-DOCSTART-" or (len(fields) == 1 and fields[0] in MARKS):
+    width = max(mode([len(row) for row in rows if len(row) > 1] or [0]), column)
+    for index, (line, row) in enumerate(zip(lines, rows, strict=True)):
+        if not row or "-DOCSTART-" in row[: indices + 1] or (len(row) == 1 and row[0] in MARKS):
             yield None
-        elif len(fields) == width and fields[column - 1]:
-            yield index, fields[0], fields[column - 1]
+        elif len(row) == width and row[indices] and (tag := row[column - 1].strip(WIDE_SPACES + " ")):
+            yield index, _trimmed(row[indices]), tag
         elif "\t" in line or not line.lstrip().startswith("#"):
-            shown = quoted(" ".join(line.split()))
+            shown = quoted(" ".join(fields(line)))
             raise block.error(
                 index, f"{shown} is not a word and its tag in {width} columns, nor word/TAG text, nor CoNLL-U"
             )
@@ -196,6 +180,6 @@ def _of_rows(layout: Layout, rows: Iterable[_Row]) -> Tagged:
         elif len(kept) > ends[-1]:
             ends.append(len(kept))
     text = "".join(f"{word}\n{tag}\n" for _, word, tag in kept).encode()
-    spellings, fields = split_fields(re.sub(rb"[\x00-\x09\x0b-\x20]", b"_", text))
-    words = Batch(fields.tokens[::2].copy(), offsets_of(np.diff(ends)))
-    return Tagged(layout, spellings, words, fields.tokens[1::2].copy(), np.array([row[0] for row in kept], np.int64))
+    spellings, lines = split_fields(re.sub(rb"[\x00-\x09\x0b-\x20]", b"_", text))
+    words = Batch(lines.tokens[::2].copy(), offsets_of(np.diff(ends)))
+    return Tagged(layout, spellings, words, lines.tokens[1::2].copy(), np.array([row[0] for row in kept], np.int64))

@@ -70,6 +70,64 @@ def test_a_written_file_reads_back(suffix, tmp_path):
     assert list(fstlm.load(path).score(TEST)) == pytest.approx(list(model_of("xgram").score(TEST)), abs=1e-4)
 
 
+ODD_WORDS = [
+    "a",
+    "a\u200b",
+    "\xa0",
+    "\ufeffa",
+    "a\xa0b",
+    "caf\xe9",
+    "cafe\u0301",
+    "a\xad",
+    "\u200e",
+    "\u2028",
+    "\u3000",
+]
+
+
+def odd_arpa(words):
+    unigrams = "".join(f"-{rank}.5\t{word}\t-0.25\n" for rank, word in enumerate(words))
+    return (
+        f"\\data\\\nngram 1={len(words) + 3}\nngram 2=1\n\n\\1-grams:\n-30\t<unk>\n-99\t<s>\t0\n-0.6\t</s>\n{unigrams}"
+        f"\n\\2-grams:\n-0.1\t{words[2]} {words[0]}\n\n\\end\\\n"
+    )
+
+
+def test_odd_words_of_a_file_score_as_in_kenlm(tmp_path):
+    model, lines = load(tmp_path, odd_arpa(ODD_WORDS)), [*ODD_WORDS, "\xa0 a", " ".join(ODD_WORDS)]
+    expected = pytest.approx(list(map(kenlm.Model(str(tmp_path / "m.arpa")).score, lines)), abs=1e-4)
+    assert list(model.score(lines)) == expected
+    (tmp_path / "t").write_text("".join(f"u{number} {line}\n" for number, line in enumerate(lines)))
+    assert list(model.score(fstlm.Text(tmp_path / "t", ids=True))) == expected
+
+
+def test_odd_words_come_out_as_they_went_in(tmp_path):
+    words = [*ODD_WORDS, "\x01", "a\x1fb", "a\x0c"]
+    fstlm.save(load(tmp_path, odd_arpa(words)), tmp_path / "m.fstlm")
+    fstlm.save(fstlm.load(tmp_path / "m.fstlm"), tmp_path / "out.arpa")
+    unigrams = (tmp_path / "out.arpa").read_text().split("\n\n")[1].split("\n")[1:]
+    assert [line.split("\t")[1] for line in unigrams] == ["<unk>", "<s>", "</s>", *words]
+
+
+def test_kenlm_knows_the_training_words_as_the_text_spells_them(tmp_path):
+    line = "\u09b9\u09df cafe\u0301 \u212b"  # NFC changes each of these
+    fstlm.save(fstlm.train_ngram([line]), tmp_path / "m.arpa")
+    assert [oov for *_, oov in kenlm.Model(str(tmp_path / "m.arpa")).full_scores(line)] == [False] * 4
+
+
+def test_a_character_models_white_space_is_written_by_name(tmp_path):
+    fstlm.save(fstlm.train_ngram(["a b\t\xa0"], fstlm.NgramOptions(unit="char")), tmp_path / "m.arpa")
+    assert set(fstlm.load(tmp_path / "m.arpa").vocabulary.words[4:]) == {"a", "b", "<space>", "<U+0009>", "<U+00A0>"}
+
+
+@pytest.mark.parametrize("kind", ["ngram", "xgram"])
+def test_every_line_below_the_highest_order_has_three_columns(kind, tmp_path):
+    fstlm.save(model_of(kind), tmp_path / "m.arpa")
+    sections = (tmp_path / "m.arpa").read_text().split("\n\n")[1:-1]
+    widths = [{line.count("\t") + 1 for line in section.splitlines()[1:]} for section in sections]
+    assert widths == [{3}] * (len(sections) - 1) + [{2}]
+
+
 def test_max_order_limits_the_file(tmp_path):
     fstlm.export(model_of("xgram"), tmp_path / "m.gz", fstlm.ExportOptions(format="arpa", max_order=2))
     assert b"\\2-grams" in gzip.decompress((tmp_path / "m.gz").read_bytes())

@@ -3,7 +3,6 @@
 import bz2
 import gzip
 import lzma
-import unicodedata
 from pathlib import Path
 
 import pytest
@@ -26,8 +25,7 @@ SAVED = {
     "blank lines": lambda text: f"\n \n{text}\n\n".encode(),
     "doubled spaces": lambda text: text.replace(" ", "  ").replace("\t", "  ").replace("\n", " \n").encode(),
     "tabs": lambda text: text.replace(" ", "\t").encode(),
-    "no-break spaces": lambda text: text.replace(" ", "\xa0").replace("\t", "\xa0").encode(),
-    "decomposed": lambda text: unicodedata.normalize("NFD", text).encode(),
+    "joined marked files": lambda text: b"".join(line.encode("utf-8-sig") for line in text.splitlines(True)),
     **{
         module.__name__: lambda text, module=module: module.compress(text.encode())
         for module in (gzip, bz2, lzma, zstd)
@@ -71,6 +69,52 @@ def test_every_reader_gives_the_clean_files_result(cli, reader, way):
     Path("clean").write_text(text, "utf-8")
     Path("other").write_bytes(SAVED[way](text))
     assert read(Path("other")) == read(Path("clean"))
+
+
+@pytest.mark.parametrize("reader", ["text", "tagged", "arpa"])
+def test_no_break_spaces_in_place_of_all_blanks_give_the_clean_files_result(cli, reader):
+    text, read = READERS[reader]
+    Path("clean").write_text(text, "utf-8")
+    Path("other").write_text(text.replace(" ", "\xa0").replace("\t", "\xa0"), "utf-8")
+    assert read(Path("other")) == read(Path("clean"))
+
+
+def test_lines_and_fields_keep_all_but_ascii_blanks(tmp_path):
+    (tmp_path / "t").write_text("\n \xa0 1\t\n\ufeffe\u0301\t \u200b\x0c\u2028 \n", "utf-8")
+    found = [(number, source.fields(line)) for _, number, line in source.read_lines(tmp_path / "t")]
+    assert found == [(2, ["\xa0", "1"]), (3, ["\ufeffe\u0301", "\u200b\x0c\u2028"])]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("", "the path is empty"),
+        (None, "not None"),
+        (3, "not int"),
+        (b"a b", "not bytes"),
+        ({"a b": 2}, "not dict"),
+        ([{"text": "a b"}], "a sentence must be text"),
+        ([b"a b"], "a sentence must be text"),
+        (["a b", Path("t")], "paths or sentences"),
+        ([Path("t"), "a b"], "paths or sentences"),
+        ([Path("t"), ""], "paths or sentences"),
+        ([Path("t"), ["a", "b"]], "paths or sentences"),
+    ],
+)
+def test_what_is_no_text_is_refused(cli, text, cause):
+    Path("t").write_text("a b")
+    with pytest.raises(fstlm.FstlmError, match=cause):
+        fstlm.train_ngram(text)
+
+
+def test_file_names_given_as_sentences_bring_a_warning(cli, monkeypatch):
+    monkeypatch.setattr(source, "warn", (warnings := []).append)
+    for name in ("a.txt", "b.txt"):
+        Path(name).write_text(name[0])
+    assert fstlm.train_ngram([Path("a.txt"), "b.txt"]).vocabulary.words[4:] == ["a", "b"]
+    assert "c.txt" in fstlm.train_ngram(["c.txt", "d.txt"]).vocabulary and not warnings
+    assert "a.txt" in fstlm.train_ngram(["a.txt", "b.txt"]).vocabulary
+    assert len(warnings) == 1 and "'a.txt' is read as a sentence" in warnings[0]
 
 
 def test_wrapped_lines_files_a_folder_and_a_pipe_give_the_same_model(cli):
@@ -142,6 +186,12 @@ def test_ids_come_through_and_lowercase_is_kept(cli):
 def test_many_unknown_words_bring_a_warning_with_the_likely_cause(cli, line, cause):
     cli("train", "ngram", "-o", "m", stdin="a b")
     assert cause in cli("perplexity", "m", stdin="\n".join(map(line.format, range(20)))).err
+
+
+def test_a_text_that_says_unk_brings_no_advice(cli):
+    cli("train", "ngram", "-o", "m", stdin="open the door")
+    assert "unknown" not in cli("score", "m", stdin="open the <unk>\nopen <UNK>\n" * 12).err
+    assert "such as 'x': the text may be" in cli("score", "m", stdin="<unk> <unk> x\n" * 12).err
 
 
 def test_odd_words_stay_text_or_are_refused_by_name(cli):
