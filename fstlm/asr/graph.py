@@ -17,7 +17,8 @@ from fstlm.models.mixture import Mixture
 from fstlm.models.model import Model
 from fstlm.runtime.arrays import Ints
 from fstlm.runtime.errors import error_at, some_of
-from fstlm.runtime.output import PathLike, atomic_output, make_folder, write_text
+from fstlm.runtime.guard import protecting, side_files
+from fstlm.runtime.output import PathLike, atomic_output, check_writable, make_folder, write_text
 from fstlm.runtime.progress import note, warn
 from fstlm.text.batch import Batch
 from fstlm.text.lists import read_pronunciations, read_tokens
@@ -36,10 +37,23 @@ def build_graph(
 
     `tokens` lists the acoustic model's outputs; the blank is the one named so, or else the first.
     """
+    with protecting([lexicon, tokens]), side_files("graph"):
+        make_folder(folder)
+        names = read_tokens(Text(tokens, encoding))
+        for name, text in ((GRAPH, None), (WORDS, None), (TOKENS, symbol_table(names))):
+            check_writable(Path(folder, name), text)
+        graph, words, grammar_arcs = _compiled(model, lexicon, names, encoding)
+        with atomic_output(Path(folder, GRAPH)) as file:
+            file.write(graph.write_to_string())
+            write_text(Path(folder, WORDS), symbol_table(words))
+            write_text(Path(folder, TOKENS), symbol_table(names))
+    note(f"wrote {Path(folder, GRAPH)}: {graph.num_states():,} states, from a grammar of {grammar_arcs:,} arcs")
+
+
+def _compiled(model: Model, lexicon: PathLike, names: list[str], encoding: str | None) -> tuple[Fst, list[str], int]:
+    """The graph over the tokens `names`, its words by label, and the number of arcs in its grammar."""
     import pywrapfst
 
-    make_folder(folder)
-    names = read_tokens(Text(tokens, encoding))
     label_of = {name: column + 1 for column, name in enumerate(names)}
     blank = next((name for name in _BLANKS if name in label_of), names[0])
     known = set(model._spoken_words())
@@ -65,12 +79,7 @@ def build_graph(
     machine = Transducer.from_openfst(joined.encode(encoder).minimize().decode(encoder))
     unmarked = replace(machine, ilabel=np.where(machine.ilabel > len(names), 0, machine.ilabel)).to_openfst("standard")
     used = np.unique(spelled.tokens[spelled.tokens <= len(names)])
-    graph = pywrapfst.compose(_topology(used, label_of[blank]), unmarked.arcsort())
-    with atomic_output(Path(folder, GRAPH)) as file:
-        file.write(graph.write_to_string())
-        write_text(Path(folder, WORDS), symbol_table(words))
-        write_text(Path(folder, TOKENS), symbol_table(names))
-    note(f"wrote {Path(folder, GRAPH)}: {graph.num_states():,} states, from a grammar of {grammar.arcs:,} arcs")
+    return pywrapfst.compose(_topology(used, label_of[blank]), unmarked.arcsort()), words, grammar.arcs
 
 
 def _told_apart(variants: list[list[int]], first_mark: int) -> list[list[int]]:

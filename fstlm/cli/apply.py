@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 import fstlm
-from fstlm.cli.declare import AsJson, Loading, ModelPath, Reading, Seed, TaggedReading, TextPaths
+from fstlm.cli.declare import WRITTEN, AsJson, Loading, ModelPath, Reading, Seed, TaggedReading, TextPaths
 from fstlm.cli.results import emit, emit_json, emit_record, emit_table, to_json
 from fstlm.cli.tag import Hypotheses
 from fstlm.formats.plot import check_plot, write_plot
@@ -100,7 +100,7 @@ def compare(
         Path | None, typer.Option("--test", "--text", help="The text, if it is not the last argument.")
     ] = None,
     plot: Annotated[
-        Path | None, typer.Option(help="Draw perplexity against size in a .svg, .png or .pdf file.")
+        Path | None, WRITTEN, typer.Option(help="Draw perplexity against size in a .svg, .png or .pdf file.")
     ] = None,
     as_json: AsJson = False,
 ) -> None:

@@ -4,19 +4,23 @@ from __future__ import annotations
 
 import inspect
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import Field, dataclass, fields, replace
 from pathlib import Path
 from typing import Annotated, Any, get_args, get_type_hints
 
 import typer
+from typer.core import TyperCommand
 
 import fstlm
 from fstlm.models.slot_sources import SlotSources
-from fstlm.runtime.errors import EncodingError, error_at
+from fstlm.runtime.errors import EncodingError
+from fstlm.runtime.guard import protecting
 from fstlm.runtime.options import Options, flag_of, option, types_of
 from fstlm.runtime.settings import SearchSettings, Settings, using
 from fstlm.text.source import Encoded, Layout, Text
+
+WRITTEN = "written"  # In `Annotated`, it marks a path other than --output as an output. Any other path is an input.
 
 ModelPath = Annotated[Path, typer.Argument(metavar="MODEL", help="A model file, or an ARPA file.")]
 TextPaths = Annotated[
@@ -82,34 +86,53 @@ def command(app: typer.Typer, function: Callable[..., None], summary: str, train
         own_first = sorted(fields(kind), key=lambda item: item.name not in inspect.get_annotations(kind))
         flags |= {item.name: _parameter(item, types_of(kind)[item.name]) for item in own_first}
     parameters = [*plain.values(), *flags.values()]
+    written = {"output", *(name for name in plain if WRITTEN in get_args(hints[name]))}
+    written |= {item.name for item in fields(shared)}  # the folders to work in
 
     def call(**values: Any) -> None:
         values["slots"] = dict(map(_named, values.get("slots") or ())) or None
-        _check_output(function.__name__, values)
 
         def take(kind: type[Options]) -> dict[str, Any]:
             return {item.name: values[item.name] for item in fields(kind)}
 
-        with using(**take(shared)):
+        inputs = _paths_in([value for name, value in values.items() if name not in written])
+        with using(**take(shared)), protecting(["-", *inputs, *(values["slots"] or {}).values()]):
             function(
                 **{name: values[name] for name in plain}, **{name: kind(**take(kind)) for name, kind in bundles.items()}
             )
 
     call.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     call.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    app.command(function.__name__, help=f"{summary}\n\n{inspect.getdoc(function) or ''}")(call)
+    checked = _refusing_empty({parameter.name for parameter in parameters if _takes_paths(parameter.annotation)})
+    app.command(function.__name__, cls=checked, help=f"{summary}\n\n{inspect.getdoc(function) or ''}")(call)
 
 
-def _check_output(name: str, values: dict[str, Any]) -> None:
-    """A model may replace the model that it was made from, but no other input may be written over."""
-    output, inputs = (
-        values.get("output"),
-        [*(values.get("text") or ()), *map(values.get, ("dev", "vocab", "lexicon", "words"))],
-    )
-    inputs += map(Path, (values["slots"] or {}).values())
-    inputs += [values["model"]] if name in ("export", "draw") else []
-    if output and output.is_file() and any(path and path.is_file() and path.samefile(output) for path in inputs):
-        raise error_at(output, None, "is an input of this command, and would be lost; give -o another name")
+def _refusing_empty(paths: set[str]) -> type[TyperCommand]:
+    """A command that refuses an empty value of these parameters, before `Path` makes it the current folder."""
+
+    class Command(TyperCommand):
+        def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+            if not ctx.resilient_parsing and any(not word or word.endswith("=") for word in args):
+                given = self.make_parser(ctx).parse_args(list(args))[0]
+                for parameter in self.params:
+                    value = given.get(parameter.name) if parameter.name in paths else None
+                    if value == "" or (isinstance(value, list | tuple) and "" in value):
+                        raise typer.BadParameter("the path is empty", ctx, parameter)
+            return super().parse_args(ctx, args)
+
+    return Command
+
+
+def _takes_paths(kind: Any) -> bool:
+    return kind is Path or any(map(_takes_paths, get_args(kind)))
+
+
+def _paths_in(value: Any) -> Iterator[Path]:
+    if isinstance(value, Path):
+        yield value
+    elif isinstance(value, list | tuple):
+        for part in value:
+            yield from _paths_in(part)
 
 
 def _named(text: str) -> tuple[str, str]:

@@ -9,12 +9,18 @@ import typer
 
 import fstlm
 from fstlm.cli.results import emit
+from fstlm.runtime.guard import side_files
 from fstlm.runtime.output import make_folder, write_text
 
 
 def demo(
     output: Annotated[Path, typer.Option("--output", "-o", help="The folder to write in.")] = Path("fstlm-demo"),
 ) -> None:
+    with side_files("demo"):
+        _run(output)
+
+
+def _run(output: Path) -> None:
     from fstlm.grammars.travel import generate_queries
 
     make_folder(output)

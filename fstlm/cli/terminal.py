@@ -9,6 +9,7 @@ import os
 import signal
 import sys
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from typing import Any, NoReturn, TypeVar
 
 import typer
@@ -19,6 +20,7 @@ from fstlm.runtime.errors import FstlmError, reason
 T = TypeVar("T")
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
+_ENDINGS = (signal.SIGTERM, signal.SIGHUP)
 
 
 class _Bars:
@@ -46,7 +48,8 @@ class _Bars:
 
     def close(self) -> None:
         if self._bars is not None:
-            self._bars.stop()
+            with suppress(OSError):  # The terminal may be gone.
+                self._bars.stop()
 
 
 class _Notes(logging.Handler):
@@ -75,7 +78,9 @@ def run(app: typer.Typer) -> NoReturn:
     progress.display.set(bars if sys.stderr.isatty() else None)
     progress.logger.addHandler(notes)
     progress.logger.setLevel(logging.INFO)
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so that drafts are removed
+    for number in _ENDINGS:
+        if signal.getsignal(number) != signal.SIG_IGN:  # as SIGHUP is under nohup
+            signal.signal(number, _end)
     try:
         code, message = _outcome(app)
     finally:
@@ -84,6 +89,13 @@ def run(app: typer.Typer) -> NoReturn:
     if message:
         say(message)
     sys.exit(code)
+
+
+def _end(number: int, _: object) -> NoReturn:
+    """Exits by an exception, so that drafts and spilled arrays are removed."""
+    for ending in _ENDINGS:  # A closing terminal may send SIGHUP twice, and the second must not cut that short.
+        signal.signal(ending, lambda *_: None)
+    sys.exit(128 + number)
 
 
 def _outcome(app: typer.Typer) -> tuple[int, str | None]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -13,13 +14,20 @@ from fstlm.cli.declare import Dev, Loading, ModelPath, OutputPath, Reading, Tagg
 from fstlm.estimate.checkpoints import discard
 from fstlm.formats.files import is_arpa_name
 from fstlm.runtime.cluster import connect
+from fstlm.runtime.guard import ARPA, MODEL, kind_of, updating
 from fstlm.runtime.output import check_writable, is_stream
 from fstlm.runtime.progress import note
 from fstlm.runtime.settings import settings
+from fstlm.text.compression import decompressed
 
 
 def produce(output: Path, make: Callable[[], fstlm.Model], word_ngram: bool = False) -> None:
-    """Makes a model and saves it, having checked first that it can be saved."""
+    """Makes a model and saves it, having checked first that it can be saved. It may replace one it is made from."""
+    with updating(output) if kind_of(output, decompressed) in (MODEL, ARPA) else nullcontext():
+        _produce(output, make, word_ngram)
+
+
+def _produce(output: Path, make: Callable[[], fstlm.Model], word_ngram: bool) -> None:
     check_writable(output)
     if output.suffix == ".fst":
         raise fstlm.FstlmError(

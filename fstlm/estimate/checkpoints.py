@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+import os
 import time
 import zipfile
 from contextlib import suppress
@@ -19,20 +20,25 @@ from fstlm.runtime.progress import note, warn
 from fstlm.runtime.settings import settings
 from fstlm.text.corpus import Corpus
 
-_SUFFIX = ".iteration"
+_SUFFIX, _DIGITS = ".iteration", 24
 _LONG_SECONDS = 1.0  # A run shorter than this is quicker to repeat than to save.
 
 
-_used: set[Path] = set()  # by this process
+_used: set[Path] = set()  # the files that this process has named, and the folders that it has made
 
 
 def discard(folder: Path, shared: bool) -> None:
-    """Removes the checkpoints of a run that has succeeded. In a `shared` folder, those of other runs stay."""
+    """Removes the checkpoints of a run that has succeeded, and no other file.
+
+    A `shared` folder is the user's: it keeps the checkpoints of other runs, and stays unless this run made it.
+    """
+    shared = shared or folder.is_symlink()
     with suppress(OSError):
-        for path in folder.glob(f"*{_SUFFIX}"):
+        for path in folder.glob("[0-9a-f]" * _DIGITS + _SUFFIX):
             if path in _used or not shared:
                 path.unlink()
-        folder.rmdir()
+        if folder in _used or not shared:
+            folder.rmdir()
 
 
 class Checkpoint:
@@ -48,7 +54,7 @@ class Checkpoint:
         digest.update(self._start.grammar.arcs.cost.data)
         for batch in self._corpus.batches():
             digest.update(batch.tokens.tobytes() + batch.offsets.tobytes())
-        _used.add(path := Path(self._folder or "", digest.hexdigest()[:24] + _SUFFIX))
+        _used.add(path := Path(self._folder or "", digest.hexdigest()[:_DIGITS] + _SUFFIX))
         return path
 
     def load(self) -> tuple[Cascade, list[float]]:
@@ -71,8 +77,10 @@ class Checkpoint:
 
     def save(self, cascade: Cascade, costs: list[float]) -> None:
         if self._folder is not None and time.monotonic() - self._began >= _LONG_SECONDS:
+            if not os.path.exists(self._folder):
+                _used.add(Path(self._folder))
             make_folder(self._folder)
-            with atomic_output(self._path) as file, zipfile.ZipFile(file, "w") as archive:
+            with atomic_output(self._path, cache=True) as file, zipfile.ZipFile(file, "w") as archive:
                 cascade.lexicon.to_transducer().write_member(archive, "lexicon.fst")
                 cascade.grammar.to_transducer().write_member(archive, "grammar.fst")
                 archive.writestr("costs.json", json.dumps(costs))

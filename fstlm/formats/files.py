@@ -18,6 +18,7 @@ from fstlm.models.mixture import Mixture
 from fstlm.models.model import Model
 from fstlm.models.slotted import SlottedModel
 from fstlm.runtime.errors import FstlmError, error_at
+from fstlm.runtime.guard import named_path, protecting
 from fstlm.runtime.options import option
 from fstlm.runtime.output import PathLike, check_writable
 from fstlm.runtime.progress import note, warn
@@ -32,7 +33,7 @@ def load(path: PathLike, encoding: str | None = None) -> Model:
         raise error_at(path, None, "is a folder, not a model")
     if begins_with(path, ZIP):
         return read_model(path)
-    return read_arpa(Text(Path(path), encoding))
+    return read_arpa(Text(named_path(path), encoding))
 
 
 def is_arpa_name(path: PathLike) -> bool:
@@ -71,6 +72,11 @@ class ExportOptions(Encoded):
 def export(model: Model, path: PathLike, options: ExportOptions | None = None) -> None:
     """Writes a model in another toolkit's format."""
     options = options or ExportOptions()
+    with protecting([options.words]):
+        _export(model, path, options)
+
+
+def _export(model: Model, path: PathLike, options: ExportOptions) -> None:
     form = options.format or ("arpa" if is_arpa_name(path) else "k2" if Path(path).suffix == ".txt" else "openfst")
     check_writable(path)
     if options.backoff is not None and form != "openfst":

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from itertools import count
+import os
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,7 +14,8 @@ from fstlm.formats.symbols import symbols_of
 from fstlm.models.model import Model
 from fstlm.runtime.arrays import Ints
 from fstlm.runtime.errors import error_at, some_of
-from fstlm.runtime.output import PathLike, atomic_output, write_text
+from fstlm.runtime.guard import side_files
+from fstlm.runtime.output import PathLike, atomic_output, check_writable, write_text
 from fstlm.runtime.progress import note, warn
 from fstlm.text.lists import DISAMBIGUATION, read_symbol_table
 from fstlm.text.source import Text
@@ -44,16 +45,19 @@ def symbol_table(symbols: list[str]) -> str:
 
 def export_kaldi(model: Model, path: PathLike, table: Text | None, as_text: bool) -> None:
     """Writes words.txt beside the file unless `table` gives one, and disambig.txt if there are symbols beyond #0."""
-    folder = Path(path).parent
-    if Path(path).name in ("words.txt", "disambig.txt"):
+    folder, owner = Path(path).parent, f"beside {Path(path).name}"
+    if {Path(path).name, Path(os.path.realpath(path)).name} & {"words.txt", "disambig.txt"}:
         raise error_at(path, None, "is the name of a file that goes beside the grammar; choose another")
     theirs = None if table is None else read_symbol_table(table)
     machine, words, marks = decoder_grammar(model)
-    if marks[1:]:
-        write_text(folder / "disambig.txt", "".join(mark + "\n" for mark in marks[1:]))
-        note(f"wrote {folder / 'disambig.txt'}: the lexicon must pass what it lists, as it does #0")
     # As in Kaldi's and icefall's own tables, all that is no word comes after #0.
     ours = [words[EPSILON], words[UNK], *words[EOS + 1 :], *marks, words[BOS], words[EOS]]
+    with side_files(owner):
+        if theirs is None:
+            check_writable(folder / "words.txt", symbol_table(ours))
+        if marks[1:]:
+            write_text(folder / "disambig.txt", "".join(mark + "\n" for mark in marks[1:]))
+            note(f"wrote {folder / 'disambig.txt'}: the lexicon must pass what it lists, as it does #0")
     if table is None or theirs is None:
         labels = np.array(list(map({symbol: label for label, symbol in enumerate(ours)}.get, [*words, *marks])))
     else:
@@ -65,18 +69,8 @@ def export_kaldi(model: Model, path: PathLike, table: Text | None, as_text: bool
         else:
             fst.write_vector(file)
         if theirs is None:
-            if (beside := folder / "words.txt").is_file() and beside.read_bytes() != symbol_table(ours).encode():
-                backup = _backed_up(beside)
-                warn(f"another table in {beside} is now {backup}; --words numbers a grammar by your table")
-            write_text(beside, symbol_table(ours))
-
-
-def _backed_up(path: Path) -> Path:
-    """Copies a file to the first free name of the form `words.txt.~1~`."""
-    backup = next(name for number in count(1) if not (name := Path(f"{path}.~{number}~")).exists())
-    with atomic_output(backup) as file:
-        file.write(path.read_bytes())
-    return backup
+            with side_files(owner):
+                write_text(folder / "words.txt", symbol_table(ours))
 
 
 def _renumbered(machine: Transducer, labels: Ints) -> Transducer:

@@ -54,7 +54,7 @@ def bare_name(path: PathLike) -> str:
 def compressed_output(path: PathLike) -> Iterator[BinaryIO]:
     """`atomic_output`, compressed if the suffix asks for it."""
     module = next((known.module for known in _FORMATS if Path(path).suffix.lower() == known.suffix), None)
-    with atomic_output(path) as file:
+    with atomic_output(path, decompressed) as file:
         if module is None:
             yield file
             return
