@@ -8,6 +8,8 @@ their number down; and exchange passes then move each unit to its best class (Ma
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +17,7 @@ import numpy as np
 from fstlm.estimate.counting import Counts
 from fstlm.runtime.arrays import Floats, Ints, offsets_by, pair_keys, sum_by
 from fstlm.runtime.kernels import kernel
-from fstlm.runtime.progress import track
+from fstlm.runtime.progress import track, while_wanted
 from fstlm.text.vocabulary import FIRST_WORD, UNK
 
 MAX_CLASSES = 5000
@@ -25,6 +27,8 @@ _MOST_SURPLUS = 300
 _SEED_PASSES, _PASSES = 2, 12
 _SETTLED = 0.003  # Passes stop when fewer than this share of the units move.
 _FRACTIONS = 4  # Fractional counts are rounded to quarters.
+_CELLS_A_CALL = 1 << 24  # Ctrl-C waits for a kernel to return, so a call visits about this many counts.
+_SWEEPS = 16  # about how often a step goes over all classes, besides once for each neighbour
 
 
 class _Neighbours(NamedTuple):
@@ -71,7 +75,7 @@ def _shift(classes: _Classes, home: int, near: Ints, loops: int, sign: int) -> N
 
 @kernel
 def _exchange(units: Ints, sides: _Neighbours, classes: _Classes, near: Ints, gain: Floats) -> int:
-    """One pass, which moves each unit to its best class and empties none. Returns how many moved."""
+    """Moves each of the units to its best class and empties none. Returns how many moved."""
     table, pairs, size, moved = classes.table, classes.pairs, len(gain), 0
     for unit in units:
         home, loops = classes.of[unit], 0
@@ -137,13 +141,18 @@ def _own_terms(classes: _Classes, a: int, b: int) -> float:
 
 
 @kernel
-def _merge(classes: _Classes, merges: int, gains: Floats, present: Ints, heir: Ints) -> None:
-    """Brown's merging. `gains` comes in as zeros; `heir[b]` is set to a when b is merged into a."""
-    size, pairs = len(present), classes.pairs
-    for a in range(size):
+def _first_gains(classes: _Classes, start: int, stop: int, gains: Floats, present: Ints) -> None:
+    """Adds the terms of the classes from `start` to `stop`. Over all classes, they sum to the gain of each merge."""
+    for a in range(start, stop):
         _add_neighbour(classes, a, 1, gains, present)
-        for b in range(a + 1, size):
+        for b in range(a + 1, len(present)):
             gains[a, b] += _own_terms(classes, a, b)
+
+
+@kernel
+def _merge(classes: _Classes, merges: int, gains: Floats, present: Ints, heir: Ints) -> None:
+    """Brown's merging, which keeps `gains` up to date. `heir[b]` is set to a when b is merged into a."""
+    size, pairs = len(present), classes.pairs
     for _ in range(merges):
         a, b, best = 0, 0, -np.inf
         for x in range(FIRST_WORD, size):
@@ -169,6 +178,26 @@ def _merge(classes: _Classes, merges: int, gains: Floats, present: Ints, heir: I
             gains[min(a, other), max(a, other)] = gain
 
 
+def _calls(cells: Ints) -> Iterable[tuple[int, int]]:
+    """Cuts a run of steps, which visit so many counts each, into the ranges that one call of a kernel takes."""
+    cuts = np.flatnonzero(np.diff(np.cumsum(cells) // _CELLS_A_CALL)) + 1
+    return while_wanted(pairwise([0, *cuts.tolist(), len(cells)]))
+
+
+def _merged(classes: _Classes, merges: int) -> Ints:
+    """The class that each class ends in, after so many merges."""
+    size = len(classes.members)
+    gains, present, heir = np.zeros((size, size)), np.empty(size, np.int64), np.arange(size)
+    neighbours = np.count_nonzero(classes.pairs, axis=2)
+    for start, stop in _calls((neighbours**2).sum(axis=0) + _SWEEPS * size):
+        _first_gains(classes, start, stop, gains, present)
+    for start, stop in _calls(np.full(merges, 2 * size * size)):
+        _merge(classes, stop - start, gains, present, heir)
+    while (heir[heir] != heir).any():
+        heir = heir[heir]
+    return heir
+
+
 class _Bigrams:
     """The whole counts of adjacent units, indexed from both sides."""
 
@@ -189,15 +218,20 @@ class _Bigrams:
         self.units = FIRST_WORD + np.argsort(-frequency, kind="stable")[: np.count_nonzero(frequency)]
 
     def classes(self, of: Ints, size: int) -> _Classes:
-        cells = sum_by(pair_keys(of[self.left], of[self.right], size), self.times, size * size).reshape(size, size)
-        pairs, small = np.stack([cells, cells.T]).astype(np.int64, order="C"), np.arange(_TABLE)
+        pairs, small = np.zeros((2, size, size), np.int64), np.arange(_TABLE)
+        left, right = of[self.left], of[self.right]
+        for cells, keys in zip(pairs, (pair_keys(left, right, size), pair_keys(right, left, size)), strict=True):
+            np.add.at(cells.reshape(-1), keys, self.times)
         members = np.bincount(of[self.units], minlength=size)
         return _Classes(of, members, pairs, pairs.sum(axis=2), small * np.log(np.maximum(small, 1)))
 
     def exchange(self, classes: _Classes, passes: int) -> None:
-        near, gain = np.empty_like(classes.totals), np.empty(len(classes.members))
+        size = len(classes.members)
+        near, gain = np.empty_like(classes.totals), np.empty(size)
+        neighbours = np.minimum(np.diff(self.sides.first)[:, self.units], size).sum(axis=0)
         for _ in track(range(passes), "clustering", passes):
-            if _exchange(self.units, self.sides, classes, near, gain) <= _SETTLED * len(self.units):
+            runs = (self.units[start:stop] for start, stop in _calls((neighbours + _SWEEPS) * size))
+            if sum(_exchange(run, self.sides, classes, near, gain) for run in runs) <= _SETTLED * len(self.units):
                 break
 
 
@@ -218,11 +252,7 @@ def cluster(counts: Counts, classes: int, start: Ints | None = None) -> Ints:
         size = FIRST_WORD + seeds
         of[units] = np.minimum(np.arange(FIRST_WORD, FIRST_WORD + len(units)), size - 1)
         bigrams.exchange(state := bigrams.classes(of, size), _SEED_PASSES)
-        heir = np.arange(size)
-        _merge(state, seeds - classes, np.zeros((size, size)), np.empty(size, np.int64), heir)
-        while (heir[heir] != heir).any():
-            heir = heir[heir]
-        of[units] = heir[of[units]]
+        of[units] = _merged(state, seeds - classes)[of[units]]
     else:
         of[units] = np.maximum(start[units], FIRST_WORD)
     of[units] = _numbered(of[units])

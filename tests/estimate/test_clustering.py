@@ -1,6 +1,9 @@
 import itertools
 import math
 from collections import Counter
+from concurrent.futures import CancelledError
+from contextvars import copy_context
+from threading import Event
 
 import numpy as np
 import pytest
@@ -10,6 +13,7 @@ from oracles import seeds
 from fstlm.estimate import clustering
 from fstlm.estimate.clustering import cluster
 from fstlm.estimate.counting import count_ngrams
+from fstlm.runtime.progress import abandoned
 from fstlm.text.batch import Batch
 from fstlm.text.corpus import Corpus
 from fstlm.text.vocabulary import BOS, EOS
@@ -50,3 +54,30 @@ def test_merging_is_browns_greedy_search(monkeypatch, seed):
         merges = ([a if c == b else c for c in class_of] for a, b in itertools.combinations(set(class_of[4:]), 2))
         class_of = max(merges, key=lambda merged: information(text, merged))
     assert information(text, cluster(counts, 4).tolist()) == pytest.approx(information(text, class_of))
+
+
+@given(seeds)
+def test_the_classes_do_not_depend_on_how_the_work_is_cut_into_calls(seed):
+    counts = random_text(seed)[1]
+    whole = cluster(counts, 3).tolist()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(clustering, "_CELLS_A_CALL", 1 + seed % 700)
+        assert cluster(counts, 3).tolist() == whole
+
+
+@pytest.mark.parametrize("name", ["_exchange", "_first_gains", "_merge"])
+def test_each_stage_can_be_stopped_between_its_steps(monkeypatch, name):
+    stop, calls, stage = Event(), [], getattr(clustering, name)
+
+    def stopping(*arguments):
+        stop.set()
+        calls.append(name)
+        return stage(*arguments)
+
+    monkeypatch.setattr(clustering, "_CELLS_A_CALL", 1)
+    monkeypatch.setattr(clustering, name, stopping)
+    context = copy_context()
+    context.run(abandoned.set, stop)
+    with pytest.raises(CancelledError):
+        context.run(cluster, random_text(0)[1], 3)
+    assert calls == [name]
