@@ -1,7 +1,8 @@
 """Numba kernels, compiled once for a machine and then loaded without Numba.
 
 Importing Numba and opening its own cache takes about a second, longer than most commands need in all. So a
-kernel is compiled as a C function of pointers and numbers, and `machinecode` keeps and loads that.
+kernel is compiled as a C function of pointers and numbers, and `machinecode` keeps and loads that. This leans on
+private parts of Numba; where they fail, a kernel runs as a plain `numba.njit` function, compiled in each process.
 
 A kernel takes arrays, numbers and named tuples of them. It allocates nothing and raises nothing, and if
 Python calls it, it returns an integer or None. It runs without the interpreter lock.
@@ -14,11 +15,13 @@ import threading
 from collections.abc import Callable, Iterator
 from functools import cache, cached_property
 from itertools import count
+from types import FunctionType
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from fstlm.runtime import machinecode
+from fstlm.runtime.errors import FstlmError, reason
 from fstlm.runtime.progress import note_once
 
 _Shape: TypeAlias = Any  # int, float, (dtype, dimensions), or (named tuple class, shapes)
@@ -33,13 +36,15 @@ class Kernel:
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function
-        self._entries: dict[_Shape, Callable[..., int]] = {}
+        self._entries: dict[_Shape, Callable[..., int] | None] = {}  # None where the C function failed
+        self._plain: Any = None
 
     def __call__(self, *arguments: Any) -> Any:
         values: list[Any] = []
         copies: list[Any] = []
         shapes = tuple([_flatten(argument, values, copies) for argument in arguments])
-        return (self._entries.get(shapes) or self._entry(shapes, values))(*values)
+        entry = self._entries.get(shapes) or self._entry(shapes, values)
+        return entry(*values) if entry else self._call_plainly(arguments)
 
     @property
     def _numba_type_(self) -> Any:
@@ -60,20 +65,45 @@ class Kernel:
         constants = [part for part in used if isinstance(part, int | float)]
         return repr((code.co_code, code.co_consts, code.co_names, constants, parts))
 
-    def _entry(self, shapes: tuple[_Shape, ...], values: list[Any]) -> Callable[..., int]:
+    def _entry(self, shapes: tuple[_Shape, ...], values: list[Any]) -> Callable[..., int] | None:
         with _lock:
             if shapes not in self._entries:
                 key = self._fingerprint() + "".join(map(_describe, shapes))
-                address = machinecode.address_of(self.function.__name__, key, lambda: self._compile(shapes))
                 kinds = (ctypes.c_double if isinstance(value, float) else ctypes.c_int64 for value in values)
-                self._entries[shapes] = ctypes.CFUNCTYPE(ctypes.c_int64, *kinds)(address)
+                try:
+                    address = machinecode.address_of(self.function.__name__, key, lambda: self._compile(shapes))
+                    self._entries[shapes] = ctypes.CFUNCTYPE(ctypes.c_int64, *kinds)(address)
+                except (FstlmError, MemoryError):
+                    raise
+                except Exception:  # Another version of Numba or llvmlite may raise anything.
+                    version = _numba().__version__
+                    note_once(f"cannot cache kernels with Numba {version}, so each run compiles them and starts slowly")
+                    self._entries[shapes] = None
             return self._entries[shapes]
+
+    def _plain_dispatcher(self) -> Any:
+        """The function under Numba's public interface alone, in a scope where the kernels that it calls are too."""
+        with _lock:
+            if self._plain is None:
+                code, scope = self.function.__code__, dict(self.function.__globals__)
+                self._plain = _numba().njit(nogil=True, error_model="numpy")(FunctionType(code, scope))
+                called = [name for name in code.co_names if isinstance(scope.get(name), Kernel)]
+                scope |= {name: scope[name]._plain_dispatcher() for name in called}
+            return self._plain
+
+    def _call_plainly(self, arguments: tuple[Any, ...]) -> int:
+        try:
+            return int(self._plain_dispatcher()(*map(_plain_argument, arguments)) or 0)
+        except MemoryError:
+            raise
+        except Exception as error:
+            cause = f"Numba {_numba().__version__} cannot compile {self.function.__name__} ({reason(error)[:200]})"
+            raise FstlmError(f"{cause}; install another version of numba") from error
 
     def _compile(self, shapes: tuple[_Shape, ...]) -> Any:
         """A `numba.cfunc` that puts the arguments together again and calls the kernel."""
+        numba = _numba()
         note_once("compiling kernels for this machine; later runs start faster")
-        import numba
-
         scope, kinds, names = {"kernel": self, "view": _array_view()}, list[Any](), (f"a{i}" for i in count())
         arguments = ", ".join([_expression(shape, names, kinds, scope) for shape in shapes])
         parameters = ", ".join(f"a{i}" for i in range(len(kinds)))
@@ -85,6 +115,17 @@ class Kernel:
 def kernel(function: Callable[..., Any]) -> Kernel:
     """Marks a function as a kernel."""
     return Kernel(function)
+
+
+def _numba() -> Any:
+    """Numba, if it can compile."""
+    try:
+        import numba
+    except (ImportError, OSError) as error:
+        raise FstlmError(f"cannot load Numba: {reason(error)}; reinstall numba") from None
+    if getattr(numba.config, "DISABLE_JIT", False):
+        raise FstlmError("NUMBA_DISABLE_JIT stops Numba from compiling fstlm's kernels; unset it")
+    return numba
 
 
 class _Prefetch(Kernel):
@@ -127,6 +168,15 @@ def _flatten(argument: Any, values: list[Any], copies: list[Any]) -> _Shape:
     kind = float if isinstance(argument, float | np.floating) else int
     values.append(kind(argument))
     return kind
+
+
+def _plain_argument(argument: Any) -> Any:
+    """An argument with the types that `_flatten` gives it: contiguous arrays, and numbers of 64 bits."""
+    if isinstance(argument, np.ndarray):
+        return np.asarray(argument, order="C")
+    if isinstance(argument, tuple):
+        return type(argument)(*map(_plain_argument, argument))
+    return float(argument) if isinstance(argument, float | np.floating) else int(argument)
 
 
 def _describe(shape: _Shape) -> str:

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import ctypes
 import hashlib
+import importlib.util
 import os
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +24,7 @@ def address_of(name: str, key: str, build: Callable[[], Any]) -> int:
     import llvmlite
     import llvmlite.binding as llvm
 
-    digest = hashlib.sha256(repr((key, llvmlite.__version__, _processor())).encode()).hexdigest()
+    digest = hashlib.sha256(repr((key, _numba_version(), llvmlite.__version__, _processor())).encode()).hexdigest()
     path = _folder() / f"{name.strip('_')}-{digest[:32]}"
     content = b""
     with suppress(OSError):
@@ -41,7 +43,20 @@ def address_of(name: str, key: str, build: Callable[[], Any]) -> int:
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
     _owners.append(engine)
-    return int(engine.get_function_address(symbol.decode()))
+    if not (address := int(engine.get_function_address(symbol.decode()))):
+        raise LookupError(f"LLVM finds no function in {path}")
+    return address
+
+
+@cache
+def _numba_version() -> bytes:
+    """The text of the file that states it. Importing Numba or `importlib.metadata` would slow every start."""
+    found = importlib.util.find_spec("numba")
+    with suppress(OSError):
+        return Path((found and found.origin) or "numba").with_name("_version.py").read_bytes()
+    import numba
+
+    return str(numba.__version__).encode()
 
 
 def _folder() -> Path:
@@ -52,12 +67,13 @@ def _folder() -> Path:
 def _store(path: Path, content: bytes) -> None:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with atomic_output(path) as file:
+        with atomic_output(path, cache=True) as file:
             file.write(content)
     except (OSError, FstlmError):
         note_once(f"cannot keep compiled kernels in {path.parent}; set NUMBA_CACHE_DIR to a folder that can")
 
 
+@cache
 def _processor() -> tuple[str, str, str]:
     import llvmlite.binding as llvm
 
