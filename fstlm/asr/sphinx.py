@@ -12,7 +12,8 @@ import numpy as np
 from fstlm.asr.rescoring import RescoreOptions, check_reads_words, rescore
 from fstlm.asr.transcripts import Transcript
 from fstlm.formats.arpa_writer import write_arpa
-from fstlm.formats.lattices import Unreadable, WordGraph, read_word_graphs
+from fstlm.formats.htk_lattices import read_htk
+from fstlm.formats.wordgraph import Unreadable, WordGraph
 from fstlm.models.approximation import first_pass
 from fstlm.models.model import Model
 from fstlm.runtime.errors import FstlmError, error_at, reason, some_of
@@ -20,7 +21,7 @@ from fstlm.runtime.extras import needs
 from fstlm.runtime.output import PathLike
 from fstlm.runtime.progress import note_once, warn
 from fstlm.text.lists import read_pronunciations
-from fstlm.text.source import Files, Text, files_in
+from fstlm.text.source import Files, Text, files_in, read_lines
 
 _RATE = 16_000
 _FIRST_PASS_ORDER = 3
@@ -102,8 +103,7 @@ def transcribe(
     def graphs() -> Iterator[WordGraph | Unreadable]:
         for path in files_in(audio):
             try:
-                for graph in read_word_graphs(Text(recogniser.lattice(path).split("\n")), "htk", None, 0):
-                    yield graph._replace(id=path.stem)
+                yield from read_htk(read_lines(recogniser.lattice(path).split("\n")), path.stem, None)
             except FstlmError as error:
                 yield Unreadable(path.stem, error)
 

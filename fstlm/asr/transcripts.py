@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from fstlm.runtime.errors import FstlmError, some_of
+from fstlm.runtime.errors import FstlmError, quoted, some_of
 from fstlm.runtime.progress import warn
 
 _RESAMPLES = 1000
@@ -31,24 +33,56 @@ class WordErrorRate:
     words: int
     utterances: int
     interval: tuple[float, float]  # 95%, by a bootstrap over utterances
+    missing: int = 0  # references that had no hypothesis, and are not in the rate
+
+
+def _composed(text: str) -> str:
+    """One spelling for all that Unicode holds to be the same text."""
+    return unicodedata.normalize("NFC", text)
+
+
+def _caseless(words: Sequence[str]) -> list[str]:
+    return [word.casefold() for word in words]
 
 
 def word_errors(words: Sequence[str], reference: Sequence[str]) -> int:
     from rapidfuzz.distance import Levenshtein
 
-    return int(Levenshtein.distance(reference, words))
+    return int(Levenshtein.distance(list(map(_composed, reference)), list(map(_composed, words))))
+
+
+def references_of(ids: Iterable[str], references: Mapping[str, Sequence[str]]) -> dict[str, Sequence[str]]:
+    """The reference of each id that has one. An id from a file's name may spell its accents in another way."""
+    known = {_composed(key): words for key, words in references.items()} | dict(references)
+    return {key: known[key if key in known else _composed(key)] for key in ids if _composed(key) in known}
 
 
 def word_error_rate(transcripts: Iterable[Transcript], references: Mapping[str, Sequence[str]]) -> WordErrorRate:
     """Over the transcripts that have a reference. One that failed counts as all deleted."""
     transcripts = list(transcripts)
-    rows = [(word_errors(t.words, references[t.id]), len(references[t.id])) for t in transcripts if t.id in references]
+    uses = Counter(transcript.id for transcript in transcripts)
+    said = references_of(uses, references)
+    pairs = [(transcript.words, said[transcript.id]) for transcript in transcripts if transcript.id in said]
+    rows = [(word_errors(words, reference), len(reference)) for words, reference in pairs]
     if not sum(words for _, words in rows):
-        raise FstlmError("no utterance has a reference with words; each line of references is an id and its words")
-    if missing := [transcript.id for transcript in transcripts if transcript.id not in references]:
-        warn(f"{len(missing)} utterance(s) have no reference and are not scored: {some_of(missing)}")
+        ids = f" (the first utterance is {quoted(transcripts[0].id)})" if transcripts else ""
+        raise FstlmError(
+            f"no utterance has a reference with words{ids}; each line of references is an id and its words"
+        )
+    if unscored := [key for key in uses if key not in said]:
+        warn(f"{len(unscored)} utterance(s) have no reference and are not scored: {some_of(unscored)}")
+    heard = set(map(_composed, uses))
+    if missing := [key for key in references if _composed(key) not in heard]:
+        warn(f"{len(missing)} reference(s) have no hypothesis and are not scored: {some_of(missing)}")
+    if repeated := [key for key in said if uses[key] > 1]:
+        warn(f"{len(repeated)} id(s) name more than one utterance, and each is scored: {some_of(repeated)}")
     counts, random = np.array(rows), np.random.default_rng(0)
     sums = np.array([counts[random.integers(len(rows), size=len(rows))].sum(axis=0) for _ in range(_RESAMPLES)])
     low, high = np.quantile(sums[:, 0] / np.maximum(sums[:, 1], 1), [0.025, 0.975]).tolist()
     errors, words = counts.sum(axis=0).tolist()
-    return WordErrorRate(errors / words, errors, words, len(rows), (low, high))
+    if (caseless := sum(word_errors(*map(_caseless, pair)) for pair in pairs)) < errors:
+        warn(
+            f"{errors - caseless} of the {errors} error(s) are differences of letter case alone; "
+            f"with the references in the same case the rate is {caseless / words:.2%}"
+        )
+    return WordErrorRate(errors / words, errors, words, len(rows), (low, high), len(missing))

@@ -13,6 +13,7 @@ import fstlm
 from fstlm.cli.declare import AsJson, Loading, ModelPath
 from fstlm.cli.results import emit, emit_json
 from fstlm.cli.terminal import say
+from fstlm.formats.wordgraph import Unreadable, WordGraph
 from fstlm.runtime.errors import error_at
 from fstlm.runtime.progress import note
 from fstlm.text.source import Encoded
@@ -34,6 +35,13 @@ def _said(reference: Path | None, files: Encoded) -> Said | None:
     if not (said := fstlm.read_references(reference, files.encoding)):
         raise error_at(reference, None, "holds no references; each line is an utterance id and its words")
     return said
+
+
+def _named_as_in(said: Said, graph: WordGraph | Unreadable) -> WordGraph | Unreadable:
+    """An HTK lattice keeps its whole path as its id if the references use that."""
+    if isinstance(graph, WordGraph) and graph.path is not None and graph.path in said:
+        return graph._replace(id=graph.path)
+    return graph
 
 
 def _report(transcripts: Iterable[fstlm.Transcript], references: Said | None, as_json: bool) -> None:
@@ -89,6 +97,8 @@ def rescore(
     as_json: AsJson = False,
 ) -> None:
     loaded, graphs, said = loading.load(model), fstlm.read_lattices(lattices, reading), _said(reference, loading)
+    if said is not None:
+        graphs = (_named_as_in(said, graph) for graph in graphs)
     if tune:
         if said is None:
             raise fstlm.FstlmError("--tune needs --reference")

@@ -6,10 +6,13 @@ import pytest
 import pywrapfst
 from hypothesis import given, settings
 from oracles import seeds
-from zoo import RECIPES, model_of
+from zoo import RECIPES, TRAIN, model_of
 
 import fstlm
 from fstlm import RescoreOptions
+from fstlm.asr import candidates
+from fstlm.formats.wordgraph import END, START, Link, WordGraph
+from fstlm.text.batch import Batch
 
 WORDS = ["show", "me", "new", "york", "boston", "to", "from", "!NULL", "zebra"]
 
@@ -132,3 +135,73 @@ def test_in_a_dense_lattice_the_winner_is_the_shortest_path_of_openfsts_composit
     labels = [arc.olabel for state in best.states() for arc in best.arcs(state) if arc.olabel]
     [found] = fstlm.rescore(model, fstlm.read_lattices(tmp_path / "u"), RescoreOptions(model_weight=1))
     assert found.words == tuple(map(grammar.input_symbols().find, labels))
+
+
+def graph_of(tmp_path, text):
+    (tmp_path / "u").write_text(text)
+    return list(fstlm.read_lattices(tmp_path / "u"))
+
+
+@pytest.mark.parametrize("kind", RECIPES)
+def test_every_entry_of_a_list_is_scored_in_full(kind, tmp_path):
+    """The entries' totals are level, but for one nat in favour of each in turn."""
+    model, long = model_of(kind), " ".join(TRAIN[:8])
+    entries = [long, f"{long} to new words", f"{long} zebra", "to", ""]
+    level = [-10 * math.log(10) * score for score in model.score(entries)]
+    rows = (f"u{best} {level[n] + (n == best)} {words}\n" for n, words in enumerate(entries) for best in range(5))
+    graphs, options = graph_of(tmp_path, "".join(rows)), RescoreOptions(candidates=1)
+    assert [" ".join(found.words) for found in fstlm.rescore(model, graphs, options)] == entries
+
+
+def test_tuning_sees_every_entry_of_a_list(tmp_path):
+    model, long = model_of("bimultigram"), " ".join(TRAIN[:8])
+    right, wrong = (-math.log(10) * score for score in model.score([f"{long} to boston", f"{long} zebra zebra"]))
+    graphs = graph_of(tmp_path, f"u 0 {long} zebra zebra\nu {30 * (right - wrong)} {long} to boston\n")
+    assert fstlm.tune_rescoring(model, graphs, {"u": f"{long} to boston".split()}).model_weight > 30
+
+
+def test_one_sentences_segmentations_and_alignments_leave_room_for_the_next(tmp_path):
+    """The mixture's guide does not know "words", so it puts the winner far behind every path of the other sentence."""
+    model, long = model_of("mixture"), " ".join(TRAIN[:8]).split()
+    first, second = (10 * math.log(10) * s for s in model.score([[*long, "boston"], [*long, "words"]]))
+    arcs = [f"{n} {n + 1} {word} 0,{copy / 1000},\n" for n, word in enumerate(long) for copy in range(5)]
+    ends = f"{len(long)} 999 boston 0,0,\n{len(long)} 999 words 0,{second - first - 1},\n999\n"
+    [found] = fstlm.rescore(model, graph_of(tmp_path, "u\n" + "".join(arcs) + ends), RescoreOptions(candidates=2))
+    assert found.words == (*long, "words")
+
+
+@pytest.mark.parametrize("first_edges", [1, 2000])
+@given(seeds)
+def test_the_candidates_are_the_best_sentences_by_their_best_paths(monkeypatch, first_edges, seed):
+    monkeypatch.setattr(candidates, "_FIRST_EDGES", first_edges)
+    random, model, words = np.random.default_rng(seed), model_of("bimultigram"), ["show", "me", "to"]
+    links = [(s, t, str(random.choice(words)), random.uniform(0, 9)) for s in range(4) for t in (s + 1, s + 1, 4)]
+    acoustic = {}
+    for sentence, cost in paths(links, 0, 4):
+        acoustic[sentence] = min(acoustic.get(sentence, math.inf), cost)
+    best = {s: next(model.segment([s])).log10_probability for s in acoustic}
+    totals = {s: acoustic[s] - 2 * math.log(10) * best[s] + len(s) for s in acoustic}
+    graph = WordGraph("u", "u", [Link(START, 0, "", 0), *(Link(*link) for link in links), Link(4, END, "", 0)])
+    acceptor = candidates.Acceptor.of(graph, words)
+    found = candidates.Composition.of(acceptor, model).best_sentences(5, 2, 1)
+    spelled = [tuple(words[word - 1] for word in sentence[:-1]) for sentence in found]
+    assert [totals[s] for s in spelled] == pytest.approx(sorted(totals.values())[:5], abs=1e-3)
+    assert acceptor.acoustic_costs(Batch.of(found)) == pytest.approx([acoustic[s] for s in spelled], abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    "filler", ["sil", "sp", "SENT-START", "!SENT_END", "!SIL", "<SPOKEN_NOISE>", "[vocalized-noise]", "++UM++", "<sil>"]
+)
+def test_a_filler_is_dropped_unless_the_model_knows_it(tmp_path, filler):
+    for text in (f"u 0 <s> go {filler} <UNK> </s>\n", f"u\n0 1 go\n1 2 {filler}\n2 3 <UNK>\n3\n"):
+        for known, kept in (("to", ()), (filler, (filler,))):
+            [found] = fstlm.rescore(fstlm.train_ngram([f"go {known}"]), graph_of(tmp_path, text))
+            assert found.words == ("go", *kept, "<UNK>")
+
+
+@pytest.mark.parametrize("key", ["u1", "data/u1.mfc"])
+def test_references_may_name_an_htk_lattice_by_its_stem_or_its_path(cli, saved, tmp_path, key):
+    (tmp_path / "x.slf").write_text("UTTERANCE=data/u1.mfc\n" + HTK)
+    (tmp_path / "said").write_text(f"{key} to boston\n")
+    done = cli("rescore", "m", "x.slf", "--reference", "said")
+    assert done.out == f"{key} to boston\n" and "rate 0.00%" in done.err
