@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fstlm.automata.trie import MAX_NODES, NgramTrie, Trie
-from fstlm.estimate.parts import CountedPart, EventsPart, Part, TextPart, extended
+from fstlm.estimate.parts import CountedPart, EventsPart, Part, TextPart, extended, extended_backwards
 from fstlm.estimate.tables import Mapper, Table, add_up
 from fstlm.runtime import piecewise
 from fstlm.runtime.arrays import Array, Bools, Floats, Ints, sum_by
@@ -23,7 +23,7 @@ from fstlm.runtime.errors import FstlmError
 from fstlm.runtime.parallel import shard_map, thread_map
 from fstlm.runtime.progress import track
 from fstlm.runtime.settings import settings
-from fstlm.runtime.spill import Scratch
+from fstlm.runtime.spill import Scratch, Stored
 from fstlm.text.corpus import SHARD_TOKENS, Corpus, resident_tokens
 from fstlm.text.vocabulary import BOS, EOS
 
@@ -75,6 +75,7 @@ class _Plan(NamedTuple):
     mapped: Mapper
     rows: int  # in one task of adding up
     on_disk: bool
+    extend: Callable[..., list[Stored]] = extended
 
 
 def _shards_a_part(shards: int) -> int:
@@ -89,12 +90,27 @@ def count_ngrams(
 
     Those of two tokens or more are left out if they occur less than `least` times.
     """
+    parts, plan = _parts_of(corpus, opening)
+    return _count(parts, corpus.frequencies().astype(np.float64), order, select, least, plan)
+
+
+def count_backwards(corpus: Corpus, order: int, select: Selector) -> Counts:
+    """Counts n-grams that grow into the past: each selected one by every token before it, as far as `<s>`.
+
+    The trie spells them backwards, so the parent of "a b c" is "b c". It need not hold "a b", and has no suffix links.
+    """
+    parts, plan = _parts_of(corpus, opening=True)
+    plan = plan._replace(extend=extended_backwards)
+    return _count(parts, corpus.frequencies().astype(np.float64), order, select, 0, plan)
+
+
+def _parts_of(corpus: Corpus, opening: bool) -> tuple[list[TextPart], _Plan]:
     room = settings().memory_bytes // settings().thread_count // _BYTES_A_TOKEN // SHARD_TOKENS
     most = min(max(room, 1), _shards_a_part(len(corpus.shards)))
     size = math.ceil(len(corpus.shards) / math.ceil(len(corpus.shards) / most))
     parts = [TextPart(corpus.shards[cut : cut + size], opening) for cut in range(0, len(corpus.shards), size)]
     plan = _Plan(shard_map, max(sum(shard.tokens for shard in parts[0].shards), 1), corpus.tokens > resident_tokens())
-    return _count(parts, corpus.frequencies().astype(np.float64), order, select, least, plan)
+    return parts, plan
 
 
 def count_events(rows: Ints, weights: Floats, labels: int, least: float = 0) -> Counts:
@@ -114,7 +130,7 @@ def _count(
     for _ in track(range(order - 1), "counting", order - 1):
         scratches = [*scratches[-1:], Scratch()]  # A length reads the files of the one before.
         folder, grows = scratches[-1].folder if plan.on_disk else None, select and select(counts)
-        extend = partial(extended, grows=grows, first=counts.trie.bounds[-2], labels=labels, folder=folder)
+        extend = partial(plan.extend, grows=grows, first=counts.trie.bounds[-2], labels=labels, folder=folder)
         found = list(plan.mapped(extend, parts))
         parts = []
         ranges, placements = add_up([Table(*each[:3]) for each in found], least, plan.rows, folder, plan.mapped)

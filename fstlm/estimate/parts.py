@@ -1,7 +1,7 @@
 """A part of what is counted, followed from one length to the next.
 
 A part knows, for each of its positions, the n-gram of the last length that ends there. It extends those by one
-token, and sorts them into a table.
+token, at their end or at their beginning, and sorts them into a table.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from fstlm.estimate.tables import Placement
-from fstlm.runtime.arrays import Bools, Floats, Ints, group, pair_keys, sum_by
+from fstlm.runtime.arrays import Array, Bools, Floats, Ints, group, pair_keys, sum_by
 from fstlm.runtime.spill import Stored, store
 from fstlm.text.batch import Batch
 from fstlm.text.corpus import Shard
@@ -65,9 +65,12 @@ class CountedPart(NamedTuple):
     positions: list[Stored]  # with each n-gram as a row of that table
     placement: Placement
 
-    def load(self) -> _Positions:
+    def columns(self) -> list[Array]:
         rows, *rest = (column.load() for column in self.positions)
-        return _Positions(self.placement.load().take(rows), *rest)
+        return [self.placement.load().take(rows), *rest]
+
+    def load(self) -> _Positions:
+        return _Positions(*self.columns())
 
 
 Part: TypeAlias = TextPart | EventsPart | CountedPart
@@ -84,3 +87,20 @@ def extended(part: Part, grows: Bools | None, first: int, labels: int, folder: s
     frequency = sum_by(rows, weight, 0) if len(weight) else np.bincount(rows).astype(np.int32)
     suffix = ngram.take(ends.take(member)) + np.int32(first)
     return store(folder, keys, frequency, suffix, rows, token, np.diff(ends, prepend=-1) == 1, weight)
+
+
+def extended_backwards(part: Part, grows: Bools | None, first: int, labels: int, folder: str | None) -> list[Stored]:
+    """As `extended`, by the token before each n-gram. One grows whatever became of its neighbours.
+
+    So the positions are those where the n-grams start, and with them goes the token before each one of the text.
+    """
+    if isinstance(part, CountedPart):
+        ngram, start, before = part.columns()
+    else:
+        ngram, token, follows, _ = part.load()
+        start, before = np.arange(len(token), dtype=np.int32), np.roll(token, 1) * follows  # 0 if there is none
+    token = before.take(start)
+    growing = np.flatnonzero(token > 0 if grows is None else (token > 0) & grows.take(ngram))
+    keys, _, rows = group(pair_keys(ngram.take(growing) + first, token.take(growing), labels))
+    frequency, no_suffix = np.bincount(rows).astype(np.int32), np.full(len(keys), -1, np.int32)
+    return store(folder, keys, frequency, no_suffix, rows, start.take(growing) - 1, before)

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from oracles import as_dict, ngram_counts, padded
 
 from fstlm.estimate import counting
-from fstlm.estimate.counting import count_events, count_ngrams
+from fstlm.estimate.counting import count_backwards, count_events, count_ngrams
 from fstlm.text import corpus as corpus_module
 from fstlm.text.batch import Batch
 from fstlm.text.corpus import Corpus
@@ -48,6 +48,17 @@ def test_only_selected_histories_are_extended(layout, text):
     full = ngram_counts(text, 5)
     expected = {ngram: count for ngram, count in full.items() if len(ngram) == 1 or full[ngram[:-1]] >= 2}
     assert seen(count_ngrams(Corpus.of([Batch.of(text)], 7), 5, twice, opening=False)) == expected
+
+
+@given(sentences, st.integers(1, 6))
+def test_backwards_a_selected_ngram_grows_even_if_its_prefix_was_never_counted(layout, text, order):
+    def without_6_before_its_end(counts):
+        level = counts.trie.level(counts.trie.order)
+        return np.array([6 not in ngram[1:2] for ngram in list(as_dict(*counts))[level]])
+
+    full = ngram_counts([[BOS, *sentence] for sentence in text], order)
+    expected = {ngram[::-1]: n for ngram, n in full.items() if ngram != (BOS,) and (len(ngram) < 3 or ngram[-2] != 6)}
+    assert seen(count_backwards(Corpus.of([Batch.of(text)], 7), order, without_6_before_its_end)) == expected
 
 
 @given(sentences)
