@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, pairwise
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -17,20 +17,24 @@ from fstlm.automata.wordlevel import Machine
 from fstlm.estimate.guesser import Guesser
 from fstlm.models.cascade_model import CascadeModel
 from fstlm.models.choosers import Chooser, best_path, n_best_chooser
+from fstlm.models.model import Parses
 from fstlm.models.report import LN10, Tally
-from fstlm.runtime.arrays import Floats, Ints, group, pair_keys, ranges, sum_by
+from fstlm.runtime.arrays import Floats, Ints, ranges
 from fstlm.runtime.errors import error_at
 from fstlm.runtime.options import check_range
+from fstlm.search.bounded import Readings, chosen_readings, sentence_costs
 from fstlm.search.compiled import Pruning
 from fstlm.search.engine import search
-from fstlm.search.lattice import Lattice, Paths
 from fstlm.text.batch import Batch
 from fstlm.text.sentences import Sentences
 from fstlm.text.source import Text, TextLike
 from fstlm.text.vocabulary import EOS, FIRST_WORD, UNK, Vocabulary
 
+R = TypeVar("R")
+
 _LEAST_GUESS = 0.003  # A tag guessed less likely than this, beside the best, is not tried.
 _MAX_HYPOTHESES = 10_000
+_LONG_LINE = 200  # words. A shorter one is not to blame if the memory runs out.
 
 
 @dataclass(frozen=True)
@@ -134,8 +138,33 @@ class Tagger(CascadeModel):
         check_range("beam", beam, 0, whole=False)
         return replace(self, pruning=Pruning(most, float(beam)))
 
-    def _search(self, batch: Batch) -> Lattice:
-        return search(batch, self.cascade, self.pruning)
+    def _read(self, text: TextLike, work: Callable[[Sentences], R], *args: Any, **kwargs: Any) -> Iterator[R]:
+        def naming_long_line(sentences: Sentences) -> R:
+            try:
+                return work(sentences)
+            except MemoryError:
+                lengths = sentences.lines.lengths
+                if lengths.max(initial=0) < _LONG_LINE:
+                    raise
+            [line] = sentences._replace(ids=None).names(lengths.argmax(keepdims=True))
+            cause = f"a sentence of {lengths.max():,} words has too many taggings to search; split it into shorter ones"
+            raise error_at(sentences.block.name, int(line), cause)
+
+        return super()._read(text, naming_long_line, *args, **kwargs)
+
+    def _costs(self, batch: Batch) -> Floats:
+        return sentence_costs(batch, self.cascade, self.pruning, with_best=False)[0]
+
+    def _costs_and_best(self, batch: Batch) -> tuple[Floats, Floats]:
+        total, best = sentence_costs(batch, self.cascade, self.pruning, with_best=True)
+        return total, best
+
+    def _readings(self, batch: Batch, cascade: Cascade, choose: Chooser, confidences: bool) -> Readings:
+        return chosen_readings(batch, cascade, self.pruning, None if choose is best_path else choose, confidences)
+
+    def _parse(self, batch: Batch, choose: Chooser) -> Parses:
+        sentence, entries, cost, _ = self._readings(batch, self.cascade, choose, False)
+        return Parses(sentence, cost, [entries._replace(tokens=np.ones_like(entries.tokens))])
 
     def _measure(self, sentences: Sentences) -> Tally:
         """Adds, if the text has tags, the cost of its categories alone."""
@@ -183,14 +212,11 @@ class Tagger(CascadeModel):
     def _tag(self, sentences: Sentences, choose: Chooser, confidences: bool) -> Taggings:
         lexicon, lines = self._lexicon_for(sentences), sentences.lines
         batch = lines._replace(tokens=lines.tokens + FIRST_WORD).closed_with(EOS)
-        lattice = search(batch, replace(self.cascade, lexicon=lexicon), self.pruning)
-        sentence, paths = choose(lattice)
-        entries = lattice.entries(paths).tokens
-        real = lexicon.node[entries] != EOS
-        confidence = _confidences(lattice, paths, len(lexicon))[real] if confidences else None
-        return Taggings(
-            sentence, lines.take(sentence), self.tag_of[lexicon.unit[entries[real]]], paths.cost, confidence
-        )
+        found = self._readings(batch, replace(self.cascade, lexicon=lexicon), choose, confidences)
+        real = lexicon.node[found.entries.tokens] != EOS
+        tags = self.tag_of[lexicon.unit[found.entries.tokens[real]]]
+        confidence = found.confidence[real] if confidences else None
+        return Taggings(found.sentence, lines.take(found.sentence), tags, found.cost, confidence)
 
     def _objects(self, sentences: Sentences, found: Taggings) -> list[Tagging]:
         words = tuple(np.array(sentences.spellings, object)[found.words.tokens].tolist())
@@ -214,9 +240,3 @@ class Tagger(CascadeModel):
     def _sizes(self) -> dict[str, Any]:
         sizes = {name: value for name, value in super()._sizes().items() if name not in ("units", "classes")}
         return {"tags": len(self.tags) - FIRST_WORD, "categories": int(np.count_nonzero(self.prior)) - 1} | sizes
-
-
-def _confidences(lattice: Lattice, paths: Paths, entries: int) -> Floats:
-    """For each edge on the paths, the posterior of all the edges with its place and entry."""
-    groups = group(pair_keys(lattice.place[lattice.edges.source], lattice.edges.entry, entries))
-    return np.minimum(sum_by(groups.inverse, lattice.posteriors(), 0), 1)[groups.inverse[paths.edges.tokens]]

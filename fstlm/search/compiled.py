@@ -30,6 +30,10 @@ class Pruning(NamedTuple):
 EXACT = Pruning(0, 0.0)
 
 
+class NoRoomError(MemoryError):
+    """A lattice would have more edges than it was allowed."""
+
+
 class _Spans(NamedTuple):
     """Sentence ∘ lexicon, indexed by place."""
 
@@ -99,18 +103,19 @@ def _prune(nodes: _Nodes, place: int, pruning: Pruning, best: Floats) -> float:
 
 @kernel
 def _compose(
-    spans: _Spans, transitions: Transitions, start: int, pruning: Pruning, best: Floats, nodes: _Nodes, edges: Edges
+    spans: _Spans, transitions: Transitions, starts: Ints, pruning: Pruning, best: Floats, nodes: _Nodes, edges: Edges
 ) -> int:
     """Spans ∘ grammar. Returns the number of edges, or -1 for lack of room.
 
-    `nodes` has room for one node an edge and one a place. All states meet in one node at a sentence's end.
+    `nodes` has room for one node an edge, a place and a start state. All states meet in one node at a sentence's end.
     """
     count, exact = 0, pruning.hypotheses == 0
     for place in range(len(spans.role)):
         if spans.role[place]:
-            node = _node_at(nodes, place, 0 if spans.role[place] & _END else start, True)
-            if not exact:
-                nodes.score[node] = 0
+            for start in starts:
+                node = _node_at(nodes, place, 0 if spans.role[place] & _END else start, True)
+                if not exact:
+                    nodes.score[node] = 0
         node, gain = nodes.oldest[place], 0.0 if exact else _prune(nodes, place, pruning, best)
         while node >= 0:
             if count + spans.first[place + 1] - spans.first[place] > len(edges.cost):
@@ -131,32 +136,44 @@ def _compose(
     return count
 
 
-def compose(matched: Lattice, cascade: Cascade, pruning: Pruning = EXACT) -> Lattice:
-    """(Sentence ∘ lexicon) ∘ grammar."""
+def compose(
+    matched: Lattice, cascade: Cascade, pruning: Pruning = EXACT, room: int | None = None, states: Ints | None = None
+) -> Lattice:
+    """(Sentence ∘ lexicon) ∘ grammar, in at most `room` edges.
+
+    With `states`, `matched` is a stretch from within one sentence. The result then has a start node for each of
+    those grammar states, in their order, and an end node for each state that it reaches.
+    """
     if cascade.is_memoryless:
         edges = matched.edges._replace(cost=cascade.entry_costs.take(matched.edges.entry) + matched.edges.cost)
         return Lattice(edges, matched.starts, matched.ends, matched.place, matched.state)
     role = np.zeros(matched.nodes, np.int8)
     role[matched.starts] |= _START
-    role[matched.ends] |= _END
+    role[matched.ends] |= _END if states is None else 0
+    opening = np.array([cascade.start], np.int64) if states is None else states
     first = offsets_by(matched.edges.source, matched.nodes)
     leaving = matched.edges
     if (leaving.source[1:] < leaving.source[:-1]).any():
         order = np.argsort(leaving.source, kind="stable")
         leaving = Edges(*(column.take(order) for column in leaving))
     spans = _Spans(first, role, leaving, cascade.lexicon.unit.take(leaving.entry))
-    size = len(matched.edges.cost) * (1 if cascade.lexicon.is_identity else 8) + 1
+    size = len(matched.edges.cost) * (1 if cascade.lexicon.is_identity else 8 if room is None else 256) + 1
     while True:
-        most, edges = size + matched.nodes, Edges.room_for(size)
+        size = min(size, room or size)
+        most, edges = size + matched.nodes + len(opening), Edges.room_for(size)
         place, sibling, collision = (np.empty(most, np.int32) for _ in range(3))
         oldest, bucket = np.full(matched.nodes, -1, np.int32), np.full(_BUCKETS, -1, np.int32)
         score, best = np.empty(most if pruning.hypotheses else 0), np.empty(pruning.hypotheses + 1)
         nodes = _Nodes(
             place, np.empty(most, np.int64), sibling, collision, oldest, bucket, score, np.zeros(1, np.int64)
         )
-        if (count := _compose(spans, cascade.transitions, cascade.start, pruning, best, nodes, edges)) >= 0:
+        if (count := _compose(spans, cascade.transitions, opening, pruning, best, nodes, edges)) >= 0:
             break
+        if size == room:
+            raise NoRoomError
         size *= 4
     made, edges = nodes.made[0], Edges(*(column[:count] for column in edges))
     starts, ends = oldest[matched.starts].astype(np.int64), oldest[matched.ends].astype(np.int64)
+    if states is not None:
+        starts, ends = np.arange(len(states)), np.flatnonzero(place[:made] == matched.ends[0])
     return Lattice(edges, starts, ends, place[:made], nodes.state[:made])

@@ -150,10 +150,10 @@ class Lattice:
         """For each sentence, -ln of its likelihood."""
         return costs_of(self._sums.mass[self.ends]) + self._sums.scale[self.ends] * _TINY_COST
 
-    def posteriors(self) -> Floats:
-        """For each edge, the probability that its sentence's path takes it."""
+    def posteriors(self, at_ends: Floats | float = 1.0) -> Floats:
+        """For each edge, the probability that its sentence's path takes it. `at_ends` is that of each end node."""
         occupancy, posterior = np.zeros(self.nodes), np.empty(len(self.edges.cost))
-        occupancy[self.ends] = 1
+        occupancy[self.ends] = at_ends
         _backward(self.edges, self._sums, occupancy, posterior)
         return posterior
 
