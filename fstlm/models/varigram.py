@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import InitVar, dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from fstlm.models.tagger import Tagger, usual_tags
 from fstlm.runtime.arrays import Floats, Ints, costs_of, group, pair_keys, ratio, sum_by
 from fstlm.runtime.errors import error_at
 from fstlm.runtime.options import MAX_ORDER, Options, option
-from fstlm.runtime.progress import track
+from fstlm.runtime.progress import note, track
 from fstlm.text.batch import Batch
 from fstlm.text.corpus import Corpus
 from fstlm.text.lists import read_tag_lexicon
@@ -40,22 +40,54 @@ _LEAST_DOUBT = 15  # A word gets categories of its own only if it has other tags
 _LISTED_COUNT = 0.5  # of an entry from the extra lexicon
 
 
+class _Name(str):
+    """A recipe's value. It equals the same one from a caller, but is never the same object."""
+
+
+class _Number(int):
+    """As `_Name`."""
+
+
+_USUAL = {"smoothing": _Name("kneser-ney"), "guess": True, "own_categories": _Number(100)}
+_PAPERS = {"smoothing": _Name("absolute"), "guess": False, "own_categories": _Number(0)}
+
+
 @dataclass(frozen=True, kw_only=True)
 class VarigramOptions(Options):
+    """`plain` picks the recipe that fills in `smoothing`, `guess` and `own_categories` where they are not given."""
+
     threshold: float = option(
         5e-6, "Keep a history that raises the leaving-one-out likelihood by this share (λ).", 0, 1
     )
     min_count: int | None = option(None, "Keep the histories seen this often instead, to compare.", 1)
     order: int | None = option(None, "Limit the depth: 2 for a bigram, 3 for a trigram.", 1, MAX_ORDER)
-    smoothing: Smoothing = option("kneser-ney", "How unseen category n-grams get their probability.")
+    smoothing: Smoothing | None = option(
+        None, "How unseen category n-grams get their probability. [default: kneser-ney]"
+    )
     eta: float = option(5.0, "The constant η in a category's probability of an unknown word.", 1e-3)
     lexicon: Path | None = option(None, "A file of more words, each line a word and its tags.")
     guess: bool = option(True, "Guess the tags of unknown and rare words from their spelling.")
-    own_categories: int = option(100, "How many frequent ambiguous words get categories of their own.", 0, 10_000)
-    plain: bool = option(False, "The paper's recipe: --smoothing absolute --no-guess --own-categories 0.")
+    own_categories: int | None = option(
+        None, "How many frequent ambiguous words get categories of their own. [default: 100]", 0, 10_000
+    )
+    plain: bool = option(
+        False, "Take the paper's recipe as the default: --smoothing absolute --no-guess --own-categories 0."
+    )
     tagset: Tagset = option("upos", "Which tags of a CoNLL-U file.")
     tag_column: int = option(2, "Which column of a column file holds the tags.", 2, 100)
     lowercase: bool = option(False, "Lower-case the words, now and whenever the model is used.")
+    _filled: InitVar[dict[str, Any] | None] = None  # what the recipe filled in, which `replace` hands on to a copy
+
+    def __post_init__(self, _filled: dict[str, Any] | None) -> None:  # type: ignore[override]
+        recipe, filled = _PAPERS if self.plain else _USUAL, {}
+        for name, value in recipe.items():
+            current = getattr(self, name)
+            if current is None or current is (getattr(VarigramOptions, name) if _filled is None else _filled.get(name)):
+                if current is True and not value:  # There is only one True, so this one may have been given.
+                    note("--plain turns off the guessing of tags")
+                object.__setattr__(self, name, filled.setdefault(name, value))
+        object.__setattr__(self, "_filled", filled)
+        super().__post_init__()
 
 
 class _Uses(NamedTuple):
@@ -112,8 +144,7 @@ class _Reader:
 def train_varigram(text: TextLike, options: VarigramOptions | None = None, dev: TextLike | None = None) -> Tagger:
     """Trains on tagged text. With `dev`, also tagged, Kneser-Ney's discounts are tuned on its categories."""
     options = options or VarigramOptions()
-    if options.plain:
-        options = replace(options, smoothing="absolute", guess=False, own_categories=0)
+    assert options.smoothing is not None and options.own_categories is not None
     tokenization = Tokenization(
         lowercase=options.lowercase, tagged="words", tagset=options.tagset, tag_column=options.tag_column
     )
@@ -179,25 +210,38 @@ def _guesser(seen: _Uses, vocabulary: Vocabulary, tags: Vocabulary, tag_of: Ints
 
 
 def _emissions(seen: _Uses, uses: _Uses, words: int, tag_of: Ints, tags: int, eta: float) -> Lexicon:
-    """Niesler and Woodland 1996, equations 8 to 10.
+    """P(w | v) for each word w of each category v (Niesler and Woodland 1996, section 2.2).
 
-    Together they say that a category writes `<unk>` with the probability of equation 9, and shares the rest
-    among its words by their counts. In that form no category is too small for them.
+    `seen` is what the training text holds. `uses` is the same, plus any guessed and listed uses.
     """
-    size = len(tag_of)
-    once = (sum_by(seen.word, seen.times, words)[seen.word] == 1) & (seen.word >= FIRST_WORD)
-    singles, total = sum_by(seen.unit[once], seen.times[once], size), sum_by(uses.unit, uses.times, size)
-    if not singles.any():  # Then nothing says where unknown words belong, but they must belong somewhere.
-        singles[FIRST_WORD:tags] = 0.5
-    unknown = np.where(total > 0, ratio(singles, sum_by(seen.unit, seen.times, size) + eta + (singles == 0.5)), 1)
-    unknown[[0, BOS, EOS]] = 0  # A category with no words at all writes only <unk>.
-    written = _Uses(uses.word, uses.unit, (1 - unknown[uses.unit]) * uses.times / total[uses.unit])
-    open_to = np.flatnonzero(unknown)
-    word, unit, probability = written.plus(
-        _Uses(
-            np.append([0, BOS], np.full(len(open_to), UNK)),
-            np.append([0, BOS], open_to),
-            np.append([1, 1], unknown[open_to]),
-        )
-    )
-    return Lexicon.of(Trie.of_labels(words), word, unit, costs_of(probability))
+    # Equation 8: the relative frequency N(w | v) / N(v).
+    category_count = sum_by(uses.unit, uses.times, len(tag_of))
+    relative_frequency = uses.times / category_count[uses.unit]
+
+    # Equation 9: P(UW | v), where the paper's entry UW is <unk>.
+    unknown = _unknown_probabilities(seen, words, len(tag_of), tags, eta)
+    unknown[category_count == 0] = 1  # A category with no words at all writes only <unk>.
+    unknown[[0, BOS, EOS]] = 0
+
+    # Equation 10 gives UW the count N_uw = P(UW | v) N(v) / (1 - P(UW | v)). With that added to N(v), equation 8
+    # gives UW just P(UW | v), and leaves the words the share N(v) / (N(v) + N_uw) = 1 - P(UW | v).
+    share_of_words = 1 - unknown
+
+    known_words = _Uses(uses.word, uses.unit, share_of_words[uses.unit] * relative_frequency)
+    open_categories = np.flatnonzero(unknown)
+    unknown_words = _Uses(np.full(len(open_categories), UNK), open_categories, unknown[open_categories])
+    reserved = _Uses(np.array([0, BOS]), np.array([0, BOS]), np.ones(2))  # ε and <s> are their own categories.
+    word, category, probability = known_words.plus(unknown_words).plus(reserved)
+    return Lexicon.of(Trie.of_labels(words), word, category, costs_of(probability))
+
+
+def _unknown_probabilities(seen: _Uses, words: int, categories: int, tags: int, eta: float) -> Floats:
+    """Equation 9: P(UW | v) = N1(v) / (N(v) + η), where N1(v) counts the words of v that the whole text has once."""
+    is_seen_once = (sum_by(seen.word, seen.times, words)[seen.word] == 1) & (seen.word >= FIRST_WORD)
+    seen_once = sum_by(seen.unit[is_seen_once], seen.times[is_seen_once], categories)
+    denominator = sum_by(seen.unit, seen.times, categories) + eta
+    if not seen_once.any():
+        # Not in the paper: unknown words must belong somewhere, so each tag gets one more token, half of it unknown.
+        seen_once[FIRST_WORD:tags] = 0.5
+        denominator[FIRST_WORD:tags] += 1
+    return ratio(seen_once, denominator)
