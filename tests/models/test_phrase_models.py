@@ -1,12 +1,14 @@
+import itertools
 import json
 import math
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
 import pytest
 import pywrapfst
 from hypothesis import given
-from oracles import fst_score, lines, segmentations, small_texts
+from oracles import fst_score, lines, ngram_counts, segmentations, small_texts
 from zoo import DEV, TEST, TRAIN, model_of
 
 import fstlm
@@ -22,6 +24,132 @@ def test_with_phrases_of_one_word_it_is_the_word_ngram(engine, smoothing, order)
         fstlm.train_ngram(DEV, NgramOptions(order=order, smoothing=smoothing)),
     )
     assert list(phrases.score(TEST)) == pytest.approx(list(words.score(TEST)), abs=1e-5)
+
+
+START, END = ("<s>",), ("</s>",)
+PHRASES = ["a b", "a c b", "a a a b a", "a b", "b a a b b", "b c", "b a c", "b a c b"]
+BY_THE_PAPER = BimultigramOptions(
+    smoothing="witten-bell", min_count=3, min_expected_count=0, min_ngram_count=0, trusted_count=0, iterations=2
+)
+
+
+def totals(pairs, side):
+    found = Counter()
+    for pair, count in pairs.items():
+        found[pair[side]] += count
+    return found
+
+
+def frequencies(pairs):
+    """As in section 3.1, a phrase of one word counts at least once."""
+    return Counter({unit: max(n, len(unit) == 1) for unit, n in totals(pairs, 1).items() if n})
+
+
+def witten_bell(pairs, unigrams, outcomes):
+    """p(unit | history) with back-off, where a count below 1 is the probability of having been seen."""
+    kinds = sum(min(n, 1) for n in unigrams.values())
+
+    def lower(unit):
+        return (unigrams[unit] + kinds / outcomes) / (unigrams.total() + kinds)
+
+    def probability(history, unit):
+        seen = Counter({after: min(n, 1) for (before, after), n in pairs.items() if before == history and n})
+        if not seen:
+            return lower(unit)
+        share = lower(unit) * (1 - seen[unit]) / (1 - sum(lower(after) * n for after, n in seen.items()))
+        return (pairs[history, unit] + seen.total() * share) / (totals(pairs, 0)[history] + seen.total())
+
+    return probability
+
+
+def parses_of(line, known, probability):
+    """Equation 2: {the pairs of phrases in a segmentation: its likelihood}."""
+    cuts = (tuple(itertools.pairwise([START, *cut])) for cut in segmentations([*line.split(), *END], known))
+    return {cut: math.prod(probability(*pair) for pair in cut) for cut in cuts}
+
+
+def expected_pairs(text, known, probability, method):
+    """The numerators of equation 4 or 5."""
+    pairs = Counter()
+    for parses in (parses_of(line, known, probability) for line in text):
+        for cut in parses if method == "em" else [max(parses, key=parses.get)]:
+            for pair in cut:
+                pairs[pair] += parses[cut] / sum(parses.values()) if method == "em" else 1
+    return pairs
+
+
+def enumerated_training(text, options):
+    """The phrases, and p(phrase | phrase), by sections 2.1 and 3.1."""
+    sentences = [(*line.split(), *END) for line in text]
+    known = {phrase for phrase, n in ngram_counts(sentences, 2).items() if n >= options.min_count or len(phrase) == 1}
+    pairs = Counter((START, words[:size]) for words in sentences for size in {1, 2} if words[:size] in known)
+    for words, n in ngram_counts(sentences, 4).items():
+        pairs.update({(words[:cut], words[cut:]): n for cut in (1, 2) if {words[:cut], words[cut:]} <= known})
+    probability = witten_bell(pairs, frequencies(pairs), len(known) + 1)  # <unk> is an outcome too.
+    for _ in range(options.iterations):
+        pairs = expected_pairs(text, known, probability, options.method)
+        used = totals(pairs, 1)
+        known = {
+            phrase for phrase in known if len(phrase) == 1 or used[phrase] >= max(options.min_expected_count, 1e-4)
+        }
+        pairs = Counter({pair: n for pair, n in pairs.items() if pair[1] in known})
+        probability = witten_bell(pairs, frequencies(pairs), len(known) + 1)
+    return known, probability
+
+
+def scores_of(text, known, probability):
+    return pytest.approx([math.log10(sum(parses_of(line, known, probability).values())) for line in text], abs=1e-3)
+
+
+@pytest.mark.parametrize("method", ["em", "viterbi"])
+@pytest.mark.parametrize("least", [0, 2.5])
+def test_reestimation_and_pruning_equal_enumeration_of_equations_4_and_5(engine, method, least):
+    options = replace(BY_THE_PAPER, method=method, min_expected_count=least)
+    model, (known, probability) = train_bimultigram(PHRASES, options), enumerated_training(PHRASES, options)
+    assert {phrase for phrase, _ in model.dictionary()} == known | {("<unk>",)}
+    assert list(model.score(PHRASES)) == scores_of(PHRASES, known, probability)
+    if least:
+        assert known < enumerated_training(PHRASES, replace(options, min_expected_count=0))[0]
+
+
+def class_pairs(pairs, class_of):
+    found = Counter()
+    for (before, after), n in pairs.items():
+        found[class_of[before], class_of[after]] += n
+    return found
+
+
+def clustered(pairs, phrases):
+    """Step 1 of section 2.2: of all the ways to make two classes, that of most mutual information; and equation 6."""
+
+    def information(class_of):
+        joint = class_pairs(pairs, class_of)
+        before, after = totals(joint, 0), totals(joint, 1)
+        return sum(n * math.log(n / before[a] / after[b]) for (a, b), n in joint.items())
+
+    splits = (
+        dict(zip(phrases, (0, *bits), strict=True)) for bits in itertools.product((0, 1), repeat=len(phrases) - 1)
+    )
+    class_of = max((split | {START: START, END: END} for split in splits), key=information)
+    joint, used = class_pairs(pairs, class_of), frequencies(pairs)
+    of_classes = witten_bell(joint, totals(joint, 1), 4)  # the two classes, </s> and <unk>
+
+    def probability(before, after):
+        size = sum(n for phrase, n in used.items() if class_of[phrase] == class_of[after])
+        return of_classes(class_of[before], class_of[after]) * used[after] / size
+
+    return {frozenset(phrase for phrase in phrases if class_of[phrase] == n) for n in (0, 1)}, probability
+
+
+def test_clustering_alternates_with_reestimation_as_in_section_2_2():
+    (known, probability), classes = enumerated_training(PHRASES, BY_THE_PAPER), []
+    for _ in range(BY_THE_PAPER.iterations):
+        found, probability = clustered(expected_pairs(PHRASES, known, probability, "em"), sorted(known - {END}))
+        classes.append(found)
+    assert classes[0] != classes[1]  # In this text, re-estimation moves a phrase to the other class.
+    model = train_bimultigram(PHRASES, replace(BY_THE_PAPER, classes=2))
+    assert {frozenset(dict(members)) for members in model.classes()} == classes[1]
+    assert list(model.score(PHRASES)) == scores_of(PHRASES, known, probability)
 
 
 def test_an_interpolated_ngram_is_equation_7_at_the_best_weight():
