@@ -20,31 +20,40 @@ from fstlm.runtime.errors import FstlmError, error_at, quoted
 from fstlm.runtime.output import PathLike
 from fstlm.runtime.signatures import OPENFST, begins_with
 from fstlm.text.batch import Batch
-from fstlm.text.lists import read_weighted_phrases
+from fstlm.text.lists import checked_phrases, read_weighted_phrases, running_words
 from fstlm.text.sentences import Tokenization
-from fstlm.text.source import Text
+from fstlm.text.source import Text, fields
+from fstlm.text.spelling import composed
 from fstlm.text.vocabulary import Vocabulary
 
-SlotSources: TypeAlias = Mapping[str, PathLike | Iterable[str]]
+SlotSources: TypeAlias = Mapping[str, PathLike | Mapping[str, float] | Iterable[str]]
 
 _MOST_STRINGS = 1_000_000
 
 
 def read_slots_from(sources: SlotSources, tokenization: Tokenization, encoding: str | None) -> list[Slot]:
-    """A source is a path, the name of a built-in grammar after `@`, or the lines of a list."""
+    """A source is a path, the name of a built-in grammar after `@`, the lines of a list, or members' weights."""
+    if not isinstance(sources, Mapping) or not all(isinstance(name, str) for name in sources):
+        raise FstlmError("slots are a mapping from each slot's name to its members, such as {'city': ['boston']}")
     if sources and (tokenization.unit != "word" or tokenization.tagged):
         raise FstlmError("slots go with models of words, not of characters or tags")
     slots = []
     for name, source in sources.items():
-        name = tokenization.forms([name.removeprefix("$")])[0]
+        name = tokenization.forms([composed(name.removeprefix("$"))])[0]
         if not re.fullmatch(r"[\w.-]+", name):
             raise FstlmError(f"a slot's name is letters, digits, '_', '.' and '-', not {quoted(name)}")
         if isinstance(source, str) and source.startswith("@") and not os.path.exists(source):
             acceptor = _of_symbols(*_built_in(source[1:]), tokenization)
         elif isinstance(source, str | os.PathLike) and begins_with(source, OPENFST):
             acceptor = _of_file(source, tokenization)
+        elif isinstance(source, Mapping):
+            acceptor = _of_phrases(checked_phrases(source, f"the slot {name}"), tokenization)
+        elif isinstance(source, os.PathLike | Iterable) and not isinstance(source, bytes):
+            headers = (name, f"{name}s", f"{name.removesuffix('y')}ies", f"{name} name")
+            acceptor = _of_phrases(read_weighted_phrases(Text(source, encoding), headers), tokenization)
         else:
-            acceptor = _of_phrases(read_weighted_phrases(Text(source, encoding)), tokenization)
+            kinds = "a path, a @grammar, a list of phrases, or a mapping of phrases to weights"
+            raise FstlmError(f"the slot {name} takes {kinds}, not {type(source).__name__}")
         slots.append(slot := Slot.of(name, *acceptor))
         try:
             slot.check()
@@ -64,8 +73,9 @@ def _built_in(name: str) -> tuple[Fst, dict[int, str]]:
 
 
 def _of_phrases(phrases: Mapping[str, float], tokenization: Tokenization) -> tuple[Vocabulary, Fst]:
-    members = [tokenization.forms(phrase.split()) for phrase in phrases]
-    words = Vocabulary(word for member in members for word in member)
+    members = [tokenization.forms(running_words(phrase)) for phrase in phrases]
+    words = Vocabulary()
+    words.add(word for member in members for word in member)
     trie, nodes = Trie.of_sequences(Batch.of([words.labels(member).tolist() for member in members]), len(words))
     final = costs_of(sum_by(nodes, np.array(list(phrases.values())), len(trie)))
     arcs = (trie.parent[1:], trie.label[1:], trie.label[1:], 0.0, np.arange(1, len(trie)))
@@ -77,7 +87,8 @@ def _of_symbols(fst: Fst, symbols: Mapping[int, str], tokenization: Tokenization
     machine = Transducer.from_openfst(fst)
     used, index = np.unique(machine.ilabel, return_inverse=True)
     forms = tokenization.forms([symbols[label] if label else "<s>" for label in used.tolist()])
-    words = Vocabulary(forms)
+    words = Vocabulary()
+    words.add(forms)
     labels = np.where(used == 0, 0, words.labels(forms))[index]
     arcs = (machine.source, labels, labels, machine.weight, machine.target)
     return words, Transducer.of_arcs(machine.start, machine.final, arcs).to_openfst("log64")
@@ -92,13 +103,13 @@ def _of_file(path: PathLike, tokenization: Tokenization) -> tuple[Vocabulary, Fs
         raise error_at(path, None, "must have some paths and no cycle")
     if fst.input_symbols() is not None:
         symbols = dict(fst.input_symbols())
-        if any(len(symbol.split()) != 1 for symbol in symbols.values()):
+        if any(fields(symbol) != [symbol] for symbol in symbols.values()):
             raise error_at(path, None, "has a symbol that is not one word")
         return _of_symbols(fst, symbols, tokenization)
     phrases: defaultdict[str, float] = defaultdict(float)
     paths = list(islice(pynini.arcmap(fst.project("input"), map_type="to_std").paths().items(), _MOST_STRINGS + 1))
     for text, _, weight in paths:
         phrases[text] += math.exp(-float(weight))
-    if len(paths) > _MOST_STRINGS or not all(map(str.split, phrases)):
+    if len(paths) > _MOST_STRINGS or not all(map(running_words, phrases)):
         raise error_at(path, None, f"has an empty string, or over {_MOST_STRINGS:,}; give it word labels and symbols")
     return _of_phrases(phrases, tokenization)

@@ -28,9 +28,10 @@ _MOST_READINGS = 64
 
 
 def with_slot_words(vocabulary: Vocabulary, slots: Iterable[Slot]) -> Vocabulary:
-    """A copy in which the slots' tokens and words follow the others."""
-    more = (word for slot in slots for word in (slot.token, *slot.words.words[FIRST_WORD:]))
-    return Vocabulary([*vocabulary.words[FIRST_WORD:], *more])
+    """A copy in which the slots' tokens and words follow the others, but for those that it has in any normal form."""
+    wider = Vocabulary(vocabulary.words[FIRST_WORD:])
+    wider.add(word for slot in slots for word in (slot.token, *slot.words.words[FIRST_WORD:]))
+    return wider
 
 
 class _Reading(NamedTuple):

@@ -14,8 +14,9 @@ from fstlm.automata.slots import Slot
 from fstlm.models.cascade_model import CascadeModel
 from fstlm.models.slot_sources import SlotSources, read_slots_from
 from fstlm.models.slotted import SlottedModel, with_slot_words
-from fstlm.runtime.errors import FstlmError
+from fstlm.runtime.errors import FstlmError, error_at, some_of
 from fstlm.runtime.options import Options, option
+from fstlm.runtime.progress import note, warn
 from fstlm.search.walks import with_slot_tokens
 from fstlm.text.batch import Batch
 from fstlm.text.corpus import Corpus, read_corpus
@@ -24,6 +25,8 @@ from fstlm.text.sentences import Tokenization
 from fstlm.text.source import Text, TextLike
 from fstlm.text.tagged import Tagset
 from fstlm.text.vocabulary import FIRST_WORD, Vocabulary
+
+_LEAST_COVERAGE = 0.2  # of a text's tokens by a word list. The hundred commonest words of English cover about half.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,17 +64,20 @@ class Training(NamedTuple):
             tagset=options.tagset,
         )
         encoding, vocabulary = Text.of(text).encoding, Vocabulary()
-        slots = tuple(read_slots_from(options.slots or {}, tokenization, encoding))
+        slots = tuple(read_slots_from({} if options.slots is None else options.slots, tokenization, encoding))
         listed = None if options.vocab is None else tokenization.forms(read_word_list(Text(options.vocab, encoding)))
         corpus = read_corpus(text, tokenization, vocabulary, grow=True)
+        unmarked = _unmarked(slots, vocabulary, Text.of(text).name)
         vocabulary = with_slot_words(vocabulary, slots)
         vocabulary.add(listed or [])
         held_out = None if dev is None else Batch.join(read_corpus(dev, tokenization, vocabulary, grow=False).batches())
         corpus = replace(corpus, labels=len(vocabulary))
-        if slots:
-            replaced = partial(with_slot_tokens, slots=[slot.over(vocabulary) for slot in slots])
+        if unmarked:
+            replaced = partial(with_slot_tokens, slots=[slot.over(vocabulary) for slot in unmarked])
             corpus = Corpus.of(corpus.map(replaced), len(vocabulary))
             held_out = None if held_out is None else replaced(held_out)
+        if listed:
+            _check_coverage([*listed, *(slot.token for slot in slots)], vocabulary, corpus, str(options.vocab))
         if slots or listed or options.vocab_size or options.vocab_min_count:
             chosen = Vocabulary([*_chosen_words(vocabulary, corpus, listed, options), *(slot.token for slot in slots)])
             labels, vocabulary = chosen.labels(vocabulary.words), chosen
@@ -84,9 +90,36 @@ class Training(NamedTuple):
         return SlottedModel.of(base, self.slots)
 
 
+def _unmarked(slots: tuple[Slot, ...], seen: Vocabulary, name: str) -> list[Slot]:
+    """The slots whose members must be found in the text. One that has a slot's token has marked them all itself."""
+    for slot in slots:
+        if slot.token in seen:
+            note(f"{name} has {slot.token} already, so its marks are trusted and no member of that slot is replaced")
+    return [slot for slot in slots if slot.token not in seen]
+
+
+def _check_coverage(listed: list[str], vocabulary: Vocabulary, corpus: Corpus, name: str) -> None:
+    """A word list that leaves the text all or nearly all `<unk>` is the wrong list, or in another case or form."""
+    frequency = corpus.frequencies()
+    frequency[:FIRST_WORD] = 0
+    covered, total = frequency[np.unique(vocabulary.labels(listed))].sum(), frequency.sum()
+    if covered >= _LEAST_COVERAGE * total:
+        return
+    commonest = vocabulary.spell(np.argsort(-frequency, kind="stable")[: min(3, np.count_nonzero(frequency))])
+    lowered = {word.lower() for word in listed}
+    in_any_case = frequency[[word.lower() in lowered for word in vocabulary.words]].sum()
+    cure = "their case differs, so try --lowercase" if in_any_case > 2 * covered else "is it this text's list?"
+    samples = f"it has {some_of(listed[:3])}, and the text has {some_of(commonest)}; {cure}"
+    if not covered:
+        raise error_at(name, None, f"shares no word with the text: {samples}")
+    warn(f"{name} covers only {covered / total:.1%} of the text, and the rest is trained as <unk>: {samples}")
+
+
 def _chosen_words(vocabulary: Vocabulary, corpus: Corpus, listed: list[str] | None, options: TextOptions) -> list[str]:
     """Of the listed words, or else of those in the corpus, the ones that are frequent enough."""
     frequency = corpus.frequencies()
-    labels = np.flatnonzero(frequency) if listed is None else vocabulary.labels(list(dict.fromkeys(listed)))
+    labels = np.flatnonzero(frequency)
+    if listed is not None:  # Two spellings of a word may have one label.
+        labels = np.array(list(dict.fromkeys(vocabulary.labels(listed).tolist())))
     labels = labels[(labels >= FIRST_WORD) & (frequency[labels] >= (options.vocab_min_count or 0))]
     return vocabulary.spell(labels[np.sort(np.argsort(-frequency[labels], kind="stable")[: options.vocab_size])])

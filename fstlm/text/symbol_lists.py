@@ -1,0 +1,150 @@
+"""Lists of another toolkit's symbols: symbol tables, tokens and pronunciations.
+
+A symbol keeps its bytes, and only an ASCII space or tab ends it.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Container, Iterable, Iterator
+
+from fstlm.runtime.errors import error_at, quoted
+from fstlm.text.dialects import column_name
+from fstlm.text.keyed import Columns, keyed_rows
+from fstlm.text.source import Text, fields
+from fstlm.text.spelling import normal_form
+from fstlm.text.tables import Row, Table, spelled_lines, table_of
+
+DISAMBIGUATION = r"#g?\d+"  # Kaldi's symbols that are no words, and those of our grammars
+
+_LABEL = re.compile("[0-9]{1,9}")
+_KALDI_LINE = re.compile(r"(?m)^([^ \t\n]+) ([0-9]{1,9})$")
+_SYMBOL_NAMES = ("token", "tokens", "symbol", "symbols", "word", "phone", "phoneme", "unit", "char", "character")
+_LABEL_NAMES = ("id", "index", "idx", "label", "number", "tokenid")
+_PRONUNCIATIONS = Columns(
+    ("word", "words", "spelling", "orthography", "grapheme", "graphemes"),
+    ("pronunciation", "pronunciations", "pron", "phones", "phonemes", "tokens", "transcription", "ipa", "arpabet"),
+)
+_PROBABILITY = re.compile(r"[0-9]*[.,]?[0-9]+\.?(?:[eE][-+]?[0-9]+)?")
+
+
+def _symbol_rows(files: Iterable[tuple[str, list[tuple[int, str]]]]) -> Iterator[tuple[Table, Row, list[str]]]:
+    """Each line's symbol, and its label if it has one. A file that is plainly a symbol table is taken as it is."""
+    for name, lines in files:
+        rows = [Row(number, line.strip(" \t"), parts) for number, line in lines if (parts := fields(line))]
+        if all(len(row.cells) == 2 and _LABEL.fullmatch(row.cells[1]) for row in rows) and not all(
+            row.cells[0][-1] in ',;"' or row.cells[0].isdigit() for row in rows
+        ):
+            table = Table(name, "", rows)
+        else:
+            table = table_of(name, lines, _SYMBOL_NAMES + _LABEL_NAMES)
+            if table.rows and table.rows[0].times is not None:
+                raise table.error(table.rows[0], "holds counts, as from uniq -c; list the symbols in their order")
+            rows = [row._replace(cells=_symbol_and_label(table, row)) for row in table.rows]
+            if len(rows) > 1 and len(rows[0].cells) == 2 and column_name(rows[0].cells[1]) in _LABEL_NAMES:
+                rows = rows[1:]
+            if all(len(row.cells) == 2 and _LABEL.fullmatch(row.cells[0]) for row in rows) and not all(
+                _LABEL.fullmatch(row.cells[1]) for row in rows
+            ):
+                rows = [row._replace(cells=row.cells[::-1]) for row in rows]
+        yield from ((table, row, row.cells) for row in rows)
+
+
+def _symbol_and_label(table: Table, row: Row) -> list[str]:
+    symbol, label = table.named(_SYMBOL_NAMES), table.named(_LABEL_NAMES)
+    if symbol is not None and label is not None and max(symbol, label) < len(row.cells):
+        return fields(f"{row.cells[symbol]} {row.cells[label]}")
+    return fields(" ".join(row.cells))
+
+
+def _labelled(rows: Iterable[tuple[Table, Row, list[str]]]) -> dict[str, int]:
+    symbols: dict[str, int] = {}
+    labels = set()
+    for table, row, parts in rows:
+        if len(parts) != 2 or not _LABEL.fullmatch(parts[1]):
+            raise table.error(row, f"{quoted(row.line)} is not a symbol and its number")
+        if parts[0] in symbols or int(parts[1]) in labels:
+            raise table.error(row, f"{quoted(row.line)} repeats a symbol or a number")
+        symbols[parts[0]] = int(parts[1])
+        labels.add(int(parts[1]))
+    return symbols
+
+
+def read_symbol_table(text: Text) -> dict[str, int]:
+    """OpenFst's text form: a symbol and its label on each line."""
+    files = list(spelled_lines(text))
+    content = "\n".join(line for _, lines in files for _, line in lines)
+    if content.startswith("<eps> 0\n"):  # Kaldi's own table may be long, so it is first tried in one step.
+        symbols = {symbol: int(label) for symbol, label in _KALDI_LINE.findall(content)}
+        if len(set(symbols.values())) == content.count("\n") + 1:
+            return symbols
+    if not (symbols := _labelled(_symbol_rows(files))):
+        raise error_at(text.name, None, "holds no symbols")
+    return symbols
+
+
+def read_tokens(text: Text) -> list[str]:
+    """An acoustic model's outputs in order: one a line, or a symbol table, whose disambiguation symbols are skipped."""
+    rows = list(_symbol_rows(spelled_lines(text)))
+    if not rows:
+        raise error_at(text.name, None, "holds no symbols")
+    if all(len(parts) == 1 for *_, parts in rows):
+        rows = [(table, row, [*parts, str(label)]) for label, (table, row, parts) in enumerate(rows)]
+        if len({parts[0] for *_, parts in rows}) < len(rows):
+            raise error_at(text.name, None, "lists a token twice")
+        return list(_labelled(rows))
+    tokens = {token: label for token, label in _labelled(rows).items() if not re.fullmatch(DISAMBIGUATION, token)}
+    if sorted(tokens.values()) != list(range(len(tokens))) or not tokens:
+        raise error_at(
+            text.name, None, "the tokens' numbers must count up from 0, one for each column of the posteriors"
+        )
+    return sorted(tokens, key=tokens.__getitem__)
+
+
+class _Spellings:
+    """Finds a symbol among known ones: as it is spelled, or else in another Unicode normal form."""
+
+    def __init__(self, known: Container[str]) -> None:
+        self.known = known
+        self.by_form: dict[str, list[str]] = {}
+        for symbol in sorted(s for s in known if not s.isascii()) if isinstance(known, Iterable) else ():
+            self.by_form.setdefault(normal_form(symbol), []).append(symbol)
+
+    def of(self, symbol: str) -> list[str]:
+        if symbol in self.known:
+            return [symbol]
+        form = normal_form(symbol)
+        return self.by_form.get(form) or [form] * (form in self.known)
+
+
+def read_pronunciations(
+    text: Text, tokens: Container[str] | None = None, wanted: Container[str] | None = None, lowercase: bool = False
+) -> dict[str, list[tuple[str, ...]]]:
+    """Lines of a word and its tokens, as Kaldi and the CMU dictionary write them, for the `wanted` words.
+
+    A variant's number, a probability after the word, comments, and stress marks that `tokens` lacks are dropped.
+    The result spells words as `wanted` does, and tokens as `tokens` does.
+    """
+    found: dict[str, list[tuple[str, ...]]] = {}
+    words, units = (None if known is None else _Spellings(known) for known in (wanted, tokens))
+    for table, row, word, rest in keyed_rows(text, _PRONUNCIATIONS, comment=";;;"):
+        word = re.sub(r"(?<=.)\(\d+\)$", "", word) if word.endswith(")") else word
+        word = word.lower() if lowercase else word
+        if not (spellings := [word] if words is None else words.of(word)):
+            continue
+        variant = fields(f" {rest}".partition(" # ")[0])
+        if units is not None:
+            variant = variant[bool(variant and not units.of(variant[0]) and _PROBABILITY.fullmatch(variant[0])) :]
+            for index, token in enumerate(variant):
+                if not (known := units.of(token) or units.of(token.rstrip("012"))):
+                    raise table.error(row, f"{quoted(token)} is not one of the acoustic model's tokens")
+                variant[index] = known[0]
+        if not variant:
+            raise table.error(row, f"{quoted(word)} has no tokens after it")
+        for spelling in spellings:
+            if tuple(variant) not in found.setdefault(spelling, []):
+                found[spelling].append(tuple(variant))
+    for same in words.by_form.values() if words else ():  # A model may know two spellings of one word.
+        if given := next((found[spelling] for spelling in same if spelling in found), None):
+            found |= {spelling: list(given) for spelling in same if spelling not in found}
+    return found
