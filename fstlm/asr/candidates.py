@@ -21,6 +21,7 @@ from fstlm.search.walks import trace
 from fstlm.text.batch import Batch
 
 _FIRST_EDGES = 2000  # how many of the best edges are searched before more are
+_TIE_BREAK = 1e-5  # nats
 
 
 class Acceptor(NamedTuple):
@@ -83,6 +84,9 @@ class Composition:
         """Up to `count` sentences, in the order of their best paths. Each ends in 0."""
         edges = self.lattice.edges
         added = (self.acoustic + word_penalty * self.words.lengths) / model_weight
+        if count > 1:
+            # Among paths that tie the search would go breadth first, and determinise the whole lattice.
+            added += _TIE_BREAK * np.random.default_rng(0).random(len(added))
         lattice = replace(self.lattice, edges=edges._replace(cost=edges.cost + added[edges.entry]))
         best = lattice.best_paths()
         if not np.isfinite(best.cost[0]):
@@ -90,11 +94,11 @@ class Composition:
         if count == 1:
             return [tuple(lattice.entries(best).substituting(self.words).tokens.tolist())]
         forward, behind = lattice.viterbi()[0], lattice.through_costs() - best.cost[0]
-        size, usable = _FIRST_EDGES, np.count_nonzero(np.isfinite(behind))
+        size, usable = _FIRST_EDGES, int(np.isfinite(behind).sum())
         while True:
             # The edges within a beam of the best path hold every path within that beam.
             rank = min(size, usable - 1)
-            beam = np.partition(behind, rank)[rank] + 1e-6
+            beam = np.partition(behind, rank)[rank] + 1e-11 * (1 + abs(best.cost[0]))  # and room for rounding
             source, target, entry, cost = (column[behind <= beam] for column in lattice.edges)
             # Counted from the best path's, the costs are small enough for OpenFst's 32 bits.
             found = self._unique_paths(Edges(source, target, entry, forward[source] + cost - forward[target]), count)
@@ -108,13 +112,13 @@ class Composition:
 
         ends = [self.lattice.starts, self.lattice.ends]
         nodes, number = np.unique(np.concatenate([*ends, edges.source, edges.target]), return_inverse=True)
-        words = self.words.take(edges.entry)
-        source, target, states = _chains(words, *number[2:].reshape(2, -1), len(nodes))
+        words, (first, last) = self.words.take(edges.entry), number[2:].reshape(2, -1)
+        source, target, states = _chains(words, first, last, len(nodes))
         cost, labels = np.zeros(len(source)), words.tokens + 1
         cost[words.offsets[:-1]] = edges.cost
         final = _only_final(number[1], states)
         fst = Transducer.of_arcs(number[0], final, (source, labels, labels, cost, target)).to_openfst("standard")
-        best = _lattice_of(pywrapfst.shortestpath(fst, nshortest=count, unique=True).topsort())
+        best = _lattice_of(pywrapfst.shortestpath(fst, nshortest=count, unique=True, delta=1e-12).topsort())
         entry = best.edges.entry
         return [(total, tuple(entry[path][entry[path] >= 0].tolist())) for total, path in cheapest_paths(best)(0)]
 

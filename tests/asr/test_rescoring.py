@@ -205,3 +205,11 @@ def test_references_may_name_an_htk_lattice_by_its_stem_or_its_path(cli, saved, 
     (tmp_path / "said").write_text(f"{key} to boston\n")
     done = cli("rescore", "m", "x.slf", "--reference", "said")
     assert done.out == f"{key} to boston\n" and "rate 0.00%" in done.err
+
+
+def test_a_long_lattice_whose_paths_tie_gives_a_shortest_sentence(tmp_path):
+    """No link has a score, and all the words are unknown, so the best paths take 200 steps of two."""
+    random = np.random.default_rng(0)
+    arcs = [f"{s} {min(s + 1 + n % 2, 400)} zz{random.integers(3)}\n" for s in range(400) for n in range(6)]
+    [found] = fstlm.rescore(model_of("bimultigram"), graph_of(tmp_path, "u\n" + "".join(arcs) + "400\n"))
+    assert len(found.words) == 200
