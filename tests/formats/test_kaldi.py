@@ -1,13 +1,16 @@
+import math
 import subprocess
 import sys
+from functools import cache
 
 import pytest
 import pywrapfst
-from oracles import acceptor
-from zoo import RECIPES, TEST, model_of
+from oracles import acceptor, as_dict
+from zoo import MACHINES, RECIPES, TEST, model_of
 
 import fstlm
 from fstlm import ExportOptions
+from fstlm.text.vocabulary import BOS, EOS
 
 KALDILM = (
     "import kaldilm, sys; a = sys.argv; kaldilm.arpa2fst(a[1], a[2], disambig_symbol='#0', read_symbol_table=a[3])"
@@ -71,6 +74,72 @@ def test_every_kind_follows_kaldis_conventions(kind, tmp_path):
     ):  # Backing off early can only find a cheaper path.
         for line, found in zip(TEST, model.segment(TEST), strict=True):
             assert best_cost(fst, table, line) <= -found.log10_probability * 2.302586 + 1e-3
+
+
+def entries_of(lexicon):
+    """(tokens, unit, cost)"""
+    return list(zip(lexicon.phrases().lists(), lexicon.unit.tolist(), lexicon.cost.tolist(), strict=True))[1:]
+
+
+def slot_members(fst, state=0):
+    """Every (words, cost) of an acyclic acceptor."""
+    if math.isfinite(fst.final[state]):
+        yield [], float(fst.final[state])
+    for arc in range(fst.first[state], fst.first[state + 1]):
+        for rest, cost in slot_members(fst, fst.target[arc]):
+            yield [int(fst.ilabel[arc]), *rest], float(fst.weight[arc]) + cost
+
+
+def cheapest_reading(machine, words):
+    """The least cost of some words by the model's tables, over every parse and every way to back off.
+
+    A decoder may back off past an n-gram that is there; but not for a gain, unless the model is a word n-gram.
+    """
+    trie, *columns = machine.cascade.single_grammar().table()
+    costs, backoffs = (as_dict(trie, column) for column in columns)
+    spellings = [([word], word, 0.0) for word in words] if machine.members is None else entries_of(machine.members)
+    spellings += [(phrase, slot.token, cost) for slot in machine.slots for phrase, cost in slot_members(slot.machine)]
+    entries = entries_of(machine.cascade.lexicon)
+
+    def steps(history, unit, exact=False):
+        exact |= backoffs[history] < 0 and not machine.cascade.lexicon.is_identity
+        if is_there := (*history, unit) in costs:
+            yield costs[(*history, unit)], (*history, unit)
+        if history and not (exact and is_there):
+            yield from ((backoffs[history] + cost, after) for cost, after in steps(history[1:], unit, exact))
+
+    def spelled(tokens, at):
+        if not tokens:
+            yield at, 0.0
+        for phrase, token, cost in spellings if tokens else ():
+            if token == tokens[0] and words[at : at + len(phrase)] == phrase:
+                yield from ((stop, cost + rest) for stop, rest in spelled(tokens[1:], at + len(phrase)))
+
+    @cache
+    def readings(at):
+        return {(unit, stop, cost + own) for tokens, unit, cost in entries for stop, own in spelled(tokens, at)}
+
+    @cache
+    def onwards(at, history):
+        totals = [
+            cost + step + onwards(stop, after)
+            for unit, stop, cost in readings(at)
+            for step, after in steps(history, unit)
+        ]
+        return min(totals, default=0.0 if at == len(words) else math.inf)
+
+    return onwards(0, (BOS,))
+
+
+@pytest.mark.parametrize("kind", RECIPES)
+def test_the_best_path_costs_no_less_and_no_more_than_the_models_tables_allow(kind, tmp_path):
+    model = model_of(kind)
+    if kind not in MACHINES:
+        model = fstlm.prune(model, 600)
+    (fst, table), machine = exported(model, tmp_path), model._machine()
+    for line in TEST:
+        words = model.vocabulary.labels(line.split()).tolist() + [EOS] * model.tokenization.eos
+        assert best_cost(fst, table, line) == pytest.approx(cheapest_reading(machine, words), abs=1e-3)
 
 
 def test_the_text_form_compiles_to_the_same_machine(tmp_path):
