@@ -146,7 +146,7 @@ class Tagger(CascadeModel):
                 lengths = sentences.lines.lengths
                 if lengths.max(initial=0) < _LONG_LINE:
                     raise
-            [line] = sentences._replace(ids=None).names(lengths.argmax(keepdims=True))
+            [line] = sentences._replace(ids=None).names(np.array([lengths.argmax()]))
             cause = f"a sentence of {lengths.max():,} words has too many taggings to search; split it into shorter ones"
             raise error_at(sentences.block.name, int(line), cause)
 

@@ -78,8 +78,8 @@ class VarigramOptions(Options):
     lowercase: bool = option(False, "Lower-case the words, now and whenever the model is used.")
     _filled: InitVar[dict[str, Any] | None] = None  # what the recipe filled in, which `replace` hands on to a copy
 
-    def __post_init__(self, _filled: dict[str, Any] | None) -> None:  # type: ignore[override]
-        recipe, filled = _PAPERS if self.plain else _USUAL, {}
+    def __post_init__(self, _filled: dict[str, Any] | None) -> None:
+        recipe, filled = _PAPERS if self.plain else _USUAL, dict[str, Any]()
         for name, value in recipe.items():
             current = getattr(self, name)
             if current is None or current is (getattr(VarigramOptions, name) if _filled is None else _filled.get(name)):

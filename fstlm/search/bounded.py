@@ -14,6 +14,7 @@ import numpy as np
 
 from fstlm.automata.cascade import Cascade
 from fstlm.runtime.arrays import Floats, Ints, group, offsets_of, pair_keys, sum_by
+from fstlm.runtime.progress import while_wanted
 from fstlm.runtime.settings import settings
 from fstlm.search.compiled import EXACT, NoRoomError, Pruning, compose
 from fstlm.search.engine import search
@@ -23,7 +24,7 @@ from fstlm.text.batch import Batch
 
 _ROOM = 1 << 23  # edges of one lattice
 _BYTES_AN_EDGE = 100  # with all that the passes over a lattice keep
-_MOST_EDGES = 1 << 33  # of a sentence's stretches together, which is some minutes of search
+_MOST_EDGES = 1 << 31  # of a sentence's stretches together, which is a minute or two of search
 
 
 class Readings(NamedTuple):
@@ -101,7 +102,7 @@ class _LongSentence:
         """The cheapest path, traced back from its end. Each stretch is composed again, the last first."""
         last, entries, sure = self._frontiers[-1], [], [np.zeros(0)]
         end, at_ends = int(last.best.argmin()), np.exp(self.total_costs() - last.total)
-        for frontier, after in zip(self._frontiers[-2::-1], self._frontiers[:0:-1], strict=True):
+        for frontier, after in while_wanted(zip(self._frontiers[-2::-1], self._frontiers[:0:-1], strict=True)):
             stretch = self._stretch(frontier, after.place)
             edges = _entered(stretch, frontier.best).edges
             path = Lattice(edges, stretch.starts, stretch.ends[[end]], stretch.place, stretch.state).best_paths()
@@ -133,7 +134,7 @@ class _LongSentence:
         """Before each stretch, and after the last."""
         found, edges = [_Frontier(0, np.array([self._cascade.start], np.int64), np.zeros(1), np.zeros(1))], 0
         work = _entries_before(self._tokens, self._cascade)
-        for _, stop, stretch in _in_pieces(work, lambda _, stop: self._stretch(found[-1], stop)):
+        for _, stop, stretch in while_wanted(_in_pieces(work, lambda _, stop: self._stretch(found[-1], stop))):
             # At the rate so far, the whole sentence has edges * work[-1] / work[stop] edges.
             if stretch is None or (edges := edges + len(stretch.edges.cost)) > _MOST_EDGES * (work[stop] / work[-1]):
                 raise NoRoomError
