@@ -21,7 +21,7 @@ from fstlm.runtime.options import MAX_ORDER
 from fstlm.runtime.parallel import thread_map
 from fstlm.runtime.progress import note, track, warn
 from fstlm.text.batch import Batch
-from fstlm.text.fields import NEWLINE, SPACE, TAB, FieldTable, intern_symbol
+from fstlm.text.fields import NEWLINE, SPACE, TAB, FieldTable, intern
 from fstlm.text.sentences import Tokenization
 from fstlm.text.source import Block, Text, fields, read_blocks
 from fstlm.text.spelling import plainly_spaced
@@ -75,7 +75,7 @@ def _parse(data: Bytes, table: FieldTable, rows: _Rows) -> int:
         is_word, byte = 1 <= field <= length, data[at]
         if byte > SPACE or (is_word and byte != SPACE and byte != TAB and byte != NEWLINE):
             if is_word:
-                rows.words[row, field - 1], at = intern_symbol(data, at, table)
+                rows.words[row, field - 1], at = intern(data, at, table, True)
             else:
                 value, at = _number(data, at)
                 # IRSTLM writes some certain events with a log probability just above 0.

@@ -145,7 +145,7 @@ def read_corpus(text: TextLike, tokenization: Tokenization, vocabulary: Vocabula
 
 def _count_other_spellings(sentences: Sentences, vocabulary: Vocabulary, others: Counter[str]) -> None:
     """Adds to `others` the uses of each form that the vocabulary spells differently."""
-    if vocabulary.aliases or not are_normal(sentences.forms):
+    if vocabulary.aliases or not (sentences.block.data.isascii() or are_normal(sentences.forms)):
         uses = np.bincount(sentences.lines.tokens, minlength=len(sentences.forms)).tolist()
         for form, count in zip(sentences.forms, uses, strict=True):
             if count and not vocabulary.has_exactly(form):

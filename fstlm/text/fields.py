@@ -12,7 +12,6 @@ from fstlm.text.batch import Batch
 
 TAB, NEWLINE, SPACE = 9, 10, 32
 SLACK = 8
-_HASH = 0x9E3779B97F4A7C15
 
 
 class FieldTable(NamedTuple):
@@ -76,28 +75,15 @@ def _put_all(pool: Pool, strings: Ints, text: Bytes) -> None:
 
 
 @kernel
-def intern(data: Bytes, start: int, table: FieldTable) -> tuple[int, int]:
-    """Reads the field at `start`, which ends at a space or a control byte. Returns its number and its end."""
+def intern(data: Bytes, start: int, table: FieldTable, is_symbol: bool) -> tuple[int, int]:
+    """Reads the field at `start`. Returns its number and its end.
+
+    A space or any control byte ends a field, but only a space, a tab or a line feed ends another toolkit's symbol.
+    """
     stop, code = start, np.uint64(0)
-    while data[stop] > SPACE:
-        code = (code + np.uint64(data[stop])) * np.uint64(_HASH)
+    while data[stop] > SPACE or (is_symbol and data[stop] != SPACE and data[stop] != TAB and data[stop] != NEWLINE):
+        code = (code + np.uint64(data[stop])) * np.uint64(0x9E3779B97F4A7C15)
         stop += 1
-    return _number_of(data, start, stop, code, table), stop
-
-
-@kernel
-def intern_symbol(data: Bytes, start: int, table: FieldTable) -> tuple[int, int]:
-    """As `intern`, for another toolkit's symbol, which only a space, a tab or a line feed ends."""
-    stop, code = start, np.uint64(0)
-    while data[stop] > SPACE or not (data[stop] == SPACE or data[stop] == TAB or data[stop] == NEWLINE):
-        code = (code + np.uint64(data[stop])) * np.uint64(_HASH)
-        stop += 1
-    return _number_of(data, start, stop, code, table), stop
-
-
-@kernel
-def _number_of(data: Bytes, start: int, stop: int, code: int, table: FieldTable) -> int:
-    """The number of the string `data[start:stop]`, whose hash is `code`. A new one joins the table."""
     length, mask = stop - start, len(table.slots) - 1
     slot = np.int64(code >> np.uint64(32)) & mask
     while table.slots[slot]:
@@ -106,7 +92,7 @@ def _number_of(data: Bytes, start: int, stop: int, code: int, table: FieldTable)
         while table.pool[at + same] == data[start + same] and same < length:
             same += 1
         if same == length and table.pool[at + same] == NEWLINE:
-            return number
+            return number, stop
         slot = (slot + 1) & mask
     number = table.size[0]
     at = table.starts[number]
@@ -115,7 +101,7 @@ def _number_of(data: Bytes, start: int, stop: int, code: int, table: FieldTable)
     table.pool[at + length] = NEWLINE
     table.starts[number + 1] = at + length + 1
     table.slots[slot] = table.size[0] = number + 1
-    return number
+    return number, stop
 
 
 @kernel
@@ -124,7 +110,7 @@ def _split(data: Bytes, table: FieldTable, lines: Batch) -> int:
     at = count = line = 0
     while at < len(data):
         if data[at] > SPACE:
-            lines.tokens[count], at = intern(data, at, table)
+            lines.tokens[count], at = intern(data, at, table, False)
             count += 1
         if data[at] == NEWLINE:
             line += 1

@@ -20,6 +20,7 @@ _CLEARLY_INDEXED = 4  # rows, where the numbers could as well be the words
 _BLANK_LINE = re.compile(rb"(?s).*\n[ \t]*\n")
 _COMMENT = re.compile(r"\s*#(\s[^\t]*|[^\t ]*\s*=[^\t]*)?$")
 _JOINED_FILE = re.compile(rb"(?m)^\xef\xbb\xbf(?![ \t])")  # a byte-order mark that is not itself the word
+_QUOTED_CELL = re.compile(rb'"((?:[^"\t\n]|"")+)"')
 
 
 class Shape(NamedTuple):
@@ -27,7 +28,8 @@ class Shape(NamedTuple):
 
     layout: Layout
     indices: int = 0  # how many columns of numbers stand before the words
-    width: int = 0  # how many columns there are, if some are indices
+    width: int = 0  # how many columns there are
+    in_quotes: bool = False  # whether every cell is, as a spreadsheet may save them
 
 
 def _first_lines(block: Block) -> list[str]:
@@ -63,24 +65,28 @@ def _shape_of(block: Block, text: Text) -> Shape:
     layout = _layout_of(block, bool(text.layout)) if text.layout is None or text.layout == "tagged" else text.layout
     if layout != "columns":
         return Shape(layout)
-    lines = _first_lines(block)
+    cells = re.split(rb"[\t\n]+", block.data.strip(), maxsplit=_SAMPLE_LINES)[:_SAMPLE_LINES]
+    in_quotes = all(map(_QUOTED_CELL.fullmatch, cells))
+    lines = _first_lines(_unquoted(block) if in_quotes else block)
     places = [place for place, line in enumerate(lines) if line.strip() and not _COMMENT.match(line)][:_SAMPLE_LINES]
     rows = [line.split("\t") if "\t" in line else fields(line) for line in (lines[at].strip(" \t") for at in places)]
     width, indices = mode([len(row) for row in rows] or [0]), 0
     columns = list(zip(*(row for row in rows if len(row) == width), strict=True))
     while indices < width - 1 and _is_index(columns[indices], _CLEARLY_INDEXED if indices == width - 2 else 2):
         indices += 1
-    if not indices:
-        return Shape(layout)
-    if all(map(str.strip, lines[places[0] : places[-1]])):
+    if indices and all(map(str.strip, lines[places[0] : places[-1]])):
         steps = {after - before for before, after in pairwise(_numbers(columns[0]))}
         if len(steps) > 1:
             raise block.error(places[0], "only an index tells where sentences end; put a blank line after each")
-    return Shape(layout, indices, width)
+    return Shape(layout, indices, width, in_quotes)
+
+
+def _unquoted(block: Block) -> Block:
+    return block._replace(data=_QUOTED_CELL.sub(lambda cell: cell[1].replace(b'""', b'"'), block.data))
 
 
 def _numbers(column: tuple[str, ...]) -> list[int]:
-    return [int(field) for field in column if re.fullmatch(r" *[0-9]{1,18} *", field)]
+    return [int(float(field)) for field in column if re.fullmatch(r" *[0-9]{1,15}(\.0*)? *", field)]
 
 
 def _is_index(column: tuple[str, ...], fewest: int) -> bool:
@@ -110,6 +116,8 @@ def layouts(text: Text) -> Iterator[tuple[Shape, Block]]:
             continue
         if codecs.BOM_UTF8 in block.data:
             block = block._replace(data=_JOINED_FILE.sub(b"", block.data))
+        if shape.in_quotes:
+            block = _unquoted(block)
         if held is not None:
             block = block._replace(line=held.line, data=held.data + block.data)
         cut = found.end() if (found := _BLANK_LINE.match(block.data)) else 0

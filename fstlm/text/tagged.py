@@ -146,7 +146,8 @@ def _conllu_rows(block: Block, tagset: Tagset, complete: bool) -> Iterator[_Row]
             yield None
         elif not row[0].startswith("#"):
             if len(row) != _CONLLU_FIELDS or not (row[1] and re.fullmatch(r"\d+([-.]\d+)?", row[0])):
-                cause = f"a CoNLL-U line has a number, a word and 8 more fields; this has {len(row)} in all"
+                fault = f"has {len(row)} in all" if len(row) != _CONLLU_FIELDS else f"opens {quoted(' '.join(row[:2]))}"
+                cause = f"a CoNLL-U line has a number, a word and 8 more fields; this {fault}"
                 raise block.error(index, f"{cause}; for other columns see --input-format and --tag-column")
             if row[0].isdigit():
                 tag = row[CONLLU_COLUMN[tagset]].strip(WIDE_SPACES) or "_"

@@ -39,6 +39,8 @@ def test_wide_spaces_part_slashed_tokens_unless_they_are_in_a_word():
         ("{w}\xa0\t{t}\xa0", []),
         ("{n}\t{w}\t{t}", []),
         ("{z} {w} {t}", []),
+        ("{n}.0\t{w}\t{t}", []),
+        ('"{n}"\t"{w}"\t"{t}"', []),
         ("{s}\t{n}\t{w}\t{t}", []),
         ("{n}\t{w}\t{t}", ["--tag-column", 3]),
         ("{n}\t{w}\tlemma\t{t}", ["--tag-column", 4, "--input-format", "columns"]),
