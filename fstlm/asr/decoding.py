@@ -13,6 +13,7 @@ import numpy as np
 from fstlm.asr.graph import GRAPH, TOKENS, WORDS
 from fstlm.asr.transcripts import Transcript
 from fstlm.automata.transducer import Transducer, read_openfst_file
+from fstlm.runtime.arguments import checked
 from fstlm.runtime.arrays import Floats
 from fstlm.runtime.errors import FstlmError, error_at, reason
 from fstlm.runtime.extras import needs
@@ -32,6 +33,7 @@ class DecodeOptions(Options):
     max_active: int = option(7000, "Keep at most this many paths.", 21, 2**31 - 1)
 
 
+@checked
 def decode(graph: PathLike, posteriors: Files, options: DecodeOptions | None = None) -> Iterator[Transcript]:
     """`graph` is the folder from `build_graph`. Each .npy file, and each array of a .npz file, is an utterance:
     frames × tokens of natural-log posteriors.

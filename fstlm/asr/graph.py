@@ -15,6 +15,7 @@ from fstlm.formats.kaldi import decoder_grammar, symbol_table
 from fstlm.models.approximation import approximated
 from fstlm.models.mixture import Mixture
 from fstlm.models.model import Model
+from fstlm.runtime.arguments import checked
 from fstlm.runtime.arrays import Ints
 from fstlm.runtime.errors import error_at, some_of
 from fstlm.runtime.guard import protecting, side_files
@@ -30,6 +31,7 @@ _BLANKS = ("<blk>", "<blank>", "<b>", "<pad>", "[PAD]", "<eps>", "<epsilon>")
 _MOST_PAIRED_TOKENS = 1000
 
 
+@checked
 def build_graph(
     model: Model, lexicon: PathLike, tokens: PathLike, folder: PathLike, encoding: str | None = None
 ) -> None:

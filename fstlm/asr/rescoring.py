@@ -14,6 +14,7 @@ from fstlm.asr.candidates import Acceptor, Composition
 from fstlm.asr.transcripts import Transcript, references_of, word_errors
 from fstlm.formats.wordgraph import Unreadable, WordGraph
 from fstlm.models.model import Model
+from fstlm.runtime.arguments import checked
 from fstlm.runtime.arrays import Floats
 from fstlm.runtime.errors import FstlmError
 from fstlm.runtime.options import Options, option
@@ -84,6 +85,7 @@ def check_reads_words(model: Model) -> None:
         raise FstlmError("rescoring needs a model of words, not of characters or tags")
 
 
+@checked
 def rescore(
     model: Model, lattices: Iterable[WordGraph | Unreadable], options: RescoreOptions | None = None
 ) -> Iterator[Transcript]:
@@ -102,6 +104,7 @@ def rescore(
             yield Transcript(graph.id, error=str(error))
 
 
+@checked
 def tune_rescoring(
     model: Model,
     lattices: Iterable[WordGraph | Unreadable],

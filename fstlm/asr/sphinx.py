@@ -16,6 +16,7 @@ from fstlm.formats.htk_lattices import read_htk
 from fstlm.formats.wordgraph import Unreadable, WordGraph
 from fstlm.models.approximation import first_pass
 from fstlm.models.model import Model
+from fstlm.runtime.arguments import checked
 from fstlm.runtime.errors import FstlmError, error_at, reason, some_of
 from fstlm.runtime.extras import needs
 from fstlm.runtime.output import PathLike
@@ -59,7 +60,7 @@ class Recogniser:
         check_reads_words(model)
         words, english = model._spoken_words(), read_pronunciations(Text(english_lexicon()))
         phones = {phone for variants in english.values() for variant in variants for phone in variant}
-        extra = {} if lexicon is None else read_pronunciations(lexicon, phones)
+        extra = {} if lexicon is None else read_pronunciations(lexicon, phones, set(words))
         spoken = {word: extra.get(word) or english.get(word.lower()) for word in words}
         if missing := [word for word in words if not spoken[word]]:
             if len(missing) == len(words):
@@ -90,6 +91,7 @@ class Recogniser:
             return Path(file.name).read_text("utf-8")
 
 
+@checked
 def transcribe(
     model: Model,
     audio: Files,

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fstlm.runtime.arguments import checked
 from fstlm.runtime.errors import FstlmError, quoted, some_of
 from fstlm.runtime.progress import warn
 
@@ -57,6 +58,7 @@ def references_of(ids: Iterable[str], references: Mapping[str, Sequence[str]]) -
     return {key: known[key if key in known else _composed(key)] for key in ids if _composed(key) in known}
 
 
+@checked
 def word_error_rate(transcripts: Iterable[Transcript], references: Mapping[str, Sequence[str]]) -> WordErrorRate:
     """Over the transcripts that have a reference. One that failed counts as all deleted."""
     transcripts = list(transcripts)

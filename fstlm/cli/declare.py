@@ -153,7 +153,7 @@ def numbers(text: str | None, kind: type = int) -> tuple[Any, ...] | None:
 
 def _parameter(item: Field[Any], kind: Any) -> inspect.Parameter:
     flag = flag_of(item.name)
-    names = f"{flag}/--no-{flag[2:]}" if item.default is True else flag
+    names = f"{flag}/--no-{flag[2:]}" if item.default is True or kind == bool | None else flag
     extra: dict[str, Any] = {}
     if tuple[int, ...] in get_args(kind):
         kind, extra = str | None, {"callback": lambda value: numbers(value), "metavar": "C[,C...]"}

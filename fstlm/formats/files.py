@@ -17,6 +17,7 @@ from fstlm.models.approximation import approximated, is_word_ngram, prune
 from fstlm.models.mixture import Mixture
 from fstlm.models.model import Model
 from fstlm.models.slotted import SlottedModel
+from fstlm.runtime.arguments import checked
 from fstlm.runtime.errors import FstlmError, error_at
 from fstlm.runtime.guard import named_path, protecting
 from fstlm.runtime.options import option
@@ -27,6 +28,7 @@ from fstlm.text.compression import content_suffix
 from fstlm.text.source import Encoded, Text
 
 
+@checked
 def load(path: PathLike, encoding: str | None = None) -> Model:
     """Opens a model file, or an ARPA file, whose encoding may be given if it is not UTF-8 or UTF-16."""
     if os.path.isdir(path):
@@ -40,6 +42,7 @@ def is_arpa_name(path: PathLike) -> bool:
     return content_suffix(path) == ".arpa"
 
 
+@checked
 def save(model: Model, path: PathLike) -> None:
     """Writes a model file, or an ARPA file if the name ends in .arpa. An older file stays whole until this one is."""
     if is_arpa_name(path):
@@ -69,6 +72,7 @@ class ExportOptions(Encoded):
     max_ngrams: int | None = option(None, "First fit a word n-gram model of this size to the model.", 1)
 
 
+@checked
 def export(model: Model, path: PathLike, options: ExportOptions | None = None) -> None:
     """Writes a model in another toolkit's format."""
     options = options or ExportOptions()

@@ -10,7 +10,7 @@ import numpy as np
 
 from fstlm.automata.transducer import Transducer
 from fstlm.automata.wordlevel import word_machine
-from fstlm.formats.symbols import symbols_of
+from fstlm.formats.symbols import spelled_as_in, symbols_of
 from fstlm.models.model import Model
 from fstlm.runtime.arrays import Ints
 from fstlm.runtime.errors import error_at, some_of
@@ -87,7 +87,7 @@ def _labels_in(table: dict[str, int], words: list[str], marks: list[str], used: 
     if missing := [mark for mark in marks if mark not in table]:
         cure = "add them, as prepare_lang.sh does with --extra-word-disambig-syms disambig.txt"
         raise error_at(name, None, f"lacks the disambiguation symbols {some_of(missing)}; {cure}")
-    labels = np.array([table.get(symbol) or -1 for symbol in [*words, *marks]])
+    labels = np.array([table.get(symbol) or -1 for symbol in [*spelled_as_in(table, words), *marks]])
     labels[EPSILON], labels[UNK] = 0, table.get("<unk>") or table.get("<UNK>") or -1
     if missing := [words[label] for label in used[labels[used] < 0]]:
         if len(missing) == np.count_nonzero(used):

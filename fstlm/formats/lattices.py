@@ -21,6 +21,7 @@ from fstlm.formats.htk_lattices import read_htk
 from fstlm.formats.kaldi_lattices import MAX_KEY_BYTES, KaldiReader, is_binary_archive
 from fstlm.formats.nbest_lists import read_n_best
 from fstlm.formats.wordgraph import Line, Unreadable, WordGraph
+from fstlm.runtime.arguments import checked
 from fstlm.runtime.errors import FstlmError, error_at, quoted, reason
 from fstlm.runtime.options import option
 from fstlm.text.compression import bare_name, decompressed
@@ -40,6 +41,7 @@ class LatticeOptions(Encoded):
     scores: int | None = option(None, "How many numbers stand before the words in a list. [default: detected]", 1, 100)
 
 
+@checked
 def read_lattices(paths: Files, options: LatticeOptions | None = None) -> Iterator[WordGraph | Unreadable]:
     """The utterances in files or folders of HTK lattices, Kaldi lattices or n-best lists."""
     options = options or LatticeOptions()

@@ -22,6 +22,7 @@ from fstlm.models.cascade_model import CascadeModel
 from fstlm.models.mixture import Mixture
 from fstlm.models.model import Model
 from fstlm.models.slotted import SlottedModel
+from fstlm.runtime.arguments import checked
 from fstlm.runtime.arrays import Floats, Ints
 from fstlm.runtime.errors import FstlmError
 from fstlm.runtime.options import MAX_ORDER, check_range
@@ -106,6 +107,7 @@ def _teacher(model: Model, size: int, order: int) -> NgramTable:
     return NgramTable.normalised(trie, _probabilities(model, trie))
 
 
+@checked
 def prune(model: Model, max_ngrams: int | None = None, max_order: int | None = None) -> Model:
     """The word n-gram model closest to any model, with at most `max_ngrams` n-grams and none over `max_order`.
 

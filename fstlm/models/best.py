@@ -20,6 +20,7 @@ from fstlm.models.model import Model
 from fstlm.models.ngram import class_ngram, estimate
 from fstlm.models.slotted import SlottedModel
 from fstlm.models.training import TextOptions, Training
+from fstlm.runtime.arguments import checked
 from fstlm.runtime.errors import FstlmError
 from fstlm.runtime.options import option
 from fstlm.runtime.parallel import thread_map
@@ -83,6 +84,7 @@ def _recipes(training: Training, order: int) -> dict[str, Callable[[], Cascade]]
     return dict(recipes)
 
 
+@checked
 def train_best(text: TextLike, options: BestOptions | None = None, dev: TextLike | None = None) -> Model:
     """A mixture of n-grams of words, of classes and of phrases; or, under a size, one n-gram model close to it."""
     options = options or BestOptions()

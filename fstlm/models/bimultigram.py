@@ -18,6 +18,7 @@ from fstlm.models.cascade_model import CascadeModel
 from fstlm.models.classes import ClassOptions, with_classes
 from fstlm.models.multigram import frequent_phrases
 from fstlm.models.training import Training
+from fstlm.runtime.arguments import checked
 from fstlm.runtime.arrays import Floats, Ints
 from fstlm.runtime.options import MAX_ORDER, option
 from fstlm.search.engine import search
@@ -40,6 +41,7 @@ class BimultigramOptions(ClassOptions):
     smoothing: Smoothing = option("kneser-ney", "How unseen n-grams get their probability.")
 
 
+@checked
 def train_bimultigram(
     text: TextLike, options: BimultigramOptions | None = None, dev: TextLike | None = None
 ) -> CascadeModel:

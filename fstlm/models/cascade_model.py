@@ -35,7 +35,7 @@ def listed(cascade: Cascade, tokens: list[str]) -> list[Listed]:
     return list(zip(phrases, probability[nodes].tolist(), strict=True))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class CascadeModel(Model):
     """A model that is one lexicon and one grammar."""
 

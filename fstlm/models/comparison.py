@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from fstlm.models.model import Model
+from fstlm.runtime.arguments import checked
 from fstlm.runtime.progress import warn
 from fstlm.text.source import Text, TextLike, read_blocks
 
@@ -23,6 +24,7 @@ class Comparison:
     normalised: bool
 
 
+@checked
 def compare(models: Iterable[tuple[str, Model]], text: TextLike) -> list[Comparison]:
     """Each named model's size and perplexity, the best first. The text is read once, so it may be a pipe."""
     text = Text.of(text)

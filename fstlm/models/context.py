@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from dataclasses import dataclass, replace
@@ -10,18 +11,23 @@ from functools import cached_property
 import numpy as np
 
 from fstlm.automata.cascade import Cascade
+from fstlm.runtime.arguments import check_type
 from fstlm.runtime.arrays import Floats, ratio, sum_by
+from fstlm.runtime.errors import FstlmError, quoted
 from fstlm.search.prefixes import Beginnings
 from fstlm.text.sentences import Tokenization
-from fstlm.text.vocabulary import BOS, EPSILON, Vocabulary
+from fstlm.text.vocabulary import BOS, EPSILON, RESERVED, Vocabulary
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Context(ABC):
     """The words of a sentence so far. It never changes, so hypotheses may share it."""
 
     _vocabulary: Vocabulary
     _tokenization: Tokenization
+
+    def __repr__(self) -> str:
+        return "<fstlm context>"
 
     def probability(self, word: str) -> float:
         """That `word` comes next. It may be `</s>`; an unknown word has the probability of `<unk>`."""
@@ -37,6 +43,12 @@ class Context(ABC):
         return self._after(self._label(word))
 
     def _label(self, word: str) -> int:
+        check_type("word", word, str)
+        if self._tokenization.unit == "char":
+            if len(unicodedata.normalize("NFC", word)) != 1 and word not in RESERVED:
+                raise FstlmError(f"this model reads one character at a time, not {quoted(word)}")
+        elif word not in self._vocabulary and word.split() != [word]:
+            raise FstlmError(f"give one word at a time, not {quoted(word)}")
         return int(self._vocabulary.labels(self._tokenization.forms([word]))[0])
 
     @cached_property
@@ -51,7 +63,7 @@ class Context(ABC):
     def _after(self, label: int) -> Context: ...
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class CascadeContext(Context):
     """The forward probabilities of (grammar state, trie node), scaled. Node 0 stands between two phrases."""
 

@@ -20,6 +20,7 @@ from fstlm.models.classes import word_classes
 from fstlm.models.model import Listed, Model, Parses
 from fstlm.models.multigram import MultigramOptions, learn_dictionary
 from fstlm.models.training import TextOptions, Training
+from fstlm.runtime.arguments import checked
 from fstlm.runtime.arrays import Floats, owners_of, sum_by
 from fstlm.runtime.errors import FstlmError
 from fstlm.runtime.options import MAX_ORDER, option
@@ -53,7 +54,7 @@ def _parsed(batch: Batch, level: Cascade) -> Batch:
     return lattice.entries(lattice.best_paths())
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Hierarchy(Model):
     """Its score is the top level's best parse of the lower levels' best parses (Zitouni 1998, equation 5).
 
@@ -134,6 +135,7 @@ class Hierarchy(Model):
         return sizes | {"longest_phrase": self._flat.lexicon.trie.order, "normalised": False}
 
 
+@checked
 def train_hierarchical(
     text: TextLike, options: HierarchicalOptions | None = None, dev: TextLike | None = None
 ) -> Hierarchy:

@@ -14,6 +14,7 @@ from fstlm.estimate.interpolation import mixture_weights
 from fstlm.models.choosers import Chooser
 from fstlm.models.context import Context
 from fstlm.models.model import Listed, Model, Parses
+from fstlm.runtime.arguments import checked
 from fstlm.runtime.arrays import Floats, Ints, costs_of, owners_of, sum_by
 from fstlm.runtime.errors import FstlmError
 from fstlm.search.lattice import Lattice
@@ -44,7 +45,7 @@ class Part(NamedTuple):
         return np.exp(-self.model._word_costs(batch.relabelled(self.labels), opening)) * self.share[batch.tokens]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class _MixedContext(Context):
     _mixture: Mixture
     _contexts: tuple[Context, ...]
@@ -60,7 +61,7 @@ class _MixedContext(Context):
         return replace(self, _contexts=tuple(context._after(part.labels[label]) for part, context in parts))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Mixture(Model):
     """Its vocabulary is the union of its components'."""
 
@@ -72,9 +73,9 @@ class Mixture(Model):
         if (
             not 1 <= len(models) <= MAX_COMPONENTS
             or len(weights) != len(models)
-            or not 0 < min(weights) <= max(weights) < np.inf
+            or not all(0 < float(weight) < 1e300 for weight in weights)
         ):
-            raise FstlmError(f"a mixture takes 1 to {MAX_COMPONENTS} models, and one weight above 0 for each")
+            raise FstlmError(f"a mixture takes 1 to {MAX_COMPONENTS} models, and as each one's weight a number above 0")
         for number, model in enumerate(models, 1):
             if not (model.is_normalised and model.tokenization.eos):
                 raise FstlmError(f"model {number} is hierarchical or has no </s>, so it is no distribution to mix")
@@ -86,7 +87,9 @@ class Mixture(Model):
         tokenization: Tokenization = min(
             (model.tokenization for model in models), key=lambda each: each.tagged is not None
         )
-        vocabulary = Vocabulary(word for model in models for word in model.vocabulary.words[FIRST_WORD:])
+        vocabulary = Vocabulary()
+        for model in models:
+            vocabulary.add_exactly([word for word in model.vocabulary.words[FIRST_WORD:] if word not in vocabulary])
         shares = tuple(float(weight) for weight in weights)
         shares = shares if abs(sum(shares) - 1) < 1e-12 else tuple(share / sum(shares) for share in shares)
         return Mixture("mixture", vocabulary, tokenization, details or {}, tuple(models), shares)
@@ -170,6 +173,7 @@ def fitted(models: Sequence[Model], held_out: Batch, details: dict[str, Any] | N
     )
 
 
+@checked
 def mix(models: Sequence[Model], dev: TextLike | None = None, weights: Sequence[float] | None = None) -> Model:
     """Interpolates models word by word, with weights that are learned on `dev` or else given."""
     if (dev is None) == (weights is None):

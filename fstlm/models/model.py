@@ -41,7 +41,7 @@ class Parses(NamedTuple):
     levels: list[Batch]  # for each level, the lengths in tokens of each segmentation's phrases
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Model(ABC):
     """A language model. Its methods take a path, a `Text`, or sentences; a blank line is an empty sentence."""
 
@@ -51,6 +51,9 @@ class Model(ABC):
     details: dict[str, Any]  # how it was trained
 
     is_normalised: ClassVar[bool] = True  # whether the scores are those of a distribution over sentences
+
+    def __repr__(self) -> str:
+        return f"<fstlm {self.kind} model: {len(self.vocabulary) - FIRST_WORD:,} words, {self.parameters:,} parameters>"
 
     def score(self, text: TextLike) -> Iterator[float]:
         """The log10 probability of each line."""

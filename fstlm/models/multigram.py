@@ -13,6 +13,7 @@ from fstlm.estimate.counting import count_ngrams, frequent
 from fstlm.estimate.em import Method, Schedule, Trained, expect, run_em
 from fstlm.models.cascade_model import CascadeModel
 from fstlm.models.training import TextOptions, Training
+from fstlm.runtime.arguments import checked
 from fstlm.runtime.arrays import Bools, Floats, costs_of, ratio
 from fstlm.runtime.errors import FstlmError
 from fstlm.runtime.options import MAX_ORDER, option
@@ -40,6 +41,7 @@ class MultigramOptions(TextOptions):
     eos: bool = option(True, "End each sentence with </s>, which a phrase may then end in.")
 
 
+@checked
 def train_multigram(text: TextLike, options: MultigramOptions | None = None) -> CascadeModel:
     """Learns a dictionary of phrases and their probabilities."""
     options = options or MultigramOptions()

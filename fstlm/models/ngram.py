@@ -15,6 +15,7 @@ from fstlm.models.approximation import ORDERS
 from fstlm.models.cascade_model import CascadeModel
 from fstlm.models.classes import ClassOptions, with_classes, word_classes
 from fstlm.models.training import TextOptions, Training
+from fstlm.runtime.arguments import checked
 from fstlm.runtime.options import MAX_ORDER, option
 from fstlm.runtime.progress import note
 from fstlm.text.batch import Batch
@@ -52,6 +53,7 @@ def estimate(counts: Counts, smoothing: Smoothing, held_out: Batch | None, quiet
     return smooth(counts, SMOOTHERS[smoothing], quiet)
 
 
+@checked
 def train_ngram(text: TextLike, options: NgramOptions | None = None, dev: TextLike | None = None) -> CascadeModel:
     """An n-gram model of words, or of their classes.
 
@@ -82,6 +84,7 @@ def class_ngram(
     )
 
 
+@checked
 def train_xgram(text: TextLike, options: XgramOptions | None = None, dev: TextLike | None = None) -> CascadeModel:
     """An x-gram model. With `dev`, Kneser-Ney's discounts are tuned on that text."""
     options = options or XgramOptions()

@@ -15,6 +15,7 @@ from fstlm.models.cascade_model import CascadeModel
 from fstlm.models.context import Context
 from fstlm.models.model import Model
 from fstlm.models.slot_sources import SlotSources, read_slots_from
+from fstlm.runtime.arguments import checked
 from fstlm.runtime.arrays import Floats, costs_of, ratio
 from fstlm.runtime.errors import FstlmError
 from fstlm.search.engine import search_lattice
@@ -43,7 +44,7 @@ class _Reading(NamedTuple):
     state: int = 0
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class _SlottedContext(Context):
     _slots: tuple[SlotMachine, ...]
     _readings: list[_Reading]
@@ -88,7 +89,7 @@ class _SlottedContext(Context):
         return replace(self, _readings=[each._replace(weight=each.weight / readings[0].weight) for each in readings])
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class SlottedModel(CascadeModel):
     """Sentence ∘ slots ∘ lexicon ∘ grammar. The vocabulary is the base model's, and then the slots' other words."""
 
@@ -158,6 +159,7 @@ class SlottedModel(CascadeModel):
         return super()._sizes() | {"slots": [slot.name for slot in self.slots]}
 
 
+@checked
 def with_slots(model: Model, slots: SlotSources, encoding: str | None = None) -> Model:
     """The same model with some slots filled anew. It may be any model that knows the token `$name`."""
     if not slots:

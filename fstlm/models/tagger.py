@@ -74,7 +74,7 @@ def usual_tags(vocabulary: Vocabulary, tags: Vocabulary, word: Ints, tag: Ints, 
     return dict(zip(vocabulary.spell(word[order]), tags.spell(tag[order]), strict=True))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Tagger(CascadeModel):
     """The first categories are the tags, under the same labels. Any others are one word's use as one tag.
 

@@ -19,6 +19,7 @@ from fstlm.estimate.guesser import Guesser
 from fstlm.estimate.smoothing import Smoothing
 from fstlm.models.ngram import estimate
 from fstlm.models.tagger import Tagger, usual_tags
+from fstlm.runtime.arguments import checked
 from fstlm.runtime.arrays import Floats, Ints, costs_of, group, pair_keys, ratio, sum_by
 from fstlm.runtime.errors import error_at
 from fstlm.runtime.options import MAX_ORDER, Options, option
@@ -28,6 +29,7 @@ from fstlm.text.corpus import Corpus
 from fstlm.text.lists import read_tag_lexicon
 from fstlm.text.sentences import Tokenization
 from fstlm.text.source import Text, TextLike
+from fstlm.text.spelling import normal_form
 from fstlm.text.tagged import Tagset
 from fstlm.text.vocabulary import BOS, EOS, FIRST_WORD, UNK, Vocabulary
 
@@ -66,7 +68,7 @@ class VarigramOptions(Options):
     )
     eta: float = option(5.0, "The constant η in a category's probability of an unknown word.", 1e-3)
     lexicon: Path | None = option(None, "A file of more words, each line a word and its tags.")
-    guess: bool = option(True, "Guess the tags of unknown and rare words from their spelling.")
+    guess: bool | None = option(None, "Guess the tags of unknown and rare words from their spelling. [default: guess]")
     own_categories: int | None = option(
         None, "How many frequent ambiguous words get categories of their own. [default: 100]", 0, 10_000
     )
@@ -82,7 +84,7 @@ class VarigramOptions(Options):
         recipe, filled = _PAPERS if self.plain else _USUAL, dict[str, Any]()
         for name, value in recipe.items():
             current = getattr(self, name)
-            if current is None or current is (getattr(VarigramOptions, name) if _filled is None else _filled.get(name)):
+            if current is None or current is (_filled or {}).get(name):
                 if current is True and not value:  # There is only one True, so this one may have been given.
                     note("--plain turns off the guessing of tags")
                 object.__setattr__(self, name, filled.setdefault(name, value))
@@ -141,6 +143,7 @@ class _Reader:
         return keys >> 32, keys & (1 << 32) - 1
 
 
+@checked
 def train_varigram(text: TextLike, options: VarigramOptions | None = None, dev: TextLike | None = None) -> Tagger:
     """Trains on tagged text. With `dev`, also tagged, Kneser-Ney's discounts are tuned on its categories."""
     options = options or VarigramOptions()
@@ -204,7 +207,7 @@ def _guesser(seen: _Uses, vocabulary: Vocabulary, tags: Vocabulary, tag_of: Ints
     targets = np.zeros((len(rare), len(tags)), np.float32)
     targets[np.searchsorted(rare, word), tag] = times / frequency[word]
     usual = usual_tags(vocabulary, tags, seen.word, tag_of[seen.unit], seen.times)
-    guesser, guesses = Guesser.train(vocabulary.spell(rare), targets, usual)
+    guesser, guesses = Guesser.train([normal_form(word) or word for word in vocabulary.spell(rare)], targets, usual)
     row, tag = np.nonzero((guesses > _LEAST_GUESS) & targets.any(axis=0))
     return guesser, _Uses(rare[row], tag, _GUESS_COUNT * guesses[row, tag])
 

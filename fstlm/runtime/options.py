@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field, fields
-from functools import cache
 from numbers import Integral, Real
-from typing import Any, Literal, TypeVar, get_args, get_origin, get_type_hints
+from typing import Any, Literal, TypeVar, get_args, get_origin
 
+from fstlm.runtime.arguments import check_type, types_of
 from fstlm.runtime.errors import FstlmError
 
 T = TypeVar("T")
@@ -27,9 +26,6 @@ def flag_of(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-types_of: Callable[[type], dict[str, Any]] = cache(get_type_hints)  # the type of each field
-
-
 def choices_of(kind: Any) -> tuple[str, ...]:
     """The values of a `Literal` type, or of an optional one; none for any other type."""
     literals = (part for part in (kind, *get_args(kind)) if get_origin(part) is Literal)
@@ -38,21 +34,24 @@ def choices_of(kind: Any) -> tuple[str, ...]:
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """Refuses, on construction, a value outside its field's range or choices."""
+    """Refuses, on construction, a value outside its field's type, range or choices."""
 
     def __post_init__(self) -> None:
         for item in fields(self):
             value, kind = getattr(self, item.name), types_of(type(self))[item.name]
             if value is None and type(None) in get_args(kind):
                 continue
-            if (choices := choices_of(kind)) and value not in choices:
+            if (choices := choices_of(kind)) and not (isinstance(value, str) and value in choices):
                 raise FstlmError(f"{flag_of(item.name)} must be one of {', '.join(choices)}, not {value!r}")
             if isinstance(value, list) or (isinstance(value, int) and tuple[int, ...] in get_args(kind)):
                 object.__setattr__(self, item.name, value := tuple(value) if isinstance(value, list) else (value,))
             least, most = item.metadata.get("least"), item.metadata.get("most")
             if least is not None:
-                for number in value if isinstance(value, tuple) else (value,):
+                several = isinstance(value, tuple) and tuple[int, ...] in get_args(kind)
+                for number in value if several else (value,):
                     check_range(item.name, number, least, most, whole=float not in (kind, *get_args(kind)))
+            elif item.name != "slots":  # Their reader checks those.
+                check_type(item.name, value, kind)
 
     def recorded(self) -> dict[str, Any]:
         """The fields that a model file keeps: all that are set, but for the names of files."""

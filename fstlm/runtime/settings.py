@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
+from numbers import Real
 from pathlib import Path
 from typing import Any, Literal
 
@@ -39,6 +40,8 @@ class Settings(SearchSettings):
     resume: bool = option(False, "Go on from the last iteration that an interrupted run saved.")
 
     def __post_init__(self) -> None:
+        if isinstance(self.memory, Real):  # a number of bytes
+            object.__setattr__(self, "memory", str(self.memory))
         super().__post_init__()
         if self.memory_bytes < _LEAST_MEMORY:
             raise FstlmError(f"--memory must be a size of 200M or more, such as 500M or 4G, not {self.memory!r}")
@@ -68,6 +71,8 @@ def settings() -> Settings:
 @contextmanager
 def using(**changes: Any) -> Iterator[None]:
     """Runs a block under other settings: `with using(engine="openfst", threads=1): ...`."""
+    if unknown := changes.keys() - vars(settings()):
+        raise FstlmError(f"using() has no setting {min(unknown)}; it has {', '.join(vars(settings()))}")
     token = _current.set(replace(settings(), **changes))
     try:
         yield

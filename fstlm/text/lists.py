@@ -8,6 +8,7 @@ from decimal import Decimal
 from numbers import Real
 from typing import Any
 
+from fstlm.runtime.arguments import checked
 from fstlm.runtime.arrays import Ints
 from fstlm.runtime.errors import FstlmError, error_at, quoted
 from fstlm.runtime.output import PathLike
@@ -181,6 +182,7 @@ def checked_phrases(weights: Mapping[Any, Any], name: str) -> dict[str, float]:
     return phrases
 
 
+@checked
 def read_references(path: PathLike, encoding: str | None = None) -> dict[str, tuple[str, ...]]:
     """What was said: lines of an utterance id and its words, as in a Kaldi `text` file."""
     references = {}

@@ -106,7 +106,8 @@ def synthesised_speech(experiment: Experiment, models: dict[str, fstlm.Model], p
     def row(name: str, result: tuple[list[fstlm.Transcript], fstlm.RescoreOptions]) -> list[object]:
         """The last cell resamples sentences, each with both its recordings, the same way for both models."""
         said, options = {transcript.id: transcript for transcript in result[0]}, result[1]
-        rates = [fstlm.word_error_rate([t for t in result[0] if t.id.startswith(c)], references) for c in CONDITIONS]
+        groups = ([transcript for transcript in result[0] if transcript.id.startswith(c)] for c in CONDITIONS)
+        rates = [fstlm.word_error_rate(group, {t.id: references[t.id] for t in group}) for group in groups]
         wrong = [word_errors(said[key].words, words) for key, words in references.items()]
         errors[name] = np.array(wrong).reshape(len(CONDITIONS), -1).sum(axis=0)
         gap = errors[name] - errors[BASELINE]

@@ -158,3 +158,11 @@ def test_a_users_table_numbers_the_words_and_what_it_lacks_is_reported(tmp_path,
     assert not (tmp_path / "words.txt").exists()
     with pytest.raises(fstlm.FstlmError, match="mine: lacks the disambiguation symbols #g1"):
         exported(model_of("multigram"), tmp_path, words=tmp_path / "mine")
+
+
+def test_a_table_and_a_mixture_match_a_word_in_another_normal_form(tmp_path):
+    composed, decomposed = fstlm.train_ngram(["caf\xe9"]), fstlm.train_ngram(["cafe\u0301"])
+    (tmp_path / "mine").write_text("<eps> 0\ncafe\u0301 7\n#0 9\n", "utf-8")
+    assert {arc.ilabel for arc in arcs_of(exported(composed, tmp_path, words=tmp_path / "mine")[0])} == {7, 9}
+    mixed = fstlm.mix([composed, decomposed], weights=[1, 1])
+    assert list(mixed.score(["caf\xe9"])) == pytest.approx(list(composed.score(["caf\xe9"])))

@@ -191,7 +191,9 @@ def test_options_show_their_recipe_and_a_copy_follows_its_own():
     assert recipe_of(replace(replace(paper, guess=True), order=3)) == ("absolute", True, 0)
 
 
-@pytest.mark.parametrize(("flags", "guess"), [([], True), (["--no-guess"], False), (["--plain"], False)])
+@pytest.mark.parametrize(
+    ("flags", "guess"), [([], True), (["--no-guess"], False), (["--plain"], False), (["--plain", "--guess"], True)]
+)
 def test_the_flags_decide_whether_there_is_a_guesser(cli, tmp_path, flags, guess):
     cli("train", "varigram", "-o", "m", *flags, stdin="a/X b/Y\n")
     assert (fstlm.load(tmp_path / "m").guesser is not None) == guess
