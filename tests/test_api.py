@@ -20,7 +20,7 @@ SLIPS = {
     "weights[1] must be a number": lambda m: fstlm.mix([m, m], weights=[1, "1"]),
     "model must be fstlm.Model": lambda m: fstlm.save("m.fstlm", m),
     "path must be a string or a path, not NoneType": lambda m: fstlm.load(None),
-    "empty path": lambda m: fstlm.load(""),
+    "a path is empty": lambda m: fstlm.load(""),
     "max_ngrams must be a whole number": lambda m: fstlm.prune(m, "100"),
     "models[0] must be a tuple": lambda m: fstlm.compare([m], TRAIN),
     "references['u'] must be a list, not the string": lambda m: fstlm.word_error_rate([], {"u": "a b"}),

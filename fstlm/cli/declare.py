@@ -114,7 +114,7 @@ def _refusing_empty(paths: set[str]) -> type[TyperCommand]:
         def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
             if not ctx.resilient_parsing and any(not word or word.endswith("=") for word in args):
                 given = self.make_parser(ctx).parse_args(list(args))[0]
-                for parameter in self.params:
+                for parameter in list[Any](self.params):
                     value = given.get(parameter.name) if parameter.name in paths else None
                     if value == "" or (isinstance(value, list | tuple) and "" in value):
                         raise typer.BadParameter("the path is empty", ctx, parameter)

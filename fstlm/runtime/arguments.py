@@ -47,7 +47,7 @@ def _fits(value: Any, kind: Any) -> bool:
     if origin in (Sequence, Iterable, tuple):  # A string is iterable too, but is never meant as its letters.
         is_many = isinstance(value, Iterable) and not isinstance(value, str | bytes)
         return is_many and (origin is Iterable or (hasattr(value, "__len__") and not isinstance(value, Mapping)))
-    return isinstance(value, {int: Integral, float: Real}.get(origin, origin))
+    return isinstance(value, Integral if origin is int else Real if origin is float else origin)
 
 
 def check_type(name: str, value: Any, annotation: Any) -> None:
@@ -67,7 +67,7 @@ def check_type(name: str, value: Any, annotation: Any) -> None:
         shown = f"the string {quoted(value)}" if isinstance(value, str) else type(value).__name__
         raise FstlmError(f"{name} must be {' or '.join(dict.fromkeys(wanted))}, not {shown}{cure}")
     if isinstance(value, str) and not value and any(get_origin(kind) is os.PathLike for kind in kinds):
-        raise FstlmError(f"{name} is an empty path; give the name of a file")
+        raise FstlmError("a path is empty; give the name of a file or a folder")
     if len(fitting) > 1 or not (inner := get_args(fitting[0])):
         return
     origin = get_origin(fitting[0])

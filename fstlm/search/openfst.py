@@ -57,10 +57,10 @@ class OpenFstLattice(Lattice):
     def total_costs(self) -> Floats:
         return self.forward_costs()[self.ends]
 
-    def posteriors(self) -> Floats:
+    def posteriors(self, at_ends: Floats | float = 1.0) -> Floats:
         forward = self.forward_costs()
         backward = np.concatenate([sentence.distances(reverse=True) for sentence in self.sentences])
-        total = np.repeat(forward[self.ends], [sentence.machine.arcs for sentence in self.sentences])
+        total = np.repeat(forward[self.ends] + np.log(at_ends), [sentence.machine.arcs for sentence in self.sentences])
         through = forward[self.edges.source] + self.edges.cost + backward[self.edges.target]
         return np.exp(np.where(np.isfinite(total), total, 0) - through)
 
