@@ -13,7 +13,7 @@ import numpy as np
 
 from fstlm.automata.transducer import Fst, Transducer
 from fstlm.formats.wordgraph import END, START, WordGraph
-from fstlm.models.model import Model
+from fstlm.lm.model import Model
 from fstlm.runtime.arrays import Floats, Ints, owners_of, sum_by
 from fstlm.search.alternatives import cheapest_paths
 from fstlm.search.lattice import Edges, Lattice
@@ -73,10 +73,10 @@ class Composition:
 
     @staticmethod
     def of(acceptor: Acceptor, model: Model) -> Composition:
-        guide, heard = model._guide(), _lattice_of(acceptor.fst)
+        guide, heard = model.guide(), _lattice_of(acceptor.fst)
         edges, labels = heard.edges, guide.vocabulary.labels(model.tokenization.forms(acceptor.spellings))
         free = replace(heard, edges=edges._replace(entry=labels[edges.entry], cost=np.zeros(len(edges.cost))))
-        composed, spanned = trace(free, guide._machine(), guide.tokenization.eos)
+        composed, spanned = trace(free, guide.machine(), guide.tokenization.eos)
         acoustic = sum_by(owners_of(spanned.offsets), edges.cost[spanned.tokens], spanned.size)
         return Composition(composed, spanned.relabelled(edges.entry), acoustic)
 

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from fstlm.automata.transducer import Fst, Transducer
+from fstlm.combining.approximation import approximated
 from fstlm.formats.kaldi import decoder_grammar, symbol_table
-from fstlm.models.approximation import approximated
-from fstlm.models.mixture import Mixture
-from fstlm.models.model import Model
+from fstlm.lm.mixture import Mixture
+from fstlm.lm.model import Model
 from fstlm.runtime.arguments import checked
 from fstlm.runtime.arrays import Ints
 from fstlm.runtime.errors import error_at, some_of
@@ -58,11 +58,11 @@ def _compiled(model: Model, lexicon: PathLike, names: list[str], encoding: str |
 
     label_of = {name: column + 1 for column, name in enumerate(names)}
     blank = next((name for name in _BLANKS if name in label_of), names[0])
-    known = set(model._spoken_words())
+    known = set(model.spoken_words())
     listed = read_pronunciations(Text(lexicon, encoding), set(names) - {blank}, known, model.tokenization.lowercase)
     if not listed:
         raise error_at(lexicon, None, "pronounces none of the model's words; is their case the same?")
-    if missing := [word for word in model._spoken_words() if word not in listed]:
+    if missing := [word for word in model.spoken_words() if word not in listed]:
         warn(f"{len(missing)} word(s) are not in {lexicon}, so cannot be recognised: {some_of(missing)}")
     grammar, words, marks = decoder_grammar(approximated(model) if isinstance(model, Mixture) else model)
     entries = [

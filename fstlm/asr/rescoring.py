@@ -13,7 +13,7 @@ import numpy as np
 from fstlm.asr.candidates import Acceptor, Composition
 from fstlm.asr.transcripts import Transcript, references_of, word_errors
 from fstlm.formats.wordgraph import Unreadable, WordGraph
-from fstlm.models.model import Model
+from fstlm.lm.model import Model
 from fstlm.runtime.arguments import checked
 from fstlm.runtime.arrays import Floats
 from fstlm.runtime.errors import FstlmError
@@ -73,7 +73,7 @@ def _hypotheses(model: Model, graph: WordGraph, trials: Iterable[RescoreOptions]
         acoustic = acceptor.acoustic_costs(said)
     said = said.keeping(said.tokens > 0)
     text = said.relabelled(model.vocabulary.labels(model.tokenization.forms(spellings)))
-    costs = model._costs(text.closed_with(EOS) if model.tokenization.eos else text)
+    costs = model.costs(text.closed_with(EOS) if model.tokenization.eos else text)
     if not np.isfinite(costs).any():
         raise graph.error("the model gives every hypothesis a probability of 0")
     sentences = [tuple(map(spellings.__getitem__, sentence)) for sentence in said.lists()]
@@ -92,7 +92,7 @@ def rescore(
     """The best sentence of each utterance from `read_lattices`."""
     options = options or RescoreOptions()
     check_reads_words(model)
-    search = replace(options, candidates=1) if model._has_one_path() else options
+    search = replace(options, candidates=1) if model.has_one_path() else options
     for graph in lattices:
         try:
             if isinstance(graph, Unreadable):

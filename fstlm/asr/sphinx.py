@@ -11,11 +11,11 @@ import numpy as np
 
 from fstlm.asr.rescoring import RescoreOptions, check_reads_words, rescore
 from fstlm.asr.transcripts import Transcript
+from fstlm.combining.approximation import first_pass
 from fstlm.formats.arpa_writer import write_arpa
 from fstlm.formats.htk_lattices import read_htk
 from fstlm.formats.wordgraph import Unreadable, WordGraph
-from fstlm.models.approximation import first_pass
-from fstlm.models.model import Model
+from fstlm.lm.model import Model
 from fstlm.runtime.arguments import checked
 from fstlm.runtime.errors import FstlmError, error_at, reason, some_of
 from fstlm.runtime.extras import needs
@@ -58,7 +58,7 @@ class Recogniser:
 
     def __init__(self, model: Model, lexicon: Text | None = None) -> None:
         check_reads_words(model)
-        words, english = model._spoken_words(), read_pronunciations(Text(english_lexicon()))
+        words, english = model.spoken_words(), read_pronunciations(Text(english_lexicon()))
         phones = {phone for variants in english.values() for variant in variants for phone in variant}
         extra = {} if lexicon is None else read_pronunciations(lexicon, phones, set(words))
         spoken = {word: extra.get(word) or english.get(word.lower()) for word in words}

@@ -10,12 +10,12 @@ import typer
 
 import fstlm
 from fstlm.cli.declare import WRITTEN, AsJson, Loading, ModelPath, Reading, Seed, TaggedReading, TextPaths
-from fstlm.cli.results import emit, emit_json, emit_record, emit_table, to_json
+from fstlm.cli.printing import emit, emit_json, emit_record, emit_table, to_json
 from fstlm.cli.tag import Hypotheses
 from fstlm.formats.plot import check_plot, write_plot
-from fstlm.models.choosers import best_path, n_best_chooser, sampling_chooser
-from fstlm.models.report import LN10
+from fstlm.results.perplexity import LN10
 from fstlm.runtime.progress import note
+from fstlm.search.choosers import best_path, n_best_chooser, sampling_chooser
 from fstlm.text.sentences import Sentences
 
 
@@ -37,10 +37,10 @@ def score(model: ModelPath, loading: Loading, reading: Reading, text: TextPaths 
     loaded = loading.load(model)
 
     def lines(sentences: Sentences) -> bytes:
-        scores = loaded._scores(sentences)
+        scores = loaded.block_scores(sentences)
         return sentences.with_ids(b"%.6f\n" * len(scores) % tuple(scores.tolist()))
 
-    for block in loaded._read(reading.text(text), lines):
+    for block in loaded.map_text(reading.text(text), lines):
         emit(block)
 
 
@@ -64,7 +64,7 @@ def segment(
     loaded = loading.load(model)
 
     def lines(sentences: Sentences) -> bytes:
-        parses, brackets = loaded._brackets(sentences, chooser(sentences) if chooser else best_path)
+        parses, brackets = loaded.brackets(sentences, chooser(sentences) if chooser else best_path)
         if not (chooser or as_json):
             return sentences.with_ids(brackets.text(sentences.spellings, loaded.tokenization.unit == "word"))
         names, scores = sentences.names(parses.sentence), 0.0 - parses.cost / LN10
@@ -78,7 +78,7 @@ def segment(
             f"{name}\t{value:.6f}\t{row}\n" for name, value, row in zip(names, scores, rows, strict=False)
         ).encode()
 
-    for block in loaded._read(reading.text(text), lines, verbatim=True):
+    for block in loaded.map_text(reading.text(text), lines, verbatim=True):
         emit(block)
 
 

@@ -13,7 +13,7 @@ import typer
 from typer.core import TyperCommand
 
 import fstlm
-from fstlm.models.slot_sources import SlotSources
+from fstlm.automata.slot_sources import SlotSources
 from fstlm.runtime.errors import EncodingError
 from fstlm.runtime.guard import protecting
 from fstlm.runtime.options import Options, flag_of, option, types_of

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import fstlm
-from fstlm.cli.results import emit
+from fstlm.cli.printing import emit
 from fstlm.runtime.guard import side_files
 from fstlm.runtime.output import make_folder, write_text
 

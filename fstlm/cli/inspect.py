@@ -10,7 +10,7 @@ import typer
 
 import fstlm
 from fstlm.cli.declare import AsJson, Loading, ModelPath, OutputPath
-from fstlm.cli.results import emit, emit_json, emit_record
+from fstlm.cli.printing import emit, emit_json, emit_record
 from fstlm.formats.dot import to_dot, write_drawing
 from fstlm.text.vocabulary import FIRST_WORD
 
@@ -45,7 +45,7 @@ def classes(
         emit_json([[{"phrase": phrase, "probability": p} for phrase, p in members] for members in found])
     else:
         rows = (" ".join(f"[{join(phrase)}]" for phrase, _ in members) for members in found)
-        names = loaded._unit_names()[FIRST_WORD:] if isinstance(loaded, fstlm.Tagger) else count(1)
+        names = loaded.unit_names()[FIRST_WORD:] if isinstance(loaded, fstlm.Tagger) else count(1)
         emit("".join(f"{name}\t{row}\n" for name, row in zip(names, rows, strict=False)))
 
 

@@ -11,7 +11,7 @@ import typer
 
 import fstlm
 from fstlm.cli.declare import AsJson, Loading, ModelPath
-from fstlm.cli.results import emit, emit_json
+from fstlm.cli.printing import emit, emit_json
 from fstlm.cli.terminal import say
 from fstlm.formats.wordgraph import Unreadable, WordGraph
 from fstlm.runtime.errors import error_at

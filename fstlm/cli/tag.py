@@ -9,11 +9,11 @@ import typer
 
 import fstlm
 from fstlm.cli.declare import AsJson, ModelPath, TaggedReading, TextPaths
-from fstlm.cli.results import emit, emit_record, to_json
+from fstlm.cli.printing import emit, emit_record, to_json
 from fstlm.formats.taggings import OutputFormat, write_taggings
-from fstlm.models.choosers import best_path, n_best_chooser
 from fstlm.runtime.errors import error_at
 from fstlm.runtime.options import Options, option
+from fstlm.search.choosers import best_path, n_best_chooser
 from fstlm.text.sentences import Sentences
 
 
@@ -54,10 +54,10 @@ def tag(
     chooser = None if n_best is None else n_best_chooser(n_best)
 
     def lines(sentences: Sentences) -> bytes:
-        found = tagger._tag(sentences, chooser(sentences) if chooser else best_path, confidence)
+        found = tagger.tag_block(sentences, chooser(sentences) if chooser else best_path, confidence)
         if as_json:
-            return "".join(to_json(vars(tagging)) + "\n" for tagging in tagger._objects(sentences, found)).encode()
+            return "".join(to_json(vars(tagging)) + "\n" for tagging in tagger.taggings(sentences, found)).encode()
         return write_taggings(tagger, sentences, found, output_format, ranked=chooser is not None)
 
-    for block in tagger._read(reading.text(text), lines):
+    for block in tagger.map_text(reading.text(text), lines):
         emit(block)

@@ -12,8 +12,8 @@ import numpy as np
 from fstlm.automata.cascade import Cascade
 from fstlm.automata.grammar import Grammar, NgramTable
 from fstlm.automata.trie import MAX_NODES, NgramTrie, Trie
-from fstlm.models.cascade_model import CascadeModel
-from fstlm.models.report import LN10
+from fstlm.lm.cascade_model import CascadeModel
+from fstlm.results.perplexity import LN10
 from fstlm.runtime.arrays import Bytes, Floats, Ints
 from fstlm.runtime.errors import error_at, quoted
 from fstlm.runtime.kernels import kernel

@@ -8,15 +8,15 @@ from pathlib import Path
 from typing import Literal
 
 from fstlm.automata.wordlevel import Backoff
+from fstlm.combining.approximation import approximated, is_word_ngram, prune
 from fstlm.formats.arpa_reader import read_arpa
 from fstlm.formats.arpa_writer import write_arpa
 from fstlm.formats.kaldi import export_kaldi
 from fstlm.formats.modelfile import read_model, write_model
 from fstlm.formats.openfst import export_openfst
-from fstlm.models.approximation import approximated, is_word_ngram, prune
-from fstlm.models.mixture import Mixture
-from fstlm.models.model import Model
-from fstlm.models.slotted import SlottedModel
+from fstlm.lm.mixture import Mixture
+from fstlm.lm.model import Model
+from fstlm.lm.slotted import SlottedModel
 from fstlm.runtime.arguments import checked
 from fstlm.runtime.errors import FstlmError, error_at
 from fstlm.runtime.guard import named_path, protecting
@@ -100,7 +100,7 @@ def _export(model: Model, path: PathLike, options: ExportOptions) -> None:
     if form == "arpa":
         if model.tokenization.unit == "char" or model.tokenization.lowercase:
             note("an ARPA file keeps neither --unit nor --lowercase, so its user must prepare text the same way")
-        write_arpa(model._machine().cascade.grammar, model.vocabulary, path)
+        write_arpa(model.machine().cascade.grammar, model.vocabulary, path)
     elif form == "openfst":
         export_openfst(model, path, options.backoff)
     else:

@@ -15,12 +15,12 @@ from fstlm.automata.slots import Slot
 from fstlm.automata.transducer import Transducer
 from fstlm.automata.trie import Trie
 from fstlm.estimate.guesser import Guesser
-from fstlm.models.cascade_model import CascadeModel
-from fstlm.models.hierarchical import MAX_LEVELS, Hierarchy
-from fstlm.models.mixture import Mixture
-from fstlm.models.model import Model
-from fstlm.models.slotted import SlottedModel
-from fstlm.models.tagger import Tagger
+from fstlm.lm.cascade_model import CascadeModel
+from fstlm.lm.hierarchy import MAX_LEVELS, Hierarchy
+from fstlm.lm.mixture import Mixture
+from fstlm.lm.model import Model
+from fstlm.lm.slotted import SlottedModel
+from fstlm.lm.tagger import Tagger
 from fstlm.models.varigram import MAX_TAGS
 from fstlm.runtime.arrays import Floats, Ints
 from fstlm.runtime.errors import error_at, reason

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from fstlm.automata.wordlevel import Backoff, word_machine
 from fstlm.formats.symbols import symbols_of
-from fstlm.models.model import Model
-from fstlm.models.tagger import Tagger
+from fstlm.lm.model import Model
+from fstlm.lm.tagger import Tagger
 from fstlm.runtime.errors import FstlmError
 from fstlm.runtime.output import PathLike, atomic_output
 from fstlm.runtime.progress import note
@@ -15,7 +15,7 @@ _SMALL_ARCS = 5_000_000  # 80 MB
 
 def export_openfst(model: Model, path: PathLike, backoff: Backoff | None = None) -> None:
     """Writes the machine. By default back-off arcs are expanded, which is exact, unless that is large."""
-    machine = model._machine()
+    machine = model.machine()
     cascade = machine.cascade
     if backoff is None:
         backoff = "expand" if cascade.grammar.states * cascade.grammar.labels <= _SMALL_ARCS else "epsilon"

@@ -14,10 +14,8 @@ from fstlm.estimate.clustering import cluster, membership_costs
 from fstlm.estimate.em import Method, Schedule, Trained, edge_weights, run_em
 from fstlm.estimate.events import NEGLIGIBLE, Events, expected_events
 from fstlm.estimate.smoothing import SMOOTHERS, Smoothing, smooth
-from fstlm.models.cascade_model import CascadeModel
-from fstlm.models.classes import ClassOptions, with_classes
+from fstlm.lm.cascade_model import CascadeModel
 from fstlm.models.multigram import frequent_phrases
-from fstlm.models.training import Training
 from fstlm.runtime.arguments import checked
 from fstlm.runtime.arrays import Floats, Ints
 from fstlm.runtime.options import MAX_ORDER, option
@@ -26,6 +24,8 @@ from fstlm.search.matching import match
 from fstlm.text.batch import Batch
 from fstlm.text.corpus import Corpus
 from fstlm.text.source import TextLike
+from fstlm.training.classes import ClassOptions, with_classes
+from fstlm.training.text import Training
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,8 +11,7 @@ from fstlm.automata.grammar import Grammar
 from fstlm.automata.lexicon import Lexicon
 from fstlm.estimate.counting import count_ngrams, frequent
 from fstlm.estimate.em import Method, Schedule, Trained, expect, run_em
-from fstlm.models.cascade_model import CascadeModel
-from fstlm.models.training import TextOptions, Training
+from fstlm.lm.cascade_model import CascadeModel
 from fstlm.runtime.arguments import checked
 from fstlm.runtime.arrays import Bools, Floats, costs_of, ratio
 from fstlm.runtime.errors import FstlmError
@@ -21,6 +20,7 @@ from fstlm.search.engine import search
 from fstlm.text.corpus import Corpus
 from fstlm.text.source import TextLike
 from fstlm.text.vocabulary import BOS, EOS, EPSILON
+from fstlm.training.text import TextOptions, Training
 
 _SEED_FACTOR = 25  # With a limit on the units, training starts from at most this many times as many.
 

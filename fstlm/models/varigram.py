@@ -17,8 +17,7 @@ from fstlm.estimate.counting import count_ngrams, frequent
 from fstlm.estimate.growing import grow_tree
 from fstlm.estimate.guesser import Guesser
 from fstlm.estimate.smoothing import Smoothing
-from fstlm.models.ngram import estimate
-from fstlm.models.tagger import Tagger, usual_tags
+from fstlm.lm.tagger import Tagger, usual_tags
 from fstlm.runtime.arguments import checked
 from fstlm.runtime.arrays import Floats, Ints, costs_of, group, pair_keys, ratio, sum_by
 from fstlm.runtime.errors import error_at
@@ -32,6 +31,7 @@ from fstlm.text.source import Text, TextLike
 from fstlm.text.spelling import normal_form
 from fstlm.text.tagged import Tagset
 from fstlm.text.vocabulary import BOS, EOS, FIRST_WORD, UNK, Vocabulary
+from fstlm.training.ngram import estimate
 
 MAX_TAGS = 5000
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import fstlm
 from fstlm import BimultigramOptions, MultigramOptions, NgramOptions, VarigramOptions, XgramOptions
 from fstlm.formats.plot import write_plot
-from fstlm.models.cascade_model import CascadeModel
+from fstlm.lm.cascade_model import CascadeModel
 from recipes.tables import print_table
 
 Row = list[object]
@@ -104,7 +104,7 @@ def hierarchical(_: Path) -> None:
                 BROWN.train, fstlm.HierarchicalOptions(tags=True, levels=levels, max_length=length), BROWN.dev
             )
             yield f"{BROWN.perplexity(model):.2f} ({','.join(map(str, model.details['min_count']))})"
-        yield BROWN.perplexity(CascadeModel("", model.vocabulary, model.tokenization, {}, model._machine().cascade))
+        yield BROWN.perplexity(CascadeModel("", model.vocabulary, model.tokenization, {}, model.machine().cascade))
 
     header = ["n", "One level", "Two levels", "Two levels, as exported"]
     print_table("Zitouni, Table 1, on Brown's tags: perplexity (thresholds)", header, ([*row(n)] for n in (3, 5, 7)))

@@ -136,7 +136,7 @@ def test_the_best_path_costs_no_less_and_no_more_than_the_models_tables_allow(ki
     model = model_of(kind)
     if kind not in MACHINES:
         model = fstlm.prune(model, 600)
-    (fst, table), machine = exported(model, tmp_path), model._machine()
+    (fst, table), machine = exported(model, tmp_path), model.machine()
     for line in TEST:
         words = model.vocabulary.labels(line.split()).tolist() + [EOS] * model.tokenization.eos
         assert best_cost(fst, table, line) == pytest.approx(cheapest_reading(machine, words), abs=1e-3)

@@ -10,16 +10,14 @@ import numpy as np
 
 from fstlm.automata.cascade import Cascade
 from fstlm.automata.grammar import Grammar
+from fstlm.combining.approximation import prune
 from fstlm.estimate.counting import count_ngrams, frequent
 from fstlm.estimate.pruning import check_room
-from fstlm.models.approximation import ORDERS, prune
+from fstlm.lm.cascade_model import CascadeModel
+from fstlm.lm.mixture import fitted
+from fstlm.lm.model import Model
+from fstlm.lm.slotted import SlottedModel
 from fstlm.models.bimultigram import BimultigramOptions, learn_phrases
-from fstlm.models.cascade_model import CascadeModel
-from fstlm.models.mixture import fitted
-from fstlm.models.model import Model
-from fstlm.models.ngram import class_ngram, estimate
-from fstlm.models.slotted import SlottedModel
-from fstlm.models.training import TextOptions, Training
 from fstlm.runtime.arguments import checked
 from fstlm.runtime.errors import FstlmError
 from fstlm.runtime.options import option
@@ -28,6 +26,8 @@ from fstlm.runtime.progress import note, track
 from fstlm.text.batch import Batch
 from fstlm.text.corpus import Corpus
 from fstlm.text.source import TextLike
+from fstlm.training.ngram import ORDERS, class_ngram, estimate
+from fstlm.training.text import TextOptions, Training
 
 _CLASSES, _MORE_CLASSES = (100, 300, 1000), (30, 60, 100, 150, 200, 300, 600)
 _SMALL_TOKENS = 300_000  # Up to here more parts are tried: each is quick, and adds more than on a large text.
@@ -94,7 +94,7 @@ def train_best(text: TextLike, options: BestOptions | None = None, dev: TextLike
     check_room(training.corpus.labels, options.max_ngrams)
     if training.dev is None and training.corpus.sentences >= _FEWEST_SENTENCES:
         training = _with_held_out(training)
-    parts = _parts(training, ORDERS[options.unit])
+    parts = _components(training, ORDERS[options.unit])
     chosen = words = next(iter(parts.values()))
     if training.dev is None:
         note(f"chose a {next(iter(parts))} alone: the text is too short to hold any out; --dev gives a text to tune on")
@@ -106,7 +106,7 @@ def train_best(text: TextLike, options: BestOptions | None = None, dev: TextLike
     return SlottedModel.of(chosen, training.slots) if isinstance(chosen, CascadeModel) else chosen
 
 
-def _parts(training: Training, order: int) -> dict[str, Model]:
+def _components(training: Training, order: int) -> dict[str, Model]:
     """By name, the word model first."""
     recipes, words, tokenization = _recipes(training, order), training.vocabulary, training.tokenization
     cascades = track(thread_map(lambda recipe: recipe(), recipes.values()), "training the parts", len(recipes))
@@ -117,7 +117,7 @@ def _parts(training: Training, order: int) -> dict[str, Model]:
 
 
 def _perplexity(model: Model, text: Batch) -> float:
-    return float(np.exp(model._costs(text).sum() / len(text.tokens)))
+    return float(np.exp(model.costs(text).sum() / len(text.tokens)))
 
 
 def _mixed(parts: dict[str, Model], held_out: Batch) -> tuple[dict[str, Model], Model]:

@@ -32,7 +32,7 @@ class Perplexity:
 
 
 @dataclass
-class Tally:
+class TextSums:
     """Running sums over a text."""
 
     cost: float = 0.0
@@ -43,7 +43,7 @@ class Tally:
     tokens: int = 0
     unknown: Counter[str] = field(default_factory=Counter)
 
-    def add(self, other: Tally) -> None:
+    def add(self, other: TextSums) -> None:
         for name, value in vars(other).items():
             total = getattr(self, name)
             total += value

@@ -42,8 +42,8 @@ def test_steps_and_prefix_sums_agree_and_multiply_to_the_sentences_score(kind, e
     model = model_of(kind)
     steps = [list(walk(model, line)) for line in TEST]
     assert [sum(map(math.log10, each)) for each in steps] == pytest.approx(list(model.score(TEST)), abs=1e-4)
-    [batch] = model.tokenization.map(model._encode, TEST)
-    assert np.exp(-model._word_costs(batch)) == pytest.approx([p for each in steps for p in each], rel=1e-4)
+    [batch] = model.tokenization.map(model.encode, TEST)
+    assert np.exp(-model.word_costs(batch)) == pytest.approx([p for each in steps for p in each], rel=1e-4)
 
 
 def test_a_mixture_of_arpa_files_is_kenlms_probabilities_mixed_at_the_best_weight(cli, texts):

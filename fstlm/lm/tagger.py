@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, pairwise
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -15,14 +15,15 @@ from fstlm.automata.lexicon import Lexicon
 from fstlm.automata.trie import Trie
 from fstlm.automata.wordlevel import Machine
 from fstlm.estimate.guesser import Guesser
-from fstlm.models.cascade_model import CascadeModel
-from fstlm.models.choosers import Chooser, best_path, n_best_chooser
-from fstlm.models.model import Parses
-from fstlm.models.report import LN10, Tally
+from fstlm.lm.cascade_model import CascadeModel
+from fstlm.lm.model import Parses
+from fstlm.results.perplexity import LN10, TextSums
+from fstlm.results.tagging import Accuracy, Tagging, Taggings
 from fstlm.runtime.arrays import Floats, Ints, ranges
 from fstlm.runtime.errors import error_at
 from fstlm.runtime.options import check_range
 from fstlm.search.bounded import Readings, chosen_readings, sentence_costs
+from fstlm.search.choosers import Chooser, best_path, n_best_chooser
 from fstlm.search.compiled import Pruning
 from fstlm.search.engine import search
 from fstlm.text.batch import Batch
@@ -35,37 +36,6 @@ R = TypeVar("R")
 _LEAST_GUESS = 0.003  # A tag guessed less likely than this, beside the best, is not tried.
 _MAX_HYPOTHESES = 10_000
 _LONG_LINE = 200  # words. A shorter one is not to blame if the memory runs out.
-
-
-@dataclass(frozen=True)
-class Tagging:
-    """A sentence with one tag for each word."""
-
-    words: tuple[str, ...]
-    tags: tuple[str, ...]
-    log10_probability: float  # of the words together with these tags
-    confidences: tuple[float, ...] | None = None  # the probability of each tag, given the whole sentence
-
-
-@dataclass(frozen=True)
-class Accuracy:
-    """The shares of words that are tagged rightly; None where there is no such word."""
-
-    accuracy: float
-    known_accuracy: float | None
-    unknown_accuracy: float | None
-    tokens: int
-    unknown_tokens: int
-
-
-class Taggings(NamedTuple):
-    """Tags for some of a block's sentences, as arrays."""
-
-    sentence: Ints  # that each row tags
-    words: Batch  # as indices into the block's spellings
-    tags: Ints  # one for each word
-    cost: Floats  # of each row
-    confidence: Floats | None
 
 
 def usual_tags(vocabulary: Vocabulary, tags: Vocabulary, word: Ints, tag: Ints, weight: Floats) -> dict[str, str]:
@@ -90,7 +60,7 @@ class Tagger(CascadeModel):
 
     def tag(self, text: TextLike, confidences: bool = False) -> Iterator[Tagging]:
         """The most likely tags of each sentence of a plain or tagged text."""
-        blocks = self._read(text, lambda block: self._objects(block, self._tag(block, best_path, confidences)))
+        blocks = self.map_text(text, lambda block: self.taggings(block, self.tag_block(block, best_path, confidences)))
         return chain.from_iterable(blocks)
 
     def n_best_tags(self, text: TextLike, n: int, confidences: bool = False) -> Iterator[list[Tagging]]:
@@ -98,11 +68,11 @@ class Tagger(CascadeModel):
         chooser = n_best_chooser(n)
 
         def work(block: Sentences) -> list[list[Tagging]]:
-            found = self._tag(block, chooser(block), confidences)
-            rows, bounds = self._objects(block, found), np.searchsorted(found.sentence, np.arange(block.lines.size + 1))
+            found = self.tag_block(block, chooser(block), confidences)
+            rows, bounds = self.taggings(block, found), np.searchsorted(found.sentence, np.arange(block.lines.size + 1))
             return [rows[start:stop] for start, stop in pairwise(bounds)]
 
-        return chain.from_iterable(self._read(text, work))
+        return chain.from_iterable(self.map_text(text, work))
 
     def evaluate(self, text: TextLike) -> Accuracy:
         """Tags the words of a tagged text, and compares."""
@@ -110,12 +80,12 @@ class Tagger(CascadeModel):
         def work(block: Sentences) -> Ints:
             if block.tagged is None:
                 return np.zeros(4, np.int64)
-            right = self._tag(block, best_path, False).tags == self._true_tags(block)
+            right = self.tag_block(block, best_path, False).tags == self._true_tags(block)
             unknown = self.vocabulary.labels(block.forms)[block.lines.tokens] == UNK
             return np.bincount(2 * unknown + right, minlength=4)
 
         text = Text.of(text)
-        counts = sum(self._read(replace(text, layout=text.layout or "tagged"), work), np.zeros(4, np.int64)).reshape(
+        counts = sum(self.map_text(replace(text, layout=text.layout or "tagged"), work), np.zeros(4, np.int64)).reshape(
             2, 2
         )
         if not counts.any():
@@ -138,7 +108,7 @@ class Tagger(CascadeModel):
         check_range("beam", beam, 0, whole=False)
         return replace(self, pruning=Pruning(most, float(beam)))
 
-    def _read(self, text: TextLike, work: Callable[[Sentences], R], *args: Any, **kwargs: Any) -> Iterator[R]:
+    def map_text(self, text: TextLike, work: Callable[[Sentences], R], *args: Any, **kwargs: Any) -> Iterator[R]:
         def naming_long_line(sentences: Sentences) -> R:
             try:
                 return work(sentences)
@@ -150,12 +120,12 @@ class Tagger(CascadeModel):
             cause = f"a sentence of {lengths.max():,} words has too many taggings to search; split it into shorter ones"
             raise error_at(sentences.block.name, int(line), cause)
 
-        return super()._read(text, naming_long_line, *args, **kwargs)
+        return super().map_text(text, naming_long_line, *args, **kwargs)
 
-    def _costs(self, batch: Batch) -> Floats:
+    def costs(self, batch: Batch) -> Floats:
         return sentence_costs(batch, self.cascade, self.pruning, with_best=False)[0]
 
-    def _costs_and_best(self, batch: Batch) -> tuple[Floats, Floats]:
+    def costs_and_best(self, batch: Batch) -> tuple[Floats, Floats]:
         total, best = sentence_costs(batch, self.cascade, self.pruning, with_best=True)
         return total, best
 
@@ -166,9 +136,9 @@ class Tagger(CascadeModel):
         sentence, entries, cost, _ = self._readings(batch, self.cascade, choose, False)
         return Parses(sentence, cost, [entries._replace(tokens=np.ones_like(entries.tokens))])
 
-    def _measure(self, sentences: Sentences) -> Tally:
+    def _measure(self, sentences: Sentences) -> TextSums:
         """Adds, if the text has tags, the cost of its categories alone."""
-        tally = super()._measure(sentences)
+        sums = super()._measure(sentences)
         if sentences.tagged is not None and (tags := self._true_tags(sentences)).max(initial=UNK) > UNK:
             words = self.vocabulary.labels(sentences.forms)[sentences.lines.tokens]
             lexicon = self.cascade.lexicon
@@ -176,8 +146,8 @@ class Tagger(CascadeModel):
             own = self.tag_of[lexicon.unit[entry]] == tags[token]
             tags[token[own]] = lexicon.unit[entry[own]]
             text = sentences.lines._replace(tokens=tags).closed_with(EOS)
-            tally.category_cost = float(search(text, Cascade.of_words(self.cascade.grammar)).total_costs().sum())
-        return tally
+            sums.category_cost = float(search(text, Cascade.of_words(self.cascade.grammar)).total_costs().sum())
+        return sums
 
     def _true_tags(self, sentences: Sentences) -> Ints:
         assert sentences.tagged is not None
@@ -209,7 +179,7 @@ class Tagger(CascadeModel):
         order = np.argsort(node, kind="stable")
         return Lexicon.of(Trie.of_labels(len(words)), node[order], unit[order], cost[order])
 
-    def _tag(self, sentences: Sentences, choose: Chooser, confidences: bool) -> Taggings:
+    def tag_block(self, sentences: Sentences, choose: Chooser, confidences: bool) -> Taggings:
         lexicon, lines = self._lexicon_for(sentences), sentences.lines
         batch = lines._replace(tokens=lines.tokens + FIRST_WORD).closed_with(EOS)
         found = self._readings(batch, replace(self.cascade, lexicon=lexicon), choose, confidences)
@@ -218,7 +188,7 @@ class Tagger(CascadeModel):
         confidence = found.confidence[real] if confidences else None
         return Taggings(found.sentence, lines.take(found.sentence), tags, found.cost, confidence)
 
-    def _objects(self, sentences: Sentences, found: Taggings) -> list[Tagging]:
+    def taggings(self, sentences: Sentences, found: Taggings) -> list[Tagging]:
         words = tuple(np.array(sentences.spellings, object)[found.words.tokens].tolist())
         tags = tuple(np.array(self.tags.words, object)[found.tags].tolist())
         sure = None if found.confidence is None else tuple(found.confidence.tolist())
@@ -227,14 +197,14 @@ class Tagger(CascadeModel):
             for (start, stop), cost in zip(pairwise(found.words.offsets.tolist()), found.cost.tolist(), strict=True)
         ]
 
-    def _machine(self) -> Machine:
+    def machine(self) -> Machine:
         return Machine(self.cascade, len(self.vocabulary), tags=self.tag_of)
 
     def _members(self) -> Lexicon:
         return self.cascade.lexicon
 
-    def _unit_names(self) -> list[str]:
-        names, words = self.tags.spell(self.tag_of), super()._unit_names()
+    def unit_names(self) -> list[str]:
+        names, words = self.tags.spell(self.tag_of), super().unit_names()
         return [name if unit < len(self.tags) else f"{words[unit]}/{name}" for unit, name in enumerate(names)]
 
     def _sizes(self) -> dict[str, Any]:

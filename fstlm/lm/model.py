@@ -14,14 +14,14 @@ import numpy as np
 
 from fstlm.automata.lexicon import Lexicon
 from fstlm.automata.wordlevel import Machine
-from fstlm.models.brackets import Brackets, Segmentation
-from fstlm.models.choosers import Chooser, best_path, n_best_chooser, sampling_chooser
-from fstlm.models.context import Context
-from fstlm.models.report import LN10, Perplexity, Tally
+from fstlm.lm.context import Context
+from fstlm.results.perplexity import LN10, Perplexity, TextSums
+from fstlm.results.segmentation import Brackets, Segmentation
 from fstlm.runtime.arrays import Floats, Ints
 from fstlm.runtime.errors import FstlmError
 from fstlm.runtime.options import check_range
 from fstlm.runtime.progress import track
+from fstlm.search.choosers import Chooser, best_path, n_best_chooser, sampling_chooser
 from fstlm.text.batch import Batch
 from fstlm.text.sentences import Sentences, Tokenization
 from fstlm.text.source import Text, TextLike
@@ -57,14 +57,14 @@ class Model(ABC):
 
     def score(self, text: TextLike) -> Iterator[float]:
         """The log10 probability of each line."""
-        return chain.from_iterable(self._read(text, lambda sentences: self._scores(sentences).tolist()))
+        return chain.from_iterable(self.map_text(text, lambda sentences: self.block_scores(sentences).tolist()))
 
     def perplexity(self, text: TextLike) -> Perplexity:
         """The perplexities of a text. Blank lines do not count."""
-        tally = Tally()
-        for part in track(self._read(text, self._measure, tally), "scoring"):
-            tally.add(part)
-        return tally.perplexity(Text.of(text).name, self.is_normalised)
+        sums = TextSums()
+        for part in track(self.map_text(text, self._measure, sums), "scoring"):
+            sums.add(part)
+        return sums.perplexity(Text.of(text).name, self.is_normalised)
 
     def segment(self, text: TextLike) -> Iterator[Segmentation]:
         """The most likely segmentation of each line."""
@@ -129,21 +129,21 @@ class Model(ABC):
         return None
 
     @abstractmethod
-    def _costs(self, batch: Batch) -> Floats:
+    def costs(self, batch: Batch) -> Floats:
         """-ln of the probability of each sentence."""
 
-    def _costs_and_best(self, batch: Batch) -> tuple[Floats, Floats]:
+    def costs_and_best(self, batch: Batch) -> tuple[Floats, Floats]:
         """`_costs`, and the same for each sentence's best path alone."""
-        return (cost := self._costs(batch)), cost
+        return (cost := self.costs(batch)), cost
 
-    def _word_costs(self, batch: Batch, opening: bool = True) -> Floats:
+    def word_costs(self, batch: Batch, opening: bool = True) -> Floats:
         """-ln of the probability of each token given those before it, which follow `<s>` if `opening`."""
         raise self._not_normalised()
 
     def _not_normalised(self) -> FstlmError:
         return FstlmError(f"a {self.kind} model has no next-word probabilities; 'fstlm prune' makes one that has")
 
-    def _generate_roughly(self, count: int, max_length: int, random: np.random.Generator) -> Batch:
+    def generate_roughly(self, count: int, max_length: int, random: np.random.Generator) -> Batch:
         """Much text, quickly, with about the n-grams that the model writes."""
         return self._generate(count, max_length, random)
 
@@ -157,53 +157,53 @@ class Model(ABC):
     def _sizes(self) -> dict[str, Any]: ...
 
     @abstractmethod
-    def _machine(self) -> Machine:
+    def machine(self) -> Machine:
         """The model as one lexicon and one grammar, to export."""
 
-    def _guide(self) -> Model:
+    def guide(self) -> Model:
         """The model whose machine finds the candidates in a lattice."""
         return self
 
-    def _has_one_path(self) -> bool:
+    def has_one_path(self) -> bool:
         """Whether the guide's best path for any sentence has this model's full score."""
         return False
 
-    def _spoken_words(self) -> list[str]:
+    def spoken_words(self) -> list[str]:
         """The words that the machine can write."""
         return self.vocabulary.words[FIRST_WORD:]
 
-    def _encode(self, sentences: Sentences) -> Batch:
+    def encode(self, sentences: Sentences) -> Batch:
         return self.tokenization.encode(sentences, self.vocabulary)
 
-    def _measure(self, sentences: Sentences) -> Tally:
-        batch = self._encode(sentences.without_blanks())
-        full, best = self._costs_and_best(batch)
-        return Tally(float(full.sum()), float(best.sum()), tokens=len(batch.tokens))
+    def _measure(self, sentences: Sentences) -> TextSums:
+        batch = self.encode(sentences.without_blanks())
+        full, best = self.costs_and_best(batch)
+        return TextSums(float(full.sum()), float(best.sum()), tokens=len(batch.tokens))
 
-    def _scores(self, sentences: Sentences) -> Floats:
-        return 0.0 - self._costs(self._encode(sentences)) / LN10
+    def block_scores(self, sentences: Sentences) -> Floats:
+        return 0.0 - self.costs(self.encode(sentences)) / LN10
 
-    def _read(
-        self, text: TextLike, work: Callable[[Sentences], R], tally: Tally | None = None, verbatim: bool = False
+    def map_text(
+        self, text: TextLike, work: Callable[[Sentences], R], sums: TextSums | None = None, verbatim: bool = False
     ) -> Iterator[R]:
-        """`work` on each block of a text. Counts the words into `tally`, and warns if many are unknown."""
+        """`work` on each block of a text. Counts the words into `sums`, and warns if many are unknown."""
 
-        def counted(sentences: Sentences) -> tuple[R, Tally]:
+        def counted(sentences: Sentences) -> tuple[R, TextSums]:
             lines, uses = sentences.lines, np.bincount(sentences.lines.tokens, minlength=len(sentences.forms))
             unknown: Counter[str] = Counter()
             for form in np.flatnonzero((self.vocabulary.labels(sentences.forms) == UNK) & (uses > 0)).tolist():
                 unknown[sentences.forms[form]] += int(uses[form])
             size = int(np.count_nonzero(lines.lengths))
-            return work(sentences), Tally(sentences=size, words=len(lines.tokens), unknown=unknown)
+            return work(sentences), TextSums(sentences=size, words=len(lines.tokens), unknown=unknown)
 
-        tally = Tally() if tally is None else tally
+        sums = TextSums() if sums is None else sums
         for result, part in self.tokenization.map(counted, text, verbatim, self.vocabulary):
-            tally.add(part)
+            sums.add(part)
             yield result
-        tally.warn_of_unknown_words(Text.of(text).name, self.vocabulary)
+        sums.warn_of_unknown_words(Text.of(text).name, self.vocabulary)
 
-    def _brackets(self, sentences: Sentences, choose: Chooser) -> tuple[Parses, Brackets]:
-        parses = self._parse(self._encode(sentences), choose)
+    def brackets(self, sentences: Sentences, choose: Chooser) -> tuple[Parses, Brackets]:
+        parses = self._parse(self.encode(sentences), choose)
         missing = np.ones(sentences.lines.size, bool)
         missing[parses.sentence[np.isfinite(parses.cost)]] = False
         if missing.any():
@@ -213,11 +213,11 @@ class Model(ABC):
 
     def _alternatives(self, text: TextLike, chooser: Callable[[Sentences], Chooser]) -> Iterator[list[Segmentation]]:
         def work(sentences: Sentences) -> list[list[Segmentation]]:
-            parses, brackets = self._brackets(sentences, chooser(sentences))
+            parses, brackets = self.brackets(sentences, chooser(sentences))
             found: list[list[Segmentation]] = [[] for _ in range(sentences.lines.size)]
             segmentations = brackets.segmentations(sentences.spellings, 0.0 - parses.cost / LN10)
             for sentence, segmentation in zip(parses.sentence.tolist(), segmentations, strict=True):
                 found[sentence].append(segmentation)
             return found
 
-        return chain.from_iterable(self._read(text, work, verbatim=True))
+        return chain.from_iterable(self.map_text(text, work, verbatim=True))

@@ -12,10 +12,10 @@ from fstlm.automata.cascade import Cascade
 from fstlm.automata.lexicon import Lexicon
 from fstlm.automata.wordlevel import Machine
 from fstlm.estimate.marginals import marginalised
-from fstlm.models.choosers import Chooser
-from fstlm.models.context import CascadeContext, Context
-from fstlm.models.model import Listed, Model, Parses
+from fstlm.lm.context import CascadeContext, Context
+from fstlm.lm.model import Listed, Model, Parses
 from fstlm.runtime.arrays import Floats
+from fstlm.search.choosers import Chooser
 from fstlm.search.engine import search
 from fstlm.search.generate import generate
 from fstlm.search.lattice import Lattice
@@ -54,7 +54,7 @@ class CascadeModel(Model):
             return lexicon.writing(partner.class_of, partner.cost)
         return lexicon if "classes" in self.details or lexicon.cost.any() else None
 
-    def _unit_names(self) -> list[str]:
+    def unit_names(self) -> list[str]:
         """A name for each label of the grammar: its phrase, if it has just one."""
         lexicon, words, join = self.cascade.lexicon, self.vocabulary.words, self.tokenization.separator.join
         names = [f"class {unit - FIRST_WORD + 1}" for unit in range(self.cascade.grammar.labels)]
@@ -63,13 +63,13 @@ class CascadeModel(Model):
             names[unit] = join(words[label] for label in phrase)
         return [*RESERVED, *names[FIRST_WORD:]]
 
-    def _machine(self) -> Machine:
+    def machine(self) -> Machine:
         return Machine(self.cascade, len(self.vocabulary))
 
     def start(self) -> Context:
         return CascadeContext(self.vocabulary, self.tokenization, self.cascade, {(self.cascade.start, 0): 1.0})
 
-    def _word_costs(self, batch: Batch, opening: bool = True) -> Floats:
+    def word_costs(self, batch: Batch, opening: bool = True) -> Floats:
         return word_costs(batch, self.cascade if opening else self._midway)
 
     @cached_property
@@ -79,17 +79,17 @@ class CascadeModel(Model):
         partner = partner and partner._replace(grammar=marginalised(partner.grammar))
         return Cascade(lexicon, grammar if lexicon.is_identity else marginalised(grammar), partner, opening=False)
 
-    def _has_one_path(self) -> bool:
+    def has_one_path(self) -> bool:
         lexicon = self.cascade.lexicon
-        return len(lexicon) == len(lexicon.trie) == len(self.vocabulary) and not self._machine().slots
+        return len(lexicon) == len(lexicon.trie) == len(self.vocabulary) and not self.machine().slots
 
     def _search(self, batch: Batch) -> Lattice:
         return search(batch, self.cascade)
 
-    def _costs(self, batch: Batch) -> Floats:
+    def costs(self, batch: Batch) -> Floats:
         return self._search(batch).total_costs()
 
-    def _costs_and_best(self, batch: Batch) -> tuple[Floats, Floats]:
+    def costs_and_best(self, batch: Batch) -> tuple[Floats, Floats]:
         lattice = self._search(batch)
         return lattice.total_costs(), lattice.best_paths().cost
 

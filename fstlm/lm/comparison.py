@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-from fstlm.models.model import Model
+from fstlm.lm.model import Model
 from fstlm.runtime.arguments import checked
 from fstlm.runtime.progress import warn
 from fstlm.text.source import Text, TextLike, read_blocks

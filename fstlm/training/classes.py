@@ -10,10 +10,10 @@ from fstlm.automata.lexicon import Lexicon
 from fstlm.estimate.clustering import MAX_CLASSES, cluster, membership_costs
 from fstlm.estimate.counting import count_ngrams
 from fstlm.estimate.interpolation import interpolated
-from fstlm.models.training import TextOptions
 from fstlm.runtime.options import option
 from fstlm.text.batch import Batch
 from fstlm.text.corpus import Corpus
+from fstlm.training.text import TextOptions
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,10 +10,10 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from fstlm.automata.cascade import Cascade
+from fstlm.automata.slot_sources import SlotSources, read_slots_from
 from fstlm.automata.slots import Slot
-from fstlm.models.cascade_model import CascadeModel
-from fstlm.models.slot_sources import SlotSources, read_slots_from
-from fstlm.models.slotted import SlottedModel, with_slot_words
+from fstlm.lm.cascade_model import CascadeModel
+from fstlm.lm.slotted import SlottedModel, with_slot_words
 from fstlm.runtime.errors import FstlmError, error_at, some_of
 from fstlm.runtime.options import Options, option
 from fstlm.runtime.progress import note, warn

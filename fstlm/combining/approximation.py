@@ -18,10 +18,10 @@ from fstlm.automata.trie import NgramTrie, Trie
 from fstlm.estimate import pruning
 from fstlm.estimate.counting import count_ngrams, frequent
 from fstlm.estimate.smoothing import SMOOTHERS, smooth
-from fstlm.models.cascade_model import CascadeModel
-from fstlm.models.mixture import Mixture
-from fstlm.models.model import Model
-from fstlm.models.slotted import SlottedModel
+from fstlm.lm.cascade_model import CascadeModel
+from fstlm.lm.mixture import Mixture
+from fstlm.lm.model import Model
+from fstlm.lm.slotted import SlottedModel
 from fstlm.runtime.arguments import checked
 from fstlm.runtime.arrays import Floats, Ints
 from fstlm.runtime.errors import FstlmError
@@ -31,8 +31,7 @@ from fstlm.runtime.progress import note, track
 from fstlm.text.batch import Batch
 from fstlm.text.corpus import Corpus
 from fstlm.text.vocabulary import BOS, EOS
-
-ORDERS = {"word": 6, "char": 20}  # by default; the kenlm module loads no more than 6
+from fstlm.training.ngram import ORDERS
 
 _LONGEST_GENERATED = 200
 _TOKENS_AN_NGRAM, _FEWEST_TOKENS, _MOST_TOKENS = 20, 200_000, 20_000_000  # of generated text
@@ -48,7 +47,7 @@ def _generated(model: Model, tokens: int) -> Corpus:
     tokens = min(max(tokens, _FEWEST_TOKENS), _MOST_TOKENS)
 
     def drawn(seed: int, sentences: int) -> Batch:
-        return model._generate_roughly(sentences, _LONGEST_GENERATED, np.random.default_rng(seed)).closed_with(EOS)
+        return model.generate_roughly(sentences, _LONGEST_GENERATED, np.random.default_rng(seed)).closed_with(EOS)
 
     trial, pieces = drawn(0, 200), tokens // 2_000_000 + 1
     each = partial(drawn, sentences=tokens * trial.size // len(trial.tokens) // pieces + 1)
@@ -77,7 +76,7 @@ def _probabilities(model: Model, trie: NgramTrie) -> Floats:
         opens = np.repeat(ngrams.tokens[ngrams.offsets[:-1]] == BOS, ngrams.lengths)
         for opening in (False, True):
             scored = (opens == opening) & (ngrams.tokens != BOS)
-            cost[scored] = model._word_costs(ngrams.keeping(scored).without_empty(), opening)
+            cost[scored] = model.word_costs(ngrams.keeping(scored).without_empty(), opening)
         return nodes, np.exp(-cost)
 
     leaves, probability = trie.leaves, np.zeros(len(trie))
@@ -128,7 +127,7 @@ def prune(model: Model, max_ngrams: int | None = None, max_order: int | None = N
     if is_word_ngram(model):
         if not limits:
             raise FstlmError("give --max-ngrams, --max-order or both")
-        teacher = model._machine().cascade.grammar.table()
+        teacher = model.machine().cascade.grammar.table()
     else:
         max_ngrams = max_ngrams or max(model.parameters, 2 * len(model.vocabulary))
         teacher = _teacher(_without_slots(model), max_ngrams, max_order or ORDERS[model.tokenization.unit])
@@ -146,6 +145,6 @@ def approximated(model: Model, max_ngrams: int | None = None, max_order: int | N
 def first_pass(model: Model, order: int) -> Grammar:
     """A quick word n-gram with the model's vocabulary and any slots spelled out, for a recogniser's first pass."""
     if is_word_ngram(model):
-        return Grammar.of(pruning.prune(model._machine().cascade.grammar.table(), None, order))
+        return Grammar.of(pruning.prune(model.machine().cascade.grammar.table(), None, order))
     counts = count_ngrams(_generated(model, min(50 * model.parameters, 3_000_000)), order)
     return Grammar.of(smooth(counts, SMOOTHERS["kneser-ney"], quiet=True))

@@ -11,12 +11,12 @@ import numpy as np
 
 from fstlm.automata.wordlevel import Machine
 from fstlm.estimate.interpolation import mixture_weights
-from fstlm.models.choosers import Chooser
-from fstlm.models.context import Context
-from fstlm.models.model import Listed, Model, Parses
+from fstlm.lm.context import Context
+from fstlm.lm.model import Listed, Model, Parses
 from fstlm.runtime.arguments import checked
 from fstlm.runtime.arrays import Floats, Ints, costs_of, owners_of, sum_by
 from fstlm.runtime.errors import FstlmError
+from fstlm.search.choosers import Chooser
 from fstlm.search.lattice import Lattice
 from fstlm.text.batch import Batch
 from fstlm.text.corpus import read_corpus
@@ -42,7 +42,7 @@ class Part(NamedTuple):
 
     def probabilities(self, batch: Batch, opening: bool = True) -> Floats:
         """Of each token, given those before it."""
-        return np.exp(-self.model._word_costs(batch.relabelled(self.labels), opening)) * self.share[batch.tokens]
+        return np.exp(-self.model.word_costs(batch.relabelled(self.labels), opening)) * self.share[batch.tokens]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -104,7 +104,7 @@ class Mixture(Model):
 
     def dictionary(self) -> list[Listed]:
         labels = np.arange(len(self.vocabulary), dtype=np.int32)
-        probability = np.exp(-self._word_costs(Batch(labels[1:], labels.astype(np.int64)), opening=False))
+        probability = np.exp(-self.word_costs(Batch(labels[1:], labels.astype(np.int64)), opening=False))
         order = np.argsort(-probability, kind="stable")[: np.count_nonzero(probability)]
         return [((self.vocabulary.words[index + 1],), float(probability[index])) for index in order]
 
@@ -113,15 +113,15 @@ class Mixture(Model):
             self.vocabulary, self.tokenization, self, tuple(model.start() for model in self.components)
         )
 
-    def _word_costs(self, batch: Batch, opening: bool = True) -> Floats:
+    def word_costs(self, batch: Batch, opening: bool = True) -> Floats:
         return costs_of(np.array(self.weights) @ [part.probabilities(batch, opening) for part in self.parts])
 
-    def _costs(self, batch: Batch) -> Floats:
-        return sum_by(owners_of(batch.offsets), self._word_costs(batch), batch.size)
+    def costs(self, batch: Batch) -> Floats:
+        return sum_by(owners_of(batch.offsets), self.word_costs(batch), batch.size)
 
     def _parse(self, batch: Batch, choose: Chooser) -> Parses:
         chain = Lattice.of_text(batch)
-        sentence, paths = choose(replace(chain, edges=chain.edges._replace(cost=self._word_costs(batch))))
+        sentence, paths = choose(replace(chain, edges=chain.edges._replace(cost=self.word_costs(batch))))
         return Parses(sentence, paths.cost, [paths.edges._replace(tokens=np.ones_like(paths.edges.tokens))])
 
     def _generate(self, count: int, max_length: int, random: np.random.Generator) -> Batch:
@@ -136,23 +136,23 @@ class Mixture(Model):
                 context = context._after(word)
         return Batch.of(sentences)
 
-    def _generate_roughly(self, count: int, max_length: int, random: np.random.Generator) -> Batch:
+    def generate_roughly(self, count: int, max_length: int, random: np.random.Generator) -> Batch:
         """Each sentence from one component."""
         texts = (
-            model._generate_roughly(round(count * weight) + 1, max_length, random).relabelled(
+            model.generate_roughly(round(count * weight) + 1, max_length, random).relabelled(
                 np.append([0, UNK], self.vocabulary.labels(model.vocabulary.words[UNK + 1 :]))
             )
             for model, weight in zip(self.components, self.weights, strict=True)
         )
         return Batch.join(texts)
 
-    def _guide(self) -> Model:
-        return self.components[int(np.argmax(self.weights))]._guide()
+    def guide(self) -> Model:
+        return self.components[int(np.argmax(self.weights))].guide()
 
-    def _spoken_words(self) -> list[str]:
-        return list(dict.fromkeys(word for model in self.components for word in model._spoken_words()))
+    def spoken_words(self) -> list[str]:
+        return list(dict.fromkeys(word for model in self.components for word in model.spoken_words()))
 
-    def _machine(self) -> Machine:
+    def machine(self) -> Machine:
         raise FstlmError("a mixture is no single automaton; make one of it with 'fstlm prune MODEL --max-ngrams N'")
 
     def _sizes(self) -> dict[str, Any]:

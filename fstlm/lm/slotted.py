@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fstlm.automata.slot_sources import SlotSources, read_slots_from
 from fstlm.automata.slots import Slot, SlotMachine
 from fstlm.automata.wordlevel import Machine
-from fstlm.models.cascade_model import CascadeModel
-from fstlm.models.context import Context
-from fstlm.models.model import Model
-from fstlm.models.slot_sources import SlotSources, read_slots_from
+from fstlm.lm.cascade_model import CascadeModel
+from fstlm.lm.context import Context
+from fstlm.lm.model import Model
 from fstlm.runtime.arguments import checked
 from fstlm.runtime.arrays import Floats, costs_of, ratio
 from fstlm.runtime.errors import FstlmError
@@ -115,13 +115,13 @@ class SlottedModel(CascadeModel):
     def _machines(self) -> tuple[SlotMachine, ...]:
         return tuple(slot.over(self.vocabulary) for slot in self.slots)
 
-    def _machine(self) -> Machine:
+    def machine(self) -> Machine:
         return Machine(self.cascade, len(self.vocabulary), slots=self._machines)
 
     def start(self) -> Context:
         return _SlottedContext(self.vocabulary, self.tokenization, self._machines, [_Reading(1, self.base.start())])
 
-    def _word_costs(self, batch: Batch, opening: bool = True) -> Floats:
+    def word_costs(self, batch: Batch, opening: bool = True) -> Floats:
         """A word at a time in Python, and always from the start of a sentence."""
         probabilities = []
         for sentence in batch.lists():
@@ -131,8 +131,8 @@ class SlottedModel(CascadeModel):
                 context = context._after(label)
         return costs_of(np.array(probabilities))
 
-    def _spoken_words(self) -> list[str]:
-        return [word for word in super()._spoken_words() if all(word != slot.token for slot in self.slots)]
+    def spoken_words(self) -> list[str]:
+        return [word for word in super().spoken_words() if all(word != slot.token for slot in self.slots)]
 
     def _search(self, batch: Batch) -> Lattice:
         tokens = read_slots(Lattice.of_text(batch), self._machines, len(self.base.vocabulary), batch)

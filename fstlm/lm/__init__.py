@@ -1,0 +1,1 @@
+"""Trained models: what every one offers, and the structures that they have."""

@@ -1,0 +1,1 @@
+"""What a model answers: perplexities, segmentations and taggings."""

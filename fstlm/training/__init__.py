@@ -1,0 +1,1 @@
+"""What the recipes share: their text, word classes, and the plain n-gram."""

@@ -1,0 +1,68 @@
+"""The n-gram of words or of their classes: the baseline of the papers, and a stage of their recipes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from fstlm.automata.cascade import Cascade
+from fstlm.automata.grammar import Grammar, NgramTable
+from fstlm.estimate.counting import Counts, count_ngrams, frequent
+from fstlm.estimate.smoothing import SMOOTHERS, Smoothing, smooth
+from fstlm.estimate.tuning import tuned_kneser_ney
+from fstlm.lm.cascade_model import CascadeModel
+from fstlm.runtime.arguments import checked
+from fstlm.runtime.options import MAX_ORDER, option
+from fstlm.runtime.progress import note
+from fstlm.text.batch import Batch
+from fstlm.text.corpus import Corpus
+from fstlm.text.source import TextLike
+from fstlm.training.classes import ClassOptions, with_classes, word_classes
+from fstlm.training.text import Training
+
+ORDERS = {"word": 6, "char": 20}  # of a model that is asked for by size; the kenlm module loads no more than 6
+
+
+@dataclass(frozen=True, kw_only=True)
+class NgramOptions(ClassOptions):
+    order: int = option(3, "The length of the longest n-grams.", 1, MAX_ORDER)
+    smoothing: Smoothing = option("kneser-ney", "How unseen n-grams get their probability.")
+
+
+def estimate(counts: Counts, smoothing: Smoothing, held_out: Batch | None, quiet: bool = False) -> NgramTable:
+    """Smooths, with discounts tuned on the held-out text if there is one."""
+    if held_out is not None and smoothing == "kneser-ney":
+        return smooth(counts, tuned_kneser_ney(counts, held_out))
+    if held_out is not None and not quiet:
+        note(f"{smoothing} smoothing has no discounts to tune on the dev text")
+    return smooth(counts, SMOOTHERS[smoothing], quiet)
+
+
+@checked
+def train_ngram(text: TextLike, options: NgramOptions | None = None, dev: TextLike | None = None) -> CascadeModel:
+    """An n-gram model of words, or of their classes.
+
+    With `dev`, Kneser-Ney's discounts are tuned on that text, and a class model is interpolated with the word model.
+    """
+    options = options or NgramOptions()
+    training = Training.read(text, options, dev)
+    corpus, held_out = training.corpus, training.dev
+
+    def of_words() -> Cascade:
+        return Cascade.of_words(Grammar.of(estimate(count_ngrams(corpus, options.order), options.smoothing, held_out)))
+
+    if options.classes is None:
+        return training.model("ngram", options, of_words())
+    cascade = class_ngram(corpus, options.classes, options.order, options.smoothing, held_out)
+    if held_out is not None and options.interpolation != "none":
+        cascade = with_classes(of_words(), cascade, held_out, options)
+    return training.model("ngram", options, cascade)
+
+
+def class_ngram(
+    corpus: Corpus, classes: int, order: int, smoothing: Smoothing, held_out: Batch | None, min_count: int = 1
+) -> Cascade:
+    lexicon, text = word_classes(corpus, classes)
+    held_out = None if held_out is None else held_out.relabelled(lexicon.unit)
+    return Cascade(
+        lexicon, Grammar.of(estimate(count_ngrams(text, order, frequent(min_count)), smoothing, held_out, quiet=True))
+    )
