@@ -13,7 +13,6 @@ import numpy as np
 from fstlm.automata.transducer import Fst, Transducer
 from fstlm.combining.approximation import approximated
 from fstlm.formats.kaldi import decoder_grammar, symbol_table
-from fstlm.lm.mixture import Mixture
 from fstlm.lm.model import Model
 from fstlm.runtime.arguments import checked
 from fstlm.runtime.arrays import Ints
@@ -64,7 +63,7 @@ def _compiled(model: Model, lexicon: PathLike, names: list[str], encoding: str |
         raise error_at(lexicon, None, "pronounces none of the model's words; is their case the same?")
     if missing := [word for word in model.spoken_words() if word not in listed]:
         warn(f"{len(missing)} word(s) are not in {lexicon}, so cannot be recognised: {some_of(missing)}")
-    grammar, words, marks = decoder_grammar(approximated(model) if isinstance(model, Mixture) else model)
+    grammar, words, marks = decoder_grammar(model if model.is_one_machine else approximated(model))
     entries = [
         (word, [label_of[token] for token in variant]) for word, variants in listed.items() for variant in variants
     ]

@@ -15,7 +15,8 @@ import numpy as np
 
 from fstlm.automata.cascade import Cascade
 from fstlm.automata.lexicon import Lexicon
-from fstlm.automata.slots import SlotMachine, with_slots_replaced
+from fstlm.automata.machine import Machine
+from fstlm.automata.slots import with_slots_replaced
 from fstlm.automata.transducer import Transducer
 from fstlm.runtime.arrays import Floats, Ints, costs_of, group, offsets_by, offsets_of, pair_keys, ranges, sum_by
 from fstlm.text.batch import Batch
@@ -25,16 +26,6 @@ Backoff: TypeAlias = Literal["epsilon", "phi", "expand"]
 
 _MOST_UNFOLDED_ARCS = 2_000_000
 _BACKING_OFF = -1  # Until the machine is whole, marks are negative labels.
-
-
-class Machine(NamedTuple):
-    """A model as one cascade."""
-
-    cascade: Cascade
-    words: int  # one more than the highest word label
-    members: Lexicon | None = None  # from words to the cascade's tokens, if those are classes
-    tags: Ints | None = None  # what to write for each unit, in place of its word
-    slots: tuple[SlotMachine, ...] = ()
 
 
 class _Arcs(NamedTuple):

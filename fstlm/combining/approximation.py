@@ -38,10 +38,6 @@ _TOKENS_AN_NGRAM, _FEWEST_TOKENS, _MOST_TOKENS = 20, 200_000, 20_000_000  # of g
 _NGRAMS_A_BATCH = 1 << 14
 
 
-def is_word_ngram(model: Model) -> bool:
-    return type(model) is CascadeModel and model.cascade.is_word_ngram
-
-
 def _generated(model: Model, tokens: int) -> Corpus:
     """About so many tokens of text drawn from a model, the same each time."""
     tokens = min(max(tokens, _FEWEST_TOKENS), _MOST_TOKENS)
@@ -124,7 +120,7 @@ def prune(model: Model, max_ngrams: int | None = None, max_order: int | None = N
     if not model.tokenization.eos:
         raise FstlmError("a model with no </s> is no distribution over sentences, so no n-gram model stands in for it")
     pruning.check_room(len(model.vocabulary), max_ngrams)
-    if is_word_ngram(model):
+    if model.is_word_ngram:
         if not limits:
             raise FstlmError("give --max-ngrams, --max-order or both")
         teacher = model.machine().cascade.grammar.table()
@@ -144,7 +140,7 @@ def approximated(model: Model, max_ngrams: int | None = None, max_order: int | N
 
 def first_pass(model: Model, order: int) -> Grammar:
     """A quick word n-gram with the model's vocabulary and any slots spelled out, for a recogniser's first pass."""
-    if is_word_ngram(model):
+    if model.is_word_ngram:
         return Grammar.of(pruning.prune(model.machine().cascade.grammar.table(), None, order))
     counts = count_ngrams(_generated(model, min(50 * model.parameters, 3_000_000)), order)
     return Grammar.of(smooth(counts, SMOOTHERS["kneser-ney"], quiet=True))

@@ -8,15 +8,13 @@ from pathlib import Path
 from typing import Literal
 
 from fstlm.automata.wordlevel import Backoff
-from fstlm.combining.approximation import approximated, is_word_ngram, prune
+from fstlm.combining.approximation import approximated, prune
 from fstlm.formats.arpa_reader import read_arpa
 from fstlm.formats.arpa_writer import write_arpa
 from fstlm.formats.kaldi import export_kaldi
 from fstlm.formats.modelfile import read_model, write_model
 from fstlm.formats.openfst import export_openfst
-from fstlm.lm.mixture import Mixture
 from fstlm.lm.model import Model
-from fstlm.lm.slotted import SlottedModel
 from fstlm.runtime.arguments import checked
 from fstlm.runtime.errors import FstlmError, error_at
 from fstlm.runtime.guard import named_path, protecting
@@ -46,7 +44,7 @@ def is_arpa_name(path: PathLike) -> bool:
 def save(model: Model, path: PathLike) -> None:
     """Writes a model file, or an ARPA file if the name ends in .arpa. An older file stays whole until this one is."""
     if is_arpa_name(path):
-        if not is_word_ngram(model):
+        if not model.is_word_ngram:
             raise error_at(path, None, "an ARPA file holds only a word n-gram model; choose another name")
         export(model, path)
     else:
@@ -87,13 +85,13 @@ def _export(model: Model, path: PathLike, options: ExportOptions) -> None:
         raise FstlmError("--backoff goes with --format openfst")
     if options.words is not None and form not in ("kaldi", "k2"):
         raise FstlmError("--words goes with --format kaldi or k2")
-    if form == "arpa" and isinstance(model, SlottedModel):
+    if form == "arpa" and model.is_one_machine and model.machine().slots:
         raise FstlmError("an ARPA file cannot hold slots; use --format kaldi")
     if form != "arpa":
         _warn_if_named_compressed(path, "an FST")
     if form == "openfst" and options.format is None and options.backoff is None:
         note(f"writing {path} for OpenFst, with log arcs; for a decoder give --format kaldi, k2 or arpa")
-    if isinstance(model, Mixture) or (form == "arpa" and not is_word_ngram(model)):
+    if not model.is_one_machine or (form == "arpa" and not model.is_word_ngram):
         model = approximated(model, options.max_ngrams, options.max_order)
     elif options.max_order or options.max_ngrams:
         model = prune(model, options.max_ngrams, options.max_order)

@@ -10,7 +10,7 @@ import numpy as np
 
 from fstlm.automata.cascade import Cascade
 from fstlm.automata.lexicon import Lexicon
-from fstlm.automata.wordlevel import Machine
+from fstlm.automata.machine import Machine
 from fstlm.estimate.marginals import marginalised
 from fstlm.lm.context import CascadeContext, Context
 from fstlm.lm.model import Listed, Model, Parses
@@ -64,7 +64,7 @@ class CascadeModel(Model):
         return [*RESERVED, *names[FIRST_WORD:]]
 
     def machine(self) -> Machine:
-        return Machine(self.cascade, len(self.vocabulary))
+        return Machine(self.cascade, len(self.vocabulary), eos=self.tokenization.eos)
 
     def start(self) -> Context:
         return CascadeContext(self.vocabulary, self.tokenization, self.cascade, {(self.cascade.start, 0): 1.0})

@@ -10,8 +10,8 @@ import numpy as np
 
 from fstlm.automata.cascade import Cascade
 from fstlm.automata.lexicon import Lexicon
+from fstlm.automata.machine import Machine
 from fstlm.automata.trie import Trie
-from fstlm.automata.wordlevel import Machine
 from fstlm.lm.cascade_model import listed
 from fstlm.lm.model import Listed, Model, Parses
 from fstlm.runtime.arrays import Floats, owners_of, sum_by

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fstlm.automata.wordlevel import Machine
+from fstlm.automata.machine import Machine
 from fstlm.estimate.interpolation import mixture_weights
 from fstlm.lm.context import Context
 from fstlm.lm.model import Listed, Model, Parses
@@ -67,6 +67,8 @@ class Mixture(Model):
 
     components: tuple[Model, ...]
     weights: tuple[float, ...]
+
+    is_one_machine = False
 
     @staticmethod
     def of(models: Sequence[Model], weights: Sequence[float], details: dict[str, Any] | None = None) -> Mixture:

@@ -13,7 +13,7 @@ from typing import Any, ClassVar, NamedTuple, TypeAlias, TypeVar
 import numpy as np
 
 from fstlm.automata.lexicon import Lexicon
-from fstlm.automata.wordlevel import Machine
+from fstlm.automata.machine import Machine
 from fstlm.lm.context import Context
 from fstlm.results.perplexity import LN10, Perplexity, TextSums
 from fstlm.results.segmentation import Brackets, Segmentation
@@ -50,6 +50,7 @@ class Model(ABC):
     tokenization: Tokenization
     details: dict[str, Any]  # how it was trained
 
+    is_one_machine: ClassVar[bool] = True  # whether `machine()` gives it; a mixture is a sum of several
     is_normalised: ClassVar[bool] = True  # whether the scores are those of a distribution over sentences
 
     def __repr__(self) -> str:
@@ -159,6 +160,14 @@ class Model(ABC):
     @abstractmethod
     def machine(self) -> Machine:
         """The model as one lexicon and one grammar, to export."""
+
+    @property
+    def is_word_ngram(self) -> bool:
+        return self.is_one_machine and self.machine().is_word_ngram
+
+    def tag_names(self) -> Vocabulary | None:
+        """The tags that `machine().tags` numbers."""
+        return None
 
     def guide(self) -> Model:
         """The model whose machine finds the candidates in a lattice."""

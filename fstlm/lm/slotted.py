@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fstlm.automata.machine import Machine
 from fstlm.automata.slot_sources import SlotSources, read_slots_from
 from fstlm.automata.slots import Slot, SlotMachine
-from fstlm.automata.wordlevel import Machine
 from fstlm.lm.cascade_model import CascadeModel
 from fstlm.lm.context import Context
 from fstlm.lm.model import Model
@@ -116,7 +116,7 @@ class SlottedModel(CascadeModel):
         return tuple(slot.over(self.vocabulary) for slot in self.slots)
 
     def machine(self) -> Machine:
-        return Machine(self.cascade, len(self.vocabulary), slots=self._machines)
+        return self.base.machine()._replace(words=len(self.vocabulary), slots=self._machines)
 
     def start(self) -> Context:
         return _SlottedContext(self.vocabulary, self.tokenization, self._machines, [_Reading(1, self.base.start())])

@@ -12,8 +12,8 @@ import numpy as np
 
 from fstlm.automata.cascade import Cascade
 from fstlm.automata.lexicon import Lexicon
+from fstlm.automata.machine import Machine
 from fstlm.automata.trie import Trie
-from fstlm.automata.wordlevel import Machine
 from fstlm.estimate.guesser import Guesser
 from fstlm.lm.cascade_model import CascadeModel
 from fstlm.lm.model import Parses
@@ -199,6 +199,9 @@ class Tagger(CascadeModel):
 
     def machine(self) -> Machine:
         return Machine(self.cascade, len(self.vocabulary), tags=self.tag_of)
+
+    def tag_names(self) -> Vocabulary:
+        return self.tags
 
     def _members(self) -> Lexicon:
         return self.cascade.lexicon

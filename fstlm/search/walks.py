@@ -10,8 +10,8 @@ import numpy as np
 
 from fstlm.automata.grammar import Grammar
 from fstlm.automata.lexicon import Lexicon
+from fstlm.automata.machine import Machine
 from fstlm.automata.slots import SlotMachine
-from fstlm.automata.wordlevel import Machine
 from fstlm.runtime.arrays import Bools, Floats, Ints, offsets_by, ranges
 from fstlm.runtime.kernels import kernel
 from fstlm.search.compiled import compose
