@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fstlm.estimate.counting import Counts, count_events
-from fstlm.estimate.tally import tally
+from fstlm.estimate.row_sums import sum_rows
 from fstlm.runtime.arrays import Bools, Floats, Ints, ratio, sum_by
 from fstlm.runtime.kernels import kernel
 from fstlm.search.lattice import Edges, Lattice
@@ -28,7 +28,7 @@ class Events(NamedTuple):
     @staticmethod
     def total(parts: Iterable[Events], order: int, labels: int) -> Events:
         """The sum of some parts, with each row once."""
-        return Events(*tally(((part.rows, part.weights) for part in parts), order), labels)
+        return Events(*sum_rows(((part.rows, part.weights) for part in parts), order), labels)
 
     def frequencies(self) -> Floats:
         """How often each label is the one predicted."""
