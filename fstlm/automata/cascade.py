@@ -11,7 +11,7 @@ import numpy as np
 
 from fstlm.automata.grammar import Arcs, Grammar, NgramTable, follow
 from fstlm.automata.lexicon import Lexicon
-from fstlm.automata.trie import home_slot
+from fstlm.automata.trie import home_bucket
 from fstlm.runtime.arrays import Floats, Ints, group
 from fstlm.runtime.errors import FstlmError
 from fstlm.runtime.kernels import kernel, prefetch
@@ -54,7 +54,7 @@ def advance(transitions: Transitions, state: int, unit: int) -> tuple[float, int
 @kernel
 def announce(transitions: Transitions, state: int, unit: int) -> None:
     """Starts to fetch what `advance` will read."""
-    prefetch(transitions.arcs.hashed, home_slot(transitions.arcs.hashed, state & _LOW, unit))
+    prefetch(transitions.arcs.hashed, home_bucket(transitions.arcs.hashed, state & _LOW, unit))
 
 
 @kernel

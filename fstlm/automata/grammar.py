@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fstlm.automata.transducer import Transducer
-from fstlm.automata.trie import NgramTrie, Trie, bisect, hash_table, slot_of
+from fstlm.automata.trie import NgramTrie, Trie, bisect, bucket_of, hash_table
 from fstlm.runtime import piecewise
 from fstlm.runtime.arrays import Array, Floats, Ints, costs_of, inserted, owners_of, sum_by
 from fstlm.runtime.kernels import kernel
@@ -43,9 +43,9 @@ def follow(arcs: Arcs, state: int, label: int) -> tuple[float, int]:
     cost, arc = np.float64(0.0), label
     while state:
         if len(arcs.hashed):
-            slot = slot_of(arcs.hashed, state, label)
-            if arcs.hashed[slot, 2] >= 0:
-                return cost + np.int32(arcs.hashed[slot, 3]).view(np.float32), arcs.hashed[slot, 2]
+            bucket = bucket_of(arcs.hashed, state, label)
+            if arcs.hashed[bucket, 2] >= 0:
+                return cost + np.int32(arcs.hashed[bucket, 3]).view(np.float32), arcs.hashed[bucket, 2]
         else:
             found = bisect(arcs.label, arcs.first[state], arcs.first[state + 1], label)
             if found >= 0:

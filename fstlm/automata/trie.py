@@ -48,33 +48,33 @@ def find(nodes: Ints, wanted: Ints, first: Ints, labels: Ints) -> Ints:
 
 
 @kernel
-def home_slot(table: Ints, node: int, label: int) -> np.int64:
+def home_bucket(table: Ints, node: int, label: int) -> np.int64:
     """The row of a hash table where the search for (node, label) starts."""
     code = (np.uint64(node) << np.uint64(32) | np.uint64(label)) * np.uint64(0x9E3779B97F4A7C15)
     return np.int64(code >> np.uint64(34)) & (len(table) - 1)
 
 
 @kernel
-def slot_of(table: Ints, node: int, label: int) -> np.int64:
+def bucket_of(table: Ints, node: int, label: int) -> np.int64:
     """The row that holds (node, label, child), or the empty row where it would go."""
-    slot = home_slot(table, node, label)
-    while (table[slot, 2] >= 0) & ((table[slot, 0] != node) | (table[slot, 1] != label)):
-        slot = (slot + 1) & (len(table) - 1)
-    return slot
+    bucket = home_bucket(table, node, label)
+    while (table[bucket, 2] >= 0) & ((table[bucket, 0] != node) | (table[bucket, 1] != label)):
+        bucket = (bucket + 1) & (len(table) - 1)
+    return bucket
 
 
 @kernel
 def hashed_child(table: Ints, node: int, label: int) -> int:
     """A child from `Trie.child_table`, or -1."""
-    return table[slot_of(table, node, label), 2]
+    return table[bucket_of(table, node, label), 2]
 
 
 @kernel
 def _fill(table: Ints, parent: Ints, label: Ints, first: int) -> None:
     """Enters each node from `first` in a table of empty rows."""
     for node in range(first, len(parent)):
-        slot = slot_of(table, parent[node], label[node])
-        table[slot, 0], table[slot, 1], table[slot, 2] = parent[node], label[node], node
+        bucket = bucket_of(table, parent[node], label[node])
+        table[bucket, 0], table[bucket, 1], table[bucket, 2] = parent[node], label[node], node
 
 
 def hash_table(parent: Ints, label: Ints, first: int, width: int) -> Ints:
@@ -186,9 +186,9 @@ class Trie:
             nodes = self.parent[nodes]
         return Batch.of_rows(rows)
 
-    def closure(self, marked: Bools, shortest: int = 1) -> Bools:
-        """The marked nodes, all that they link to, and all of length `shortest` or less."""
-        closed = marked.copy()
+    def closure(self, chosen: Bools, shortest: int = 1) -> Bools:
+        """The chosen nodes, all that they link to, and all of length `shortest` or less."""
+        closed = chosen.copy()
         for length in range(self.order, 1, -1):
             for piece in piecewise.pieces(self.bounds[length + 1], self.bounds[length]):
                 for link in self._links():

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fstlm.automata.lexicon import Lexicon
-from fstlm.automata.trie import hashed_child, home_slot
+from fstlm.automata.trie import hashed_child, home_bucket
 from fstlm.runtime.arrays import Floats, Ints
 from fstlm.runtime.kernels import kernel, prefetch
 from fstlm.search.lattice import Edges, Lattice
@@ -51,7 +51,7 @@ def _scan(tokens: Ints, phrases: _Phrases, lanes: _Lanes, nodes: Ints) -> None:
                 nodes[at] = node if done else 0
                 at += np.uint64(done)
                 lanes.at[lane], lanes.node[lane] = at, node
-                prefetch(table, home_slot(table, node, tokens[min(at, np.uint64(len(tokens) - 1))]))
+                prefetch(table, home_bucket(table, node, tokens[min(at, np.uint64(len(tokens) - 1))]))
                 prefetch(phrases.fallback, node)
 
 

@@ -17,7 +17,7 @@ SLACK = 8
 class FieldTable(NamedTuple):
     """An open-addressing hash table of byte strings, numbered as they come."""
 
-    slots: Ints  # a power of two in size; 1 + a string's number, or 0
+    buckets: Ints  # a power of two in size; 1 + a string's number, or 0
     pool: Bytes  # the strings, each ended by a line feed
     starts: Ints  # where each string starts in the pool
     size: Ints  # one element: how many strings there are
@@ -26,8 +26,8 @@ class FieldTable(NamedTuple):
     def for_text(length: int) -> FieldTable:
         """Room for every field of a text of `length` bytes."""
         most = length // 2 + 1
-        slots = np.zeros(1 << most.bit_length(), np.int32)
-        return FieldTable(slots, np.empty(length + 1, np.uint8), np.zeros(most + 1, np.int32), np.zeros(1, np.int64))
+        buckets = np.zeros(1 << most.bit_length(), np.int32)
+        return FieldTable(buckets, np.empty(length + 1, np.uint8), np.zeros(most + 1, np.int32), np.zeros(1, np.int64))
 
     def strings(self) -> list[str]:
         return self.pool[: self.starts[self.size[0]]].tobytes().decode().split("\n")[:-1]
@@ -84,23 +84,23 @@ def intern(data: Bytes, start: int, table: FieldTable, is_symbol: bool) -> tuple
     while data[stop] > SPACE or (is_symbol and data[stop] != SPACE and data[stop] != TAB and data[stop] != NEWLINE):
         code = (code + np.uint64(data[stop])) * np.uint64(0x9E3779B97F4A7C15)
         stop += 1
-    length, mask = stop - start, len(table.slots) - 1
-    slot = np.int64(code >> np.uint64(32)) & mask
-    while table.slots[slot]:
-        number = table.slots[slot] - 1
+    length, mask = stop - start, len(table.buckets) - 1
+    bucket = np.int64(code >> np.uint64(32)) & mask
+    while table.buckets[bucket]:
+        number = table.buckets[bucket] - 1
         at, same = table.starts[number], 0
         while table.pool[at + same] == data[start + same] and same < length:
             same += 1
         if same == length and table.pool[at + same] == NEWLINE:
             return number, stop
-        slot = (slot + 1) & mask
+        bucket = (bucket + 1) & mask
     number = table.size[0]
     at = table.starts[number]
     for i in range(length):
         table.pool[at + i] = data[start + i]
     table.pool[at + length] = NEWLINE
     table.starts[number + 1] = at + length + 1
-    table.slots[slot] = table.size[0] = number + 1
+    table.buckets[bucket] = table.size[0] = number + 1
     return number, stop
 
 
