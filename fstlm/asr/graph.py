@@ -63,12 +63,12 @@ def _compiled(model: Model, lexicon: PathLike, names: list[str], encoding: str |
         raise error_at(lexicon, None, "pronounces none of the model's words; is their case the same?")
     if missing := [word for word in model.spoken_words() if word not in listed]:
         warn(f"{len(missing)} word(s) are not in {lexicon}, so cannot be recognised: {some_of(missing)}")
-    grammar, words, marks = decoder_grammar(model if model.is_one_machine else approximated(model))
+    grammar, words, disambig = decoder_grammar(model if model.is_one_machine else approximated(model))
     entries = [
         (word, [label_of[token] for token in variant]) for word, variants in listed.items() for variant in variants
     ]
-    spelled = Batch.of(_told_apart([variant for _, variant in entries], len(names) + 1 + len(marks)))
-    passed = np.arange(len(marks))
+    spelled = Batch.of(_told_apart([variant for _, variant in entries], len(names) + 1 + len(disambig)))
+    passed = np.arange(len(disambig))
     reader = _lexicon(
         spelled, model.vocabulary.labels([word for word, _ in entries]), len(names) + 1 + passed, len(words) + passed
     )
@@ -78,26 +78,26 @@ def _compiled(model: Model, lexicon: PathLike, names: list[str], encoding: str |
         raise error_at(lexicon, None, "pronounces too few of the model's words to make a sentence")
     encoder = pywrapfst.EncodeMapper("standard", encode_labels=True, encode_weights=True)
     machine = Transducer.from_openfst(joined.encode(encoder).minimize().decode(encoder))
-    unmarked = replace(machine, ilabel=np.where(machine.ilabel > len(names), 0, machine.ilabel)).to_openfst("standard")
+    plain = replace(machine, ilabel=np.where(machine.ilabel > len(names), 0, machine.ilabel)).to_openfst("standard")
     used = np.unique(spelled.tokens[spelled.tokens <= len(names)])
-    return pywrapfst.compose(_topology(used, label_of[blank]), unmarked.arcsort()), words, grammar.arcs
+    return pywrapfst.compose(_topology(used, label_of[blank]), plain.arcsort()), words, grammar.arcs
 
 
-def _told_apart(variants: list[list[int]], first_mark: int) -> list[list[int]]:
-    """Adds a mark to each pronunciation that another one repeats or continues."""
+def _told_apart(variants: list[list[int]], first_disambig: int) -> list[list[int]]:
+    """Adds a disambiguation symbol to each pronunciation that another one repeats or continues."""
     uses = Counter(map(tuple, variants))
     prefixes = {variant[:length] for variant in uses for length in range(1, len(variant))}
     given, result = Counter[tuple[int, ...]](), []
     for variant in map(tuple, variants):
         result.append(
-            [*variant, first_mark + given[variant]] if uses[variant] > 1 or variant in prefixes else [*variant]
+            [*variant, first_disambig + given[variant]] if uses[variant] > 1 or variant in prefixes else [*variant]
         )
         given[variant] += 1
     return result
 
 
-def _lexicon(spelled: Batch, words: Ints, marks_read: Ints, marks_written: Ints) -> Fst:
-    """A loop of tokens for each word, which its first arc writes, and a loop for each of the grammar's marks."""
+def _lexicon(spelled: Batch, words: Ints, disambig_read: Ints, disambig_written: Ints) -> Fst:
+    """A loop of tokens for each word, which its first arc writes, and a loop for each disambiguation symbol."""
     inner = np.ones(len(spelled.tokens), bool)
     inner[spelled.offsets[:-1]] = False
     source, written = np.cumsum(inner) * inner, np.zeros(len(inner), np.int32)
@@ -105,7 +105,7 @@ def _lexicon(spelled: Batch, words: Ints, marks_read: Ints, marks_written: Ints)
     final = np.append(0, np.full(inner.sum(), np.inf))
     loops = (source, spelled.tokens, written, 0.0, np.append(source[1:], 0))
     return (
-        Transducer.of_arcs(0, final, loops, (0, marks_read, marks_written, 0.0, 0))
+        Transducer.of_arcs(0, final, loops, (0, disambig_read, disambig_written, 0.0, 0))
         .to_openfst("standard")
         .arcsort("olabel")
     )

@@ -115,12 +115,12 @@ def _sections(text: Text, declared: list[int]) -> Iterator[tuple[int, Block]]:
         ):
             piece, line = Block(block.name, line, data), line + data.count(b"\n")
             if number % 2:
-                mark = plainly_spaced(data.decode()).strip().lower()
-                if length >= 0 and mark == "\\end\\":
+                heading = plainly_spaced(data.decode()).strip().lower()
+                if length >= 0 and heading == "\\end\\":
                     return
-                if length >= 0 and (mark != f"\\{length + 1}-grams:" or length == len(declared)):
-                    raise piece.error(0, f"{quoted(mark)} is not the next section that the header lists")
-                length += length >= 0 or mark == "\\data\\"
+                if length >= 0 and (heading != f"\\{length + 1}-grams:" or length == len(declared)):
+                    raise piece.error(0, f"{quoted(heading)} is not the next section that the header lists")
+                length += length >= 0 or heading == "\\data\\"
             elif length > 0:
                 yield length, piece._replace(data=plainly_spaced(data.decode()).encode()) if respaced else piece
             elif length == 0:

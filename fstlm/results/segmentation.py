@@ -49,10 +49,10 @@ class Brackets(NamedTuple):
         return Brackets(lines, opens, closes)
 
     def segmentations(self, spellings: list[str], log10_probabilities: Floats) -> list[Segmentation]:
-        marks, result = zip(self.opens.tolist(), self.closes.tolist(), strict=True), []
+        brackets, result = zip(self.opens.tolist(), self.closes.tolist(), strict=True), []
         for line, score in zip(self.lines.lists(), log10_probabilities.tolist(), strict=True):
             stack: list[list[Any]] = [[]]
-            for token, (opens, closes) in zip(line, marks, strict=False):
+            for token, (opens, closes) in zip(line, brackets, strict=False):
                 stack += [[] for _ in range(opens)]
                 stack[-1].append(spellings[token])
                 for _ in range(closes):

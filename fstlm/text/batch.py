@@ -71,7 +71,7 @@ class Batch(NamedTuple):
         return Batch(self.tokens[ranges(starts, stops)[1]], offsets_of(stops - starts))
 
     def keeping(self, kept: Bools) -> Batch:
-        """Every sequence, with only the tokens that `kept` marks."""
+        """Every sequence, with only the tokens that are `kept`."""
         return Batch(self.tokens[kept], offsets_of(kept)[self.offsets])
 
     def without_empty(self) -> Batch:

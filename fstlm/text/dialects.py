@@ -104,13 +104,13 @@ def has_quoted_cells(lines: list[str], separator: str) -> bool:
     if not any('"' in line for line in lines):
         return False
     cells = [cell.strip(" ") for line in lines for cell in line.split("\t")]
-    marked = [cell for cell in cells if '"' in cell]
-    if not all(map(_QUOTED.fullmatch, marked)) or '" "' in marked:  # The word " may have the tag ".
+    with_quotes = [cell for cell in cells if '"' in cell]
+    if not all(map(_QUOTED.fullmatch, with_quotes)) or '" "' in with_quotes:  # The word " may have the tag ".
         return False
     bare = [cell for cell in cells[len(lines[0].split("\t")) :] if cell and '"' not in cell and not is_number(cell)]
-    if not {cell[1:-1] for cell in marked}.isdisjoint(cell for cell in bare if not separator and "," in cell):
+    if not {cell[1:-1] for cell in with_quotes}.isdisjoint(cell for cell in bare if not separator and "," in cell):
         return False
-    return not bare or all(re.search('[",;]' if separator else '[",; ]', cell[1:-1]) for cell in marked)
+    return not bare or all(re.search('[",;]' if separator else '[",; ]', cell[1:-1]) for cell in with_quotes)
 
 
 def names_columns(cells: list[str], names: Container[str], keyed: bool) -> bool:

@@ -1,4 +1,4 @@
-"""From a file's bytes to UTF-8. What the file marks is believed; a legacy code page is never guessed."""
+"""From a file's bytes to UTF-8. A byte-order mark (BOM) is believed; a legacy code page is never guessed."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from fstlm.runtime.errors import EncodingError, FstlmError, error_at, quoted
 from fstlm.runtime.progress import warn
 from fstlm.runtime.signatures import OPENFST, ZIP
 
-_MARKS = (
+_BOMS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8"),
@@ -19,13 +19,13 @@ _MARKS = (
 _BINARY_KINDS = {ZIP: "a model or another zip file", OPENFST: "an OpenFst file"}
 
 
-class Decoder:
-    """Decodes one file, whose first chunk decides how."""
+class Transcoder:
+    """Turns one file into UTF-8. Its first chunk decides how."""
 
     def __init__(self, name: str, given: str | None) -> None:
         self._name, self._given, self._encoding = name, given, ""
         self._unchecked = False  # whether the file may yet turn out to be UTF-8, against the user's word
-        self._marked = False  # whether it opens with a byte-order mark
+        self._has_bom = False  # whether it opens with a byte-order mark
         self._at_line_start = True
 
     def to_utf8(self, chunk: bytes, line: int) -> bytes:
@@ -34,7 +34,7 @@ class Decoder:
             if kind := _BINARY_KINDS.get(chunk[:4]):
                 raise error_at(self._name, None, f"is {kind}, which does not go here; see the command's --help")
             self._encoding = _encoding_of(chunk, self._given)
-            self._marked = chunk.startswith(tuple(mark for mark, _ in _MARKS))
+            self._has_bom = chunk.startswith(tuple(bom for bom, _ in _BOMS))
             self._decoder = codecs.getincrementaldecoder(self._encoding)()
             self._unchecked = not codecs.lookup(self._encoding).name.startswith("utf")
         try:
@@ -47,10 +47,10 @@ class Decoder:
                 warn(
                     f"{self._name} looks like UTF-8, but --encoding has it read as {self._encoding}; check its accents"
                 )
-        return self._without_marks(data) if self._marked else data
+        return self._without_boms(data) if self._has_bom else data
 
-    def _without_marks(self, data: bytes) -> bytes:
-        """Joining marked files leaves a mark at the start of a line. Anywhere else U+FEFF may be part of a symbol."""
+    def _without_boms(self, data: bytes) -> bytes:
+        """Joining files leaves a BOM at the start of a line. Anywhere else U+FEFF may be part of a symbol."""
         opens_line = self._at_line_start
         if codecs.BOM_UTF8 in data:
             data = re.sub(rb"([\r\n]%s)(?:\xef\xbb\xbf)+" % (b"|^" if opens_line else b""), rb"\1", data)
@@ -77,8 +77,8 @@ def _is_utf8(chunk: bytes) -> bool:
 
 def _encoding_of(head: bytes, given: str | None) -> str:
     """A byte-order mark decides; then the user; then the zero bytes that UTF-16 has in every other place."""
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
+    for bom, encoding in _BOMS:
+        if head.startswith(bom):
             return encoding
     if given is not None:
         try:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from fstlm.runtime.errors import quoted
 from fstlm.runtime.progress import note, warn
 from fstlm.text.dialects import column_name
-from fstlm.text.numerals import decimal_marks, is_number, value_of
+from fstlm.text.numerals import decimal_signs, is_number, value_of
 from fstlm.text.source import fields
 from fstlm.text.tables import IN_MEMORY, Row, Table
 
@@ -137,8 +137,8 @@ def _without_total(table: Table, entries: list[Entry]) -> list[Entry]:
         and entries[-1].text.lower().rstrip(":") in ("", "total", "grand total", "sum")
     ):
         weights = [entry.weight for entry in entries]
-        for mark in decimal_marks(weights):
-            *values, total = (value_of(weight, mark) for weight in weights)
+        for sign in decimal_signs(weights):
+            *values, total = (value_of(weight, sign) for weight in weights)
             if math.isclose(sum(values), total):
                 note(f"{table.name}:{entries[-1].row.number}: the total {quoted(entries[-1].row.line)} is left out")
                 return entries[:-1]
@@ -170,8 +170,8 @@ def with_spaced_counts(table: Table, entries: list[Entry]) -> list[Entry]:
 def _are_counts(table: Table, parted: list[Entry], side: int, has_header: bool) -> bool:
     """Counts that come first must be sorted too, or house numbers would pass for them."""
     row, text, weight = parted[0]
-    marks = decimal_marks([entry.weight for entry in parted])
-    values = [value_of(entry.weight, mark) for mark in marks[:1] for entry in parted]
+    signs = decimal_signs([entry.weight for entry in parted])
+    values = [value_of(entry.weight, sign) for sign in signs[:1] for entry in parted]
     is_list = len({entry.text for entry in parted}) == len(parted) > 1 and min(values, default=0) > 0
     opening = (
         f"{table.name}:{row.number}: every line {'ends' if side else 'opens'} with a number, so {quoted(row.line)}"
@@ -185,20 +185,20 @@ def _are_counts(table: Table, parted: list[Entry], side: int, has_header: bool) 
 
 
 def weights_of(table: Table, entries: list[Entry]) -> list[float]:
-    """1 where there is none, times the count from `uniq -c`. All are read with one decimal mark."""
+    """1 where there is none, times the count from `uniq -c`. All are read with one decimal sign."""
     written = [entry for entry in entries if entry.weight]
-    if not (marks := decimal_marks([entry.weight for entry in written])):
+    if not (signs := decimal_signs([entry.weight for entry in written])):
         row = next((entry.row for entry in written if not is_number(entry.weight)), None)
         if row is not None:
             raise table.error(row, f"{quoted(row.line)} should be a phrase and a weight such as 1.5")
-        row = next(entry.row for entry in written if "." not in decimal_marks([entry.weight]))
+        row = next(entry.row for entry in written if "." not in decimal_signs([entry.weight]))
         raise table.error(row, f"{quoted(row.line)} has a decimal comma, and others a point; write all like 1234.5")
-    mark = marks[0]
+    sign = signs[0]
     doubtful = next((entry for entry in written if "," in entry.weight or "." in entry.weight), None)
-    if len(marks) > 1 and doubtful:
+    if len(signs) > 1 and doubtful:
         has_whole = any(entry.weight.isdigit() for entry in written)
-        mark = "," if table.separator == ";" and ("." in doubtful.weight) == has_whole else "."
+        sign = "," if table.separator == ";" and ("." in doubtful.weight) == has_whole else "."
         if "," in doubtful.weight or table.separator == ";" or (has_whole and table.name != IN_MEMORY):
-            choice = f"{quoted(doubtful.weight)} is read as {value_of(doubtful.weight, mark):g}"
+            choice = f"{quoted(doubtful.weight)} is read as {value_of(doubtful.weight, sign):g}"
             warn(f"{table.name}:{doubtful.row.number}: {choice}; if it is not, write it like 1234 or 1.2340")
-    return [(value_of(entry.weight, mark) if entry.weight else 1.0) * (entry.row.times or 1) for entry in entries]
+    return [(value_of(entry.weight, sign) if entry.weight else 1.0) * (entry.row.times or 1) for entry in entries]

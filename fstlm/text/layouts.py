@@ -12,7 +12,7 @@ from typing import NamedTuple
 from fstlm.runtime.errors import quoted
 from fstlm.text.marks import MARKS
 from fstlm.text.source import MAX_LINE_BYTES, Block, Layout, Text, fields, read_blocks
-from fstlm.text.spelling import BYTE_ORDER_MARK, plainly_spaced
+from fstlm.text.spelling import BOM, plainly_spaced
 
 _SAMPLE_LINES = 60
 _CLEARLY_SLASHED = 5  # tokens
@@ -34,7 +34,7 @@ class Shape(NamedTuple):
 
 def _first_lines(block: Block) -> list[str]:
     """Wide spaces count as blanks only in a line that has no others."""
-    lines = (line.decode().lstrip(BYTE_ORDER_MARK) for line in block.data.split(b"\n", 2000)[:2000])
+    lines = (line.decode().lstrip(BOM) for line in block.data.split(b"\n", 2000)[:2000])
     return [line if len(fields(line)) > 1 else plainly_spaced(line) for line in lines]
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-_GAPS = " \xa0\u2009\u202f'\u2019"  # between thousands, whatever the decimal mark
+_GAPS = " \xa0\u2009\u202f'\u2019"  # between thousands, whatever the decimal sign
 
 
 def _numeral(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -14,7 +14,7 @@ def _numeral(decimal: str, thousands: str) -> re.Pattern[str]:
     return re.compile(rf"[-+]?(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eE][-+]?[0-9]+)?(?:[{_GAPS}]?%)?")
 
 
-_NUMERALS = {".": _numeral(".", ","), ",": _numeral(",", ".")}  # by decimal mark
+_NUMERALS = {".": _numeral(".", ","), ",": _numeral(",", ".")}  # by decimal sign
 _ANY = re.compile("(?=[-+.,0-9])(?:" + "|".join(numeral.pattern for numeral in _NUMERALS.values()) + ")")
 
 
@@ -22,14 +22,14 @@ def is_number(cell: str) -> bool:
     return (cell.isdigit() and cell.isascii()) or _ANY.fullmatch(cell) is not None
 
 
-def decimal_marks(cells: Sequence[str]) -> list[str]:
-    """The marks with which every cell is a number. Both are left if none has a mark, or all are like 1,234."""
+def decimal_signs(cells: Sequence[str]) -> list[str]:
+    """The signs with which every cell is a number. Both are left if none has a sign, or all are like 1,234."""
     distinct = {cell for cell in cells if not (cell.isdigit() and cell.isascii())}
-    return [mark for mark, numeral in _NUMERALS.items() if all(map(numeral.fullmatch, distinct))]
+    return [sign for sign, numeral in _NUMERALS.items() if all(map(numeral.fullmatch, distinct))]
 
 
 def value_of(cell: str, decimal: str) -> float:
-    """`decimal` is one of the cell's `decimal_marks`."""
+    """`decimal` is one of the cell's `decimal_signs`."""
     if cell.isdigit():
         return float(cell)
     digits = re.sub(f"[^-+0-9eE{decimal}]", "", cell).replace(",", ".")

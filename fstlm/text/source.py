@@ -18,7 +18,7 @@ from fstlm.runtime.options import Options, option
 from fstlm.runtime.output import PathLike
 from fstlm.runtime.progress import note, warn
 from fstlm.text.compression import decompressed
-from fstlm.text.encodings import Decoder
+from fstlm.text.encodings import Transcoder
 
 MAX_LINE_BYTES = 64 << 20
 BLOCK_BYTES = 1 << 18
@@ -206,9 +206,9 @@ def _chunks(path: Path, size: int) -> Iterator[tuple[bytes, bool]]:
 
 def _file_blocks(path: Path, encoding: str | None, size: int) -> Iterator[Block]:
     name, line, rest, after_return = _name_of(path), 1, b"", False
-    decoder = Decoder(name, encoding)
+    transcoder = Transcoder(name, encoding)
     for chunk, waits in chain(_chunks(path, size), [(b"", False)]):
-        data = decoder.to_utf8(chunk, line)
+        data = transcoder.to_utf8(chunk, line)
         if after_return:
             data = data.removeprefix(b"\n")
         after_return = data.endswith(b"\r")
@@ -224,5 +224,5 @@ def _file_blocks(path: Path, encoding: str | None, size: int) -> Iterator[Block]
         rest += data[cut:]
         if len(rest) > MAX_LINE_BYTES:
             raise error_at(name, line, f"the line is over {MAX_LINE_BYTES >> 20} MiB; put one sentence on a line")
-    if rest := rest.removesuffix(b"\x1a"):  # the end-of-file mark of DOS
+    if rest := rest.removesuffix(b"\x1a"):  # the end-of-file byte of DOS
         yield Block(name, line, rest + b"\n")

@@ -1,4 +1,4 @@
-"""What in running text is no part of a word's identity: its Unicode normal form, invisible marks, kinds of space."""
+"""What in running text is no part of a word's identity: its Unicode normal form, invisible characters, spaces."""
 
 from __future__ import annotations
 
@@ -7,21 +7,21 @@ import unicodedata
 
 from fstlm.text.batch import Batch
 
-BYTE_ORDER_MARK = "\ufeff"
+BOM = "\ufeff"
 WIDE_SPACES = "\x85\xa0\u1680" + "".join(map(chr, range(0x2000, 0x200C))) + "\u2028\u2029\u202f\u205f\u3000"
 
 _WIDE_SPACE = re.compile(f"[{WIDE_SPACES}]")
-# The soft hyphen, the marks of writing direction, and the byte-order mark. The joiners U+200C and U+200D carry meaning.
+# The soft hyphen, the controls of direction, and the byte-order mark. The joiners U+200C and U+200D carry meaning.
 _INVISIBLE = re.compile("[\xad\u061c\u200e\u200f\u202a-\u202e\u2066-\u2069\ufeff]")
 
 
 def composed(text: str) -> str:
     """In NFC, without the byte-order marks that joining files leaves."""
-    return unicodedata.normalize("NFC", text.replace(BYTE_ORDER_MARK, ""))
+    return unicodedata.normalize("NFC", text.replace(BOM, ""))
 
 
 def normal_form(word: str) -> str:
-    """What equivalent spellings share: NFC, without soft hyphens and direction marks. It may be empty."""
+    """What equivalent spellings share: NFC, without soft hyphens and direction controls. It may be empty."""
     return word if word.isascii() else unicodedata.normalize("NFC", _INVISIBLE.sub("", word))
 
 
@@ -38,11 +38,11 @@ def has_wide_space(text: str) -> bool:
 
 def plainly_spaced(text: str) -> str:
     """With every wide space made an ASCII one, and without byte-order marks."""
-    return text if text.isascii() else _WIDE_SPACE.sub(" ", text.replace(BYTE_ORDER_MARK, ""))
+    return text if text.isascii() else _WIDE_SPACE.sub(" ", text.replace(BOM, ""))
 
 
 def odd_fields(fields: list[str]) -> list[int]:
-    """The indices of the fields that hold a wide space or an invisible mark."""
+    """The indices of the fields that hold a wide space or an invisible character."""
     text = "".join(fields)
     if text.isascii() or not (_WIDE_SPACE.search(text) or _INVISIBLE.search(text)):
         return []
@@ -50,7 +50,7 @@ def odd_fields(fields: list[str]) -> list[int]:
 
 
 def words_in(field: str) -> list[str]:
-    """The parts of a field between its wide spaces. Invisible marks alone are no word."""
+    """The parts of a field between its wide spaces. Invisible characters alone are no word."""
     return [part for part in plainly_spaced(field).split(" ") if normal_form(part)]
 
 

@@ -84,7 +84,7 @@ class Vocabulary:
         return labels
 
     def _equivalent(self, word: str) -> int:
-        """Of several equivalent words the nearest: the one with the same marks, then the one with none."""
+        """The nearest equivalent word: the one with the same invisible characters, then the one with none."""
         form = normal_form(word)
         label = self._labels.get(composed(word)) or self._labels.get(form) or self.aliases.get(form, UNK)
         return label if label >= FIRST_WORD else UNK
