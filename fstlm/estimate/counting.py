@@ -1,7 +1,7 @@
 """The one counter: n-grams of words or units, with whole or fractional counts, one length at a time.
 
-Each part of the text makes a table of the next length, and the tables are added up. So only the extensions of the
-histories that were kept are ever held. If the text is on disk, so are the tables.
+Each part of the text counts its n-grams of the next length, and those counts are added up. So only the extensions of
+the histories that were kept are ever held. If the text is on disk, so are the counts.
 """
 
 from __future__ import annotations
@@ -15,15 +15,15 @@ from typing import NamedTuple
 import numpy as np
 
 from fstlm.automata.trie import MAX_NODES, NgramTrie, Trie
-from fstlm.estimate.parts import CountedPart, EventsPart, Part, TextPart, extended, extended_backwards
-from fstlm.estimate.tables import Mapper, Table, add_up
+from fstlm.estimate.parts import CountedPart, EventsPart, Extension, Part, TextPart, extended, extended_backwards
+from fstlm.estimate.sorted_counts import Mapper, SortedCounts, add_up
 from fstlm.runtime import piecewise
 from fstlm.runtime.arrays import Array, Bools, Floats, Ints, sum_by
 from fstlm.runtime.errors import FstlmError
 from fstlm.runtime.parallel import shard_map, thread_map
 from fstlm.runtime.progress import track
 from fstlm.runtime.settings import settings
-from fstlm.runtime.spill import Scratch, Stored
+from fstlm.runtime.spill import Scratch
 from fstlm.text.corpus import SHARD_TOKENS, Corpus, resident_tokens
 from fstlm.text.vocabulary import BOS, EOS
 
@@ -43,7 +43,7 @@ class Counts(NamedTuple):
 
 
 Selector = Callable[[Counts], Bools]
-"""Given the counts so far, marks the n-grams of the last level that become histories."""
+"""Given the counts so far, chooses the n-grams of the last level that become histories."""
 
 
 def frequent(least: float, most: int | None = None) -> Selector:
@@ -75,11 +75,11 @@ class _Plan(NamedTuple):
     mapped: Mapper
     rows: int  # in one task of adding up
     on_disk: bool
-    extend: Callable[..., list[Stored]] = extended
+    extend: Callable[..., Extension] = extended
 
 
 def _shards_a_part(shards: int) -> int:
-    """Adding up reads a share of each part's table for each range, and there are about as many ranges as parts."""
+    """Adding up reads a share of each part's counts for each range, and there are about as many ranges as parts."""
     return max(_SHARDS_A_PART, math.isqrt(shards))
 
 
@@ -131,29 +131,32 @@ def _count(
         scratches = [*scratches[-1:], Scratch()]  # A length reads the files of the one before.
         folder, grows = scratches[-1].folder if plan.on_disk else None, select and select(counts)
         extend = partial(plan.extend, grows=grows, first=counts.trie.bounds[-2], labels=labels, folder=folder)
-        found = list(plan.mapped(extend, parts))
+        extensions: list[Extension] = list(plan.mapped(extend, parts))
         parts = []
-        ranges, placements = add_up([Table(*each[:3]) for each in found], least, plan.rows, folder, plan.mapped)
-        if not any(table.keys.size for table in ranges):
+        ranges, placements = add_up([each.counts for each in extensions], least, plan.rows, folder, plan.mapped)
+        if not any(added.keys.size for added in ranges):
             break
-        parts = [CountedPart(each[3:], placement) for each, placement in zip(found, placements, strict=True)]
-        del found
+        parts = [
+            CountedPart(each.row, each.carried, placement)
+            for each, placement in zip(extensions, placements, strict=True)
+        ]
+        del extensions
         counts = _with_level(counts, ranges)
         del ranges
     return counts
 
 
-def _with_level(counts: Counts, ranges: list[Table]) -> Counts:
+def _with_level(counts: Counts, ranges: list[SortedCounts]) -> Counts:
     trie = counts.trie
-    size = len(trie) + sum(table.keys.size for table in ranges)
+    size = len(trie) + sum(added.keys.size for added in ranges)
     if size > MAX_NODES:
         raise FstlmError(f"the text has over {MAX_NODES:,} n-grams; lower --order, or use 'train xgram --max-ngrams'")
 
-    def longer(shorter: Array, column: Callable[[Table], Array]) -> Array:
+    def longer(shorter: Array, column: Callable[[SortedCounts], Array]) -> Array:
         return piecewise.joined(chain([shorter], map(column, ranges)), size, shorter.dtype)
 
-    parent = longer(trie.parent, lambda table: table.keys.load() // trie.labels)
-    label = longer(trie.label, lambda table: table.keys.load() % trie.labels)
-    suffix = longer(trie.suffix, lambda table: table.suffix.load())
-    frequency = longer(counts.frequency, lambda table: table.frequency.load())
+    parent = longer(trie.parent, lambda added: added.keys.load() // trie.labels)
+    label = longer(trie.label, lambda added: added.keys.load() % trie.labels)
+    suffix = longer(trie.suffix, lambda added: added.suffix.load())
+    frequency = longer(counts.frequency, lambda added: added.frequency.load())
     return Counts(NgramTrie(parent, label, (*trie.bounds, size), suffix), frequency)

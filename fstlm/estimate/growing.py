@@ -38,7 +38,7 @@ class _Judge:
         self._probability, self._history = np.ones(1), np.zeros(1, np.int32)  # of each n-gram of the last level
 
     def __call__(self, counts: Counts) -> Bools:
-        """Judges the histories of the last level's n-grams, and marks the n-grams of those that pass."""
+        """Judges the histories of the last level's n-grams, and chooses the n-grams of those that pass."""
         trie, nodes = counts.trie, counts.trie.level(counts.trie.order)
         level = Levels(counts, counts.frequency, trie.order).whole()
         if trie.order == 1:
