@@ -8,11 +8,12 @@ from fstlm.automata.cascade import Cascade
 from fstlm.automata.grammar import Grammar
 from fstlm.estimate import pruning
 from fstlm.estimate.counting import Counts, count_ngrams, frequent
-from fstlm.estimate.merging import divergences, merge_states
+from fstlm.estimate.merging import after_frequent, merge_rare, merge_similar
 from fstlm.estimate.smoothing import Smoothing
 from fstlm.lm.cascade_model import CascadeModel
 from fstlm.runtime.arguments import checked
 from fstlm.runtime.options import MAX_ORDER, option
+from fstlm.runtime.settings import settings
 from fstlm.text.corpus import Corpus
 from fstlm.text.source import TextLike
 from fstlm.training.ngram import ORDERS, estimate
@@ -45,22 +46,21 @@ def train_xgram(text: TextLike, options: XgramOptions | None = None, dev: TextLi
     counts = candidates(training.corpus, options)
     table = estimate(counts, options.smoothing, training.dev, quiet=True)
     if options.min_divergence:
-        kept = counts.trie.closure(divergences(table) >= options.min_divergence, shortest=0)
-        counts = counts.subset(kept[counts.trie.parent])
+        counts, table = merge_similar(counts, table, options.min_divergence)
         if options.smoothing == "kneser-ney":  # Its lower orders depend on which histories remain.
             table = estimate(counts, options.smoothing, training.dev, quiet=True)
-        else:
-            grammar = Grammar.of(table)
-            table = merge_states(grammar, kept[grammar.history]).table()
     table = pruning.prune(table, options.max_ngrams, frequency=counts.frequency)
     return training.model("xgram", options, Cascade.of_words(Grammar.of(table)))
 
 
 def candidates(corpus: Corpus, options: XgramOptions) -> Counts:
-    """The counts after every history that may be kept. Under a size, rare ones are not even counted."""
-    if options.max_ngrams is None:
-        return count_ngrams(corpus, options.order or MAX_ORDER, frequent(options.min_count or 1))
-    order = options.order or ORDERS[options.unit]
-    most = max(options.max_ngrams, _FEWEST_CANDIDATES)
-    least = options.min_count or (1 if corpus.tokens <= most else 2)
-    return count_ngrams(corpus, order, frequent(least, most))
+    """The counts after the histories that are frequent enough. Under a size, only the most frequent are counted."""
+    order, least, most = options.order or MAX_ORDER, options.min_count or 1, None
+    if options.max_ngrams is not None:
+        order, most = options.order or ORDERS[options.unit], max(options.max_ngrams, _FEWEST_CANDIDATES)
+        least = options.min_count or (1 if corpus.tokens <= most else 2)
+    if settings().engine == "compiled" or least == 1:  # What would be merged is not counted in the first place.
+        return count_ngrams(corpus, order, frequent(least, most))
+    # With no limit, the whole automaton would grow as the square of a sentence's length.
+    unmerged = frequent(1, most) if options.order or most else after_frequent(least)
+    return merge_rare(count_ngrams(corpus, order, unmerged), least)

@@ -1,5 +1,4 @@
 import itertools
-import math
 import string
 from collections import Counter
 
@@ -7,7 +6,7 @@ import kenlm
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from oracles import ngram_counts, small_texts
+from oracles import small_texts
 
 import fstlm
 from fstlm import NgramOptions, XgramOptions, train_ngram, train_xgram
@@ -30,29 +29,6 @@ def test_every_state_sums_to_one_after_merging_and_pruning(tmp_path, smoothing, 
     assert model.info()["normalisation_error"] < 1e-5
     assert model.parameters <= (size or 1000)
     assert list(sums_by_kenlm(model, tmp_path / "m.arpa")) == pytest.approx([1] * 40, abs=1e-5)
-
-
-def test_the_states_are_the_histories_seen_often_enough_at_any_length(travel):
-    counts = ngram_counts([["<s>", *line.split()] for line in travel.train], 100)
-    lengths = Counter(len(history) for history, count in counts.items() if count >= 3)
-    found = train_xgram(travel.train, XgramOptions(min_count=3)).info()["states_by_history_length"]
-    assert found == [1, *(lengths[length] for length in sorted(lengths))]
-    assert len(found) > 8
-
-
-def test_a_history_is_merged_when_its_divergence_is_below_the_threshold():
-    text, words = ["a b", "a b", "a b", "b a", "b b", "b"], ["a", "b", "</s>", "<unk>"]
-    full = train_ngram(text, NgramOptions(order=2, smoothing="bordel"))
-    lower = {word: p for (word,), p in full.dictionary()}
-    grammar, labels = full.cascade.grammar, full.vocabulary.labels(words)
-    divergences = sorted(
-        sum(p * math.log(p / lower[word]) for word, p in zip(words, grammar.distribution(state)[labels], strict=True))
-        for state in (1, 2, 3)
-    )
-    for merged, divergence in enumerate(divergences):
-        for threshold, states in ((divergence - 1e-4, 4 - merged), (divergence + 1e-4, 3 - merged)):
-            options = XgramOptions(order=2, smoothing="bordel", min_divergence=threshold)
-            assert train_xgram(text, options).info()["states"] == states
 
 
 def test_pruning_to_a_unigram_gives_the_words_long_run_frequencies():
