@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -68,15 +68,3 @@ class SlotMachine:
         fst, arcs = self.machine, np.empty(len(states), np.int64)
         _arcs_for(np.asarray(states, np.int32), np.asarray(words, np.int32), fst.first, fst.ilabel, arcs)
         return np.where(arcs < 0, -1, fst.target[arcs]), fst.weight[arcs].astype(np.float64)
-
-
-def with_slots_replaced(words: Transducer, slots: tuple[SlotMachine, ...], first_mark: int | None) -> Transducer:
-    """OpenFst's `replace`. With marks, entering slot i reads `first_mark + 1 + i`, and leaving `first_mark`."""
-    import pywrapfst
-
-    ilabel, root = words.ilabel.copy(), int(max(slot.machine.ilabel.max() for slot in slots) + words.olabel.max() + 1)
-    for number, slot in enumerate(slots):
-        ilabel[words.olabel == slot.token] = 0 if first_mark is None else first_mark + 1 + number
-    pairs = [(root, replace(words, ilabel=ilabel).to_openfst()), *((s.token, s.machine.to_openfst()) for s in slots)]
-    leaving = "neither" if first_mark is None else "input"
-    return Transducer.from_openfst(pywrapfst.replace(pairs, "input", leaving, return_label=first_mark or 0).arcsort())

@@ -13,7 +13,7 @@ from typing import Any, BinaryIO, Literal, TypeAlias
 import numpy as np
 
 from fstlm.runtime import piecewise
-from fstlm.runtime.arrays import Array, Floats, Ints, inserted, offsets_by, offsets_of, owners_of
+from fstlm.runtime.arrays import Array, Bools, Floats, Ints, inserted, offsets_by, offsets_of, owners_of
 from fstlm.runtime.errors import error_at
 from fstlm.runtime.output import PathLike
 from fstlm.runtime.signatures import OPENFST
@@ -114,6 +114,34 @@ class Transducer:
     def source(self) -> Ints:
         """The state that each arc leaves."""
         return owners_of(self.first)
+
+    def keeping(self, kept: Bools) -> Transducer:
+        """With only some of the arcs."""
+        if kept.all():
+            return self
+        columns = (column[kept] for column in (self.ilabel, self.olabel, self.weight, self.target))
+        return Transducer(self.start, self.final, offsets_of(kept)[self.first], *columns)
+
+    def possible(self) -> Transducer:
+        """Without the arcs of infinite cost."""
+        return self.keeping(np.isfinite(self.weight))
+
+    def sorted(self) -> Transducer:
+        """On input labels."""
+        return self.of_arcs(self.start, self.final, (self.source, self.ilabel, self.olabel, self.weight, self.target))
+
+    def closed_with(self, label: int) -> Transducer:
+        """Every path writes `label` last, on an arc with no input."""
+        ends, final = np.flatnonzero(np.isfinite(self.final)), np.append(np.full(self.states, np.inf), 0)
+        arcs = (self.source, self.ilabel, self.olabel, self.weight, self.target)
+        return self.of_arcs(self.start, final, arcs, (ends, 0, label, self.final[ends], self.states))
+
+    def composed(self, other: Transducer, arc_type: ArcType = "log") -> Transducer:
+        """This ∘ other, by OpenFst: with no dead ends, and sorted on input."""
+        import pywrapfst
+
+        left, right = self.to_openfst(arc_type).arcsort("olabel"), other.to_openfst(arc_type).arcsort("ilabel")
+        return Transducer.from_openfst(pywrapfst.compose(left, right).arcsort("ilabel"))
 
     def to_bytes(self, arc_type: ArcType = "log", symbols: Sequence[Sequence[str]] = ()) -> bytes:
         """A `const` FST. `symbols` is empty, or holds the input and the output symbols in order of label."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fstlm.automata.grammar import Grammar
-from fstlm.formats.symbols import symbols_of
+from fstlm.automata.symbols import symbols_of
 from fstlm.runtime.arrays import Bytes, Floats, Ints
 from fstlm.runtime.kernels import kernel
 from fstlm.runtime.output import PathLike

@@ -7,13 +7,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from fstlm.automata.wordlevel import Backoff
+from fstlm.automata.backoff import Backoff
 from fstlm.combining.approximation import approximated, prune
 from fstlm.formats.arpa_reader import read_arpa
 from fstlm.formats.arpa_writer import write_arpa
 from fstlm.formats.kaldi import export_kaldi
 from fstlm.formats.modelfile import read_model, write_model
 from fstlm.formats.openfst import export_openfst
+from fstlm.lm.fsts import Output
 from fstlm.lm.model import Model
 from fstlm.runtime.arguments import checked
 from fstlm.runtime.errors import FstlmError, error_at
@@ -64,7 +65,10 @@ class ExportOptions(Encoded):
     format: Literal["openfst", "kaldi", "k2", "arpa"] | None = option(
         None, "The kind of file; k2 is kaldi as text. [default: arpa for .arpa, k2 for .txt, else openfst]"
     )
-    backoff: Backoff | None = option(None, "How openfst holds back-off arcs. [default: expand if that is small]")
+    backoff: Backoff | None = option(
+        None, "How openfst holds back-off arcs. [default: expand if that is small, else split, else epsilon]"
+    )
+    writes: Output | None = option(None, "What openfst writes. [default: tags for a tagger, else words]")
     words: Path | None = option(None, "For kaldi and k2: number the words by this words.txt.")
     max_order: int | None = option(None, "First fit a word n-gram model of this order to the model.", 1)
     max_ngrams: int | None = option(None, "First fit a word n-gram model of this size to the model.", 1)
@@ -83,6 +87,8 @@ def _export(model: Model, path: PathLike, options: ExportOptions) -> None:
     check_writable(path)
     if options.backoff is not None and form != "openfst":
         raise FstlmError("--backoff goes with --format openfst")
+    if options.writes is not None and form != "openfst":
+        raise FstlmError("--writes goes with --format openfst")
     if options.words is not None and form not in ("kaldi", "k2"):
         raise FstlmError("--words goes with --format kaldi or k2")
     if form == "arpa" and model.is_one_machine and model.machine().slots:
@@ -91,6 +97,8 @@ def _export(model: Model, path: PathLike, options: ExportOptions) -> None:
         _warn_if_named_compressed(path, "an FST")
     if form == "openfst" and options.format is None and options.backoff is None:
         note(f"writing {path} for OpenFst, with log arcs; for a decoder give --format kaldi, k2 or arpa")
+    if form == "openfst" and not model.is_one_machine:
+        warn("the FST is not exact: it is an n-gram model fitted to the mixture; Model.compose is exact")
     if not model.is_one_machine or (form == "arpa" and not model.is_word_ngram):
         model = approximated(model, options.max_ngrams, options.max_order)
     elif options.max_order or options.max_ngrams:
@@ -100,7 +108,7 @@ def _export(model: Model, path: PathLike, options: ExportOptions) -> None:
             note("an ARPA file keeps neither --unit nor --lowercase, so its user must prepare text the same way")
         write_arpa(model.machine().cascade.grammar, model.vocabulary, path)
     elif form == "openfst":
-        export_openfst(model, path, options.backoff)
+        export_openfst(model, path, options.backoff, options.writes)
     else:
         table = None if options.words is None else Text(options.words, options.encoding)
         export_kaldi(model, path, table, as_text=form == "k2")

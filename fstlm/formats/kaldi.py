@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fstlm.automata.symbols import symbols_of
 from fstlm.automata.transducer import Transducer
 from fstlm.automata.wordlevel import word_machine
-from fstlm.formats.symbols import spelled_as_in, symbols_of
+from fstlm.formats.symbols import spelled_as_in
 from fstlm.lm.model import Model
 from fstlm.runtime.arrays import Ints
 from fstlm.runtime.errors import error_at, some_of
@@ -33,7 +34,7 @@ class DecoderGrammar(NamedTuple):
 def decoder_grammar(model: Model) -> DecoderGrammar:
     """Kaldi keeps #1, #2... for its lexicon, and wants a grammar's further symbols not to be numbers."""
     words = symbols_of(model.vocabulary, "Kaldi", f"<eps>|{DISAMBIGUATION}")
-    machine = word_machine(model.machine()._replace(tags=None), False, True, model.tokenization.eos)
+    machine = word_machine(model.machine(), "epsilon", disambiguate=True)
     return DecoderGrammar(
         machine, words, ["#0", *(f"#g{n}" for n in range(1, machine.ilabel.max(initial=0) + 1 - len(words)))]
     )

@@ -1,25 +1,10 @@
-"""A model's words as the symbols of another toolkit's file."""
+"""Matching a model's words to another toolkit's symbol table."""
 
 from __future__ import annotations
 
-import re
 from collections.abc import Collection
 
-from fstlm.runtime.errors import FstlmError, quoted
 from fstlm.text.vocabulary import FIRST_WORD, Vocabulary
-
-
-def symbols_of(vocabulary: Vocabulary, form: str, reserved: str = "<eps>") -> list[str]:
-    """The symbol of each label. A word that matches `reserved`, which `form` keeps for itself, is refused.
-
-    No such format can hold a space or a tab, which only a character model has: they are `<space>` and `<U+0009>`.
-    A model that has the space gets such names for all its white space. Any other word is written as it is.
-    """
-    clash = re.compile(reserved).fullmatch
-    for word in filter(clash, vocabulary.words[FIRST_WORD:]):
-        raise FstlmError(f"the word {quoted(word)} is a reserved symbol in {form}; respell it in the training text")
-    spaced = vocabulary.has_exactly(" ")
-    return [_visible(word) if len(word) == 1 and (spaced or word in "\t\r") else word for word in vocabulary.words]
 
 
 def spelled_as_in(table: Collection[str], words: list[str]) -> list[str]:
@@ -33,9 +18,3 @@ def spelled_as_in(table: Collection[str], words: list[str]) -> list[str]:
             result[index] = free.words[label]
             taken.add(label)
     return result
-
-
-def _visible(character: str) -> str:
-    if character == " ":
-        return "<space>"
-    return f"<U+{ord(character):04X}>" if character.isspace() or character < " " else character
