@@ -10,7 +10,7 @@ from typing import TypeAlias
 import numpy as np
 
 from fstlm.automata.transducer import Transducer
-from fstlm.runtime.arrays import Floats, Ints, offsets_by, ranges
+from fstlm.runtime.arrays import Array, Floats, Ints, offsets_by, ranges
 from fstlm.runtime.errors import FstlmError
 
 # A state is a row of int64, in which zeros at the end mean nothing.
@@ -33,7 +33,8 @@ def product(fst: Transducer, start: Ints, step: Step, end: Callable[[Ints], Floa
         keys = pairs.view(f"S{pairs.itemsize * pairs.shape[1]}").ravel().tolist()
         return np.fromiter(map(numbers.__getitem__, keys), np.int32, len(keys))
 
-    frontier, finals, rounds, arcs = np.append(fst.start, start).astype(np.int64)[None], [], [], 0
+    rounds: list[tuple[Array, ...]] = []  # the arcs that each round of the search finds
+    frontier, finals, arcs = np.append(fst.start, start).astype(np.int64)[None], [], 0
     numbered(frontier)
     while len(frontier):
         here, states, known = frontier[:, 0], frontier[:, 1:], len(numbers)

@@ -9,8 +9,8 @@ from zoo import MACHINES, RECIPES, TEST, model_of
 import fstlm
 from fstlm.automata import product
 from fstlm.lm import fsts
-from fstlm.lm.fsts import compose, to_fst
 
+compose, to_fst = fstlm.Model.compose, fstlm.Model.to_fst
 EXACT = [kind for kind in RECIPES if "hierarchical" not in kind]
 
 
@@ -100,6 +100,12 @@ def test_splitting_leaves_each_sentence_one_path_with_its_score(train, test, ord
         assert -float(weight) / math.log(10) == pytest.approx(expected, abs=1e-4)
 
 
+def test_the_default_fst_of_a_real_trigram_is_exact(corpora):
+    model = fstlm.train_ngram(corpora / "atis/train.txt", fstlm.NgramOptions(order=3))
+    lines = (corpora / "atis/dev.txt").read_text().splitlines()[:100]
+    assert scores_by(to_fst(model), lines) == pytest.approx(list(model.score(lines)), abs=1e-4)
+
+
 def test_the_default_is_split_when_expanding_is_large_and_then_epsilon(monkeypatch, caplog):
     model = model_of("ngram")
     monkeypatch.setattr(fsts, "_MOST_EXPANDED_ARCS", 0)
@@ -113,7 +119,7 @@ def test_the_default_is_split_when_expanding_is_large_and_then_epsilon(monkeypat
 def test_a_cyclic_transducer_keeps_its_labels_and_weights(kind):
     model = model_of(kind)
     piece = pynini.cross("1", "to ") + pynini.accep("", 0.5) | pynini.cross("22", "boston ")
-    rules = pynini.arcmap(piece.closure(0, 3) if kind == "mixture" else piece.closure(), map_type="to_log")
+    rules = pynini.arcmap(piece.closure(), map_type="to_log")
     before, weighted = rules.copy(), compose(model, rules)
     expected = next(model.score(["to boston to"])) - 1 / math.log(10)
     assert score(text("1221") @ weighted @ text("to boston to ")) == pytest.approx(expected, abs=1e-4)
