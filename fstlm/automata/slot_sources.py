@@ -1,38 +1,34 @@
-"""Where a slot's members come from: a weighted list, an OpenFst file, or one of the grammars in `fstlm.grammars`."""
+"""Where a slot's members come from: a weighted list, an FST or its file, or one of the grammars in `fstlm.grammars`."""
 
 from __future__ import annotations
 
-import math
 import os
 import re
-from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from itertools import islice
 from typing import TypeAlias
 
 import numpy as np
 
+from fstlm.automata.acceptors import WordAcceptor
 from fstlm.automata.slots import Slot
 from fstlm.automata.transducer import Fst, Transducer, read_openfst_file
 from fstlm.automata.trie import Trie
 from fstlm.runtime.arrays import costs_of, sum_by
-from fstlm.runtime.errors import FstlmError, error_at, quoted
+from fstlm.runtime.errors import FstlmError, quoted
 from fstlm.runtime.output import PathLike
 from fstlm.runtime.signatures import OPENFST, begins_with
 from fstlm.text.batch import Batch
 from fstlm.text.lists import checked_phrases, read_weighted_phrases, running_words
 from fstlm.text.sentences import Tokenization
-from fstlm.text.source import Text, fields
+from fstlm.text.source import Text, is_fst
 from fstlm.text.spelling import composed
 from fstlm.text.vocabulary import Vocabulary
 
-SlotSources: TypeAlias = Mapping[str, PathLike | Mapping[str, float] | Iterable[str]]
-
-_MOST_STRINGS = 1_000_000
+SlotSources: TypeAlias = Mapping[str, PathLike | Mapping[str, float] | Iterable[str] | Fst]
 
 
 def read_slots_from(sources: SlotSources, tokenization: Tokenization, encoding: str | None) -> list[Slot]:
-    """A source is a path, the name of a built-in grammar after `@`, the lines of a list, or members' weights."""
+    """A source is an FST, a path, a built-in grammar's name after `@`, the lines of a list, or members' weights."""
     if not isinstance(sources, Mapping) or not all(isinstance(name, str) for name in sources):
         raise FstlmError("slots are a mapping from each slot's name to its members, such as {'city': ['boston']}")
     if sources and (tokenization.unit != "word" or tokenization.tagged):
@@ -42,17 +38,20 @@ def read_slots_from(sources: SlotSources, tokenization: Tokenization, encoding: 
         name = tokenization.forms([composed(name.removeprefix("$"))])[0]
         if not re.fullmatch(r"[\w.-]+", name):
             raise FstlmError(f"a slot's name is letters, digits, '_', '.' and '-', not {quoted(name)}")
-        if isinstance(source, str) and source.startswith("@") and not os.path.exists(source):
-            acceptor = _of_symbols(*_built_in(source[1:]), tokenization)
+        if is_fst(source):
+            acceptor = _of_fst(source, f"the slot {name}", tokenization)
+        elif isinstance(source, str) and source.startswith("@") and not os.path.exists(source):
+            fst, symbols = _built_in(source[1:])
+            acceptor = _of_fst(fst, source, tokenization, symbols)
         elif isinstance(source, str | os.PathLike) and begins_with(source, OPENFST):
-            acceptor = _of_file(source, tokenization)
+            acceptor = _of_fst(read_openfst_file(source), os.fspath(source), tokenization)
         elif isinstance(source, Mapping):
             acceptor = _of_phrases(checked_phrases(source, f"the slot {name}"), tokenization)
         elif isinstance(source, os.PathLike | Iterable) and not isinstance(source, bytes):
             headers = (name, f"{name}s", f"{name.removesuffix('y')}ies", f"{name} name")
             acceptor = _of_phrases(read_weighted_phrases(Text(source, encoding), headers), tokenization)
         else:
-            kinds = "a path, a @grammar, a list of phrases, or a mapping of phrases to weights"
+            kinds = "a path, an FST, a @grammar, a list of phrases, or a mapping of phrases to weights"
             raise FstlmError(f"the slot {name} takes {kinds}, not {type(source).__name__}")
         slots.append(slot := Slot.of(name, *acceptor))
         try:
@@ -82,34 +81,8 @@ def _of_phrases(phrases: Mapping[str, float], tokenization: Tokenization) -> tup
     return words, Transducer.of_arcs(0, final, arcs).to_openfst("log64")
 
 
-def _of_symbols(fst: Fst, symbols: Mapping[int, str], tokenization: Tokenization) -> tuple[Vocabulary, Fst]:
-    """The input side of a machine over words."""
-    machine = Transducer.from_openfst(fst)
-    used, index = np.unique(machine.ilabel, return_inverse=True)
-    forms = tokenization.forms([symbols[label] if label else "<s>" for label in used.tolist()])
-    words = Vocabulary()
-    words.add(forms)
-    labels = np.where(used == 0, 0, words.labels(forms))[index]
-    arcs = (machine.source, labels, labels, machine.weight, machine.target)
-    return words, Transducer.of_arcs(machine.start, machine.final, arcs).to_openfst("log64")
-
-
-def _of_file(path: PathLike, tokenization: Tokenization) -> tuple[Vocabulary, Fst]:
-    """With input symbols, its labels are words. Without, they are the bytes of text, as Pynini compiles it."""
-    import pynini
-
-    fst = pynini.Fst.from_pywrapfst(read_openfst_file(path))
-    if not fst.connect().num_states() or fst.properties(pynini.CYCLIC, True) == pynini.CYCLIC:
-        raise error_at(path, None, "must have some paths and no cycle")
-    if fst.input_symbols() is not None:
-        symbols = dict(fst.input_symbols())
-        if any(fields(symbol) != [symbol] for symbol in symbols.values()):
-            raise error_at(path, None, "has a symbol that is not one word")
-        return _of_symbols(fst, symbols, tokenization)
-    phrases: defaultdict[str, float] = defaultdict(float)
-    paths = list(islice(pynini.arcmap(fst.project("input"), map_type="to_std").paths().items(), _MOST_STRINGS + 1))
-    for text, _, weight in paths:
-        phrases[text] += math.exp(-float(weight))
-    if len(paths) > _MOST_STRINGS or not all(map(running_words, phrases)):
-        raise error_at(path, None, f"has an empty string, or over {_MOST_STRINGS:,}; give it word labels and symbols")
-    return _of_phrases(phrases, tokenization)
+def _of_fst(
+    fst: Fst, name: str, tokenization: Tokenization, symbols: Mapping[int, str] | None = None
+) -> tuple[Vocabulary, Fst]:
+    words, machine = WordAcceptor.of(fst, name, tokenization, symbols)
+    return words, machine.to_openfst("log64")

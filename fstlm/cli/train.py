@@ -59,7 +59,10 @@ def multigram(output: OutputPath, options: fstlm.MultigramOptions, reading: Read
 def ngram(
     output: OutputPath, options: fstlm.NgramOptions, reading: Reading, text: TextPaths = None, dev: Dev = None
 ) -> None:
-    """With --classes, an n-gram of word classes; with --dev too, the two interpolated."""
+    """TEXT may be a grammar: an acyclic OpenFst file, or templates.
+
+    With --classes, an n-gram of word classes; with --dev too, the two interpolated.
+    """
     is_ngram = not (options.classes or options.slots)
     produce(output, lambda: fstlm.train_ngram(reading.text(text), options, reading.optional(dev)), is_ngram)
 

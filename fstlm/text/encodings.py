@@ -16,6 +16,7 @@ _BOMS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_FST_USES = "'train ngram' and --slot take one such file, by its name and not compressed"
 _BINARY_KINDS = {ZIP: "a model or another zip file", OPENFST: "an OpenFst file"}
 
 
@@ -32,7 +33,8 @@ class Transcoder:
         """`line` is the one that the chunk starts in. An empty chunk ends the file."""
         if not self._encoding:
             if kind := _BINARY_KINDS.get(chunk[:4]):
-                raise error_at(self._name, None, f"is {kind}, which does not go here; see the command's --help")
+                cure = _FST_USES if chunk.startswith(OPENFST) else "see the command's --help"
+                raise error_at(self._name, None, f"is {kind}, which does not go here; {cure}")
             self._encoding = _encoding_of(chunk, self._given)
             self._has_bom = chunk.startswith(tuple(bom for bom, _ in _BOMS))
             self._decoder = codecs.getincrementaldecoder(self._encoding)()

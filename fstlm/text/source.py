@@ -56,6 +56,8 @@ class Text:
         source: Any = self.source
         if isinstance(source, str | os.PathLike):
             _path(source)
+        elif is_fst(source):
+            raise FstlmError("an FST does not go here: only train_ngram trains on one, and a slot may be one")
         elif (
             isinstance(source, bytes | bytearray | memoryview | Mapping)
             or hasattr(source, "columns")  # A table would give the names of its columns.
@@ -94,6 +96,11 @@ class Block(NamedTuple):
     def error(self, index: SupportsInt, cause: str) -> FstlmError:
         """An error at this block's line `index`, counted from 0."""
         return error_at(self.name, self.line + int(index), cause)
+
+
+def is_fst(source: object) -> bool:
+    """Whether it is a machine of Pynini or pywrapfst, found without importing them."""
+    return hasattr(source, "arc_type") and hasattr(source, "write_to_string")
 
 
 def read_blocks(text: TextLike, size: int = BLOCK_BYTES) -> Iterator[Block]:

@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 from fstlm.automata.cascade import Cascade
 from fstlm.automata.grammar import Grammar, NgramTable
+from fstlm.automata.transducer import Fst
 from fstlm.estimate.counting import Counts, count_ngrams, frequent
 from fstlm.estimate.smoothing import SMOOTHERS, Smoothing, smooth
 from fstlm.estimate.tuning import tuned_kneser_ney
 from fstlm.lm.cascade_model import CascadeModel
 from fstlm.runtime.arguments import checked
+from fstlm.runtime.errors import FstlmError
 from fstlm.runtime.options import MAX_ORDER, option
 from fstlm.runtime.progress import note
 from fstlm.text.batch import Batch
 from fstlm.text.corpus import Corpus
-from fstlm.text.source import TextLike
+from fstlm.text.source import Text, TextLike
 from fstlm.training.classes import ClassOptions, with_classes, word_classes
+from fstlm.training.grammars import SentenceGrammar, warn_of_templates
 from fstlm.training.text import Training
 
 ORDERS = {"word": 6, "char": 20}  # of a model that is asked for by size; the kenlm module loads no more than 6
@@ -26,6 +30,11 @@ ORDERS = {"word": 6, "char": 20}  # of a model that is asked for by size; the ke
 class NgramOptions(ClassOptions):
     order: int = option(3, "The length of the longest n-grams.", 1, MAX_ORDER)
     smoothing: Smoothing = option("kneser-ney", "How unseen n-grams get their probability.")
+    templates: bool = option(False, "Each line is a template, such as: turn (on | off) the $device")
+
+    def recorded(self) -> dict[str, Any]:
+        """Without `templates`: a grammar gives the same model as its sentences."""
+        return {name: value for name, value in super().recorded().items() if name != "templates"}
 
 
 def estimate(counts: Counts, smoothing: Smoothing, held_out: Batch | None, quiet: bool = False) -> NgramTable:
@@ -38,13 +47,21 @@ def estimate(counts: Counts, smoothing: Smoothing, held_out: Batch | None, quiet
 
 
 @checked
-def train_ngram(text: TextLike, options: NgramOptions | None = None, dev: TextLike | None = None) -> CascadeModel:
+def train_ngram(text: TextLike | Fst, options: NgramOptions | None = None, dev: TextLike | None = None) -> CascadeModel:
     """An n-gram model of words, or of their classes.
 
+    `text` may be a grammar: an acyclic FST, its file, or with `options.templates` lines of templates.
     With `dev`, Kneser-Ney's discounts are tuned on that text, and a class model is interpolated with the word model.
     """
     options = options or NgramOptions()
+    if (grammar := SentenceGrammar.of(text, options.templates)) is not None:
+        if options.classes is not None:
+            raise FstlmError("--classes needs a text, not a grammar; in a grammar, write a class as a $slot")
+        training, counts = grammar.counted(options, options.order, dev)
+        table = estimate(counts, options.smoothing, training.dev)
+        return training.model("ngram", options, Cascade.of_words(Grammar.of(table)))
     training = Training.read(text, options, dev)
+    warn_of_templates(training, Text.of(text).name)
     corpus, held_out = training.corpus, training.dev
 
     def of_words() -> Cascade:

@@ -14,6 +14,7 @@ from fstlm.automata.slot_sources import SlotSources, read_slots_from
 from fstlm.automata.slots import Slot
 from fstlm.lm.cascade_model import CascadeModel
 from fstlm.lm.slotted import SlottedModel, with_slot_words
+from fstlm.runtime.arrays import Floats
 from fstlm.runtime.errors import FstlmError, error_at, some_of
 from fstlm.runtime.options import Options, option
 from fstlm.runtime.progress import note, warn
@@ -42,6 +43,12 @@ class TextOptions(Options):
     vocab_size: int | None = option(None, "Know only this many words, the most frequent.", 1)
     vocab_min_count: int | None = option(None, "Know only the words seen at least this often.", 1)
 
+    def tokenization(self, eos: bool = True) -> Tokenization:
+        if self.tags and self.unit == "char":
+            raise FstlmError("--tags and --unit char exclude each other")
+        tagged: Literal["tags"] | None = "tags" if self.tags else None
+        return Tokenization(unit=self.unit, lowercase=self.lowercase, eos=eos, tagged=tagged, tagset=self.tagset)
+
 
 class Training(NamedTuple):
     """A training text, ready to count, and a dev text if there is one."""
@@ -54,32 +61,20 @@ class Training(NamedTuple):
 
     @staticmethod
     def read(text: TextLike, options: TextOptions, dev: TextLike | None = None, eos: bool = True) -> Training:
-        if options.tags and options.unit == "char":
-            raise FstlmError("--tags and --unit char exclude each other")
-        tokenization = Tokenization(
-            unit=options.unit,
-            lowercase=options.lowercase,
-            eos=eos,
-            tagged="tags" if options.tags else None,
-            tagset=options.tagset,
-        )
-        encoding, vocabulary = Text.of(text).encoding, Vocabulary()
-        slots = tuple(read_slots_from({} if options.slots is None else options.slots, tokenization, encoding))
-        listed = None if options.vocab is None else tokenization.forms(read_word_list(Text(options.vocab, encoding)))
+        tokenization, vocabulary = options.tokenization(eos), Vocabulary()
+        slots, listed = read_lists(options, tokenization, Text.of(text).encoding)
         corpus = read_corpus(text, tokenization, vocabulary, grow=True)
         unmarked = _unmarked(slots, vocabulary, Text.of(text).name)
         vocabulary = with_slot_words(vocabulary, slots)
         vocabulary.add(listed or [])
-        held_out = None if dev is None else Batch.join(read_corpus(dev, tokenization, vocabulary, grow=False).batches())
+        held_out = read_held_out(dev, tokenization, vocabulary)
         corpus = replace(corpus, labels=len(vocabulary))
         if unmarked:
             replaced = partial(with_slot_tokens, slots=[slot.over(vocabulary) for slot in unmarked])
             corpus = Corpus.of(corpus.map(replaced), len(vocabulary))
             held_out = None if held_out is None else replaced(held_out)
-        if listed:
-            _check_coverage([*listed, *(slot.token for slot in slots)], vocabulary, corpus, str(options.vocab))
         if slots or listed or options.vocab_size or options.vocab_min_count:
-            chosen = Vocabulary([*_chosen_words(vocabulary, corpus, listed, options), *(slot.token for slot in slots)])
+            chosen = chosen_vocabulary(vocabulary, corpus.frequencies(), listed, slots, options)
             labels, vocabulary = chosen.labels(vocabulary.words), chosen
             corpus = corpus.relabelled(labels, len(chosen))
             held_out = None if held_out is None else held_out.relabelled(labels)
@@ -90,6 +85,28 @@ class Training(NamedTuple):
         return SlottedModel.of(base, self.slots)
 
 
+def read_lists(
+    options: TextOptions, tokenization: Tokenization, encoding: str | None
+) -> tuple[tuple[Slot, ...], list[str] | None]:
+    """The slots, and the words of `--vocab`."""
+    slots = tuple(read_slots_from({} if options.slots is None else options.slots, tokenization, encoding))
+    return slots, None if options.vocab is None else tokenization.forms(read_word_list(Text(options.vocab, encoding)))
+
+
+def read_held_out(dev: TextLike | None, tokenization: Tokenization, vocabulary: Vocabulary) -> Batch | None:
+    return None if dev is None else Batch.join(read_corpus(dev, tokenization, vocabulary, grow=False).batches())
+
+
+def chosen_vocabulary(
+    vocabulary: Vocabulary, frequency: Floats, listed: list[str] | None, slots: tuple[Slot, ...], options: TextOptions
+) -> Vocabulary:
+    """The words that the model is to know, given how often each of `vocabulary` occurs."""
+    tokens = [slot.token for slot in slots]
+    if listed:
+        _check_coverage([*listed, *tokens], vocabulary, frequency.copy(), str(options.vocab))
+    return Vocabulary([*_chosen_words(vocabulary, frequency, listed, options), *tokens])
+
+
 def _unmarked(slots: tuple[Slot, ...], seen: Vocabulary, name: str) -> list[Slot]:
     """The slots whose members must be found in the text. One that has a slot's token has marked them all itself."""
     for slot in slots:
@@ -98,9 +115,8 @@ def _unmarked(slots: tuple[Slot, ...], seen: Vocabulary, name: str) -> list[Slot
     return [slot for slot in slots if slot.token not in seen]
 
 
-def _check_coverage(listed: list[str], vocabulary: Vocabulary, corpus: Corpus, name: str) -> None:
+def _check_coverage(listed: list[str], vocabulary: Vocabulary, frequency: Floats, name: str) -> None:
     """A word list that leaves the text all or nearly all `<unk>` is the wrong list, or in another case or form."""
-    frequency = corpus.frequencies()
     frequency[:FIRST_WORD] = 0
     covered, total = frequency[np.unique(vocabulary.labels(listed))].sum(), frequency.sum()
     if covered >= _LEAST_COVERAGE * total:
@@ -115,9 +131,10 @@ def _check_coverage(listed: list[str], vocabulary: Vocabulary, corpus: Corpus, n
     warn(f"{name} covers only {covered / total:.1%} of the text, and the rest is trained as <unk>: {samples}")
 
 
-def _chosen_words(vocabulary: Vocabulary, corpus: Corpus, listed: list[str] | None, options: TextOptions) -> list[str]:
+def _chosen_words(
+    vocabulary: Vocabulary, frequency: Floats, listed: list[str] | None, options: TextOptions
+) -> list[str]:
     """Of the listed words, or else of those in the corpus, the ones that are frequent enough."""
-    frequency = corpus.frequencies()
     labels = np.flatnonzero(frequency)
     if listed is not None:  # Two spellings of a word may have one label.
         labels = np.array(list(dict.fromkeys(vocabulary.labels(listed).tolist())))
