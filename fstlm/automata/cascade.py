@@ -11,6 +11,7 @@ import numpy as np
 
 from fstlm.automata.grammar import Arcs, Grammar, NgramTable, follow
 from fstlm.automata.lexicon import Lexicon
+from fstlm.automata.pushing import pushed
 from fstlm.automata.trie import home_bucket
 from fstlm.runtime.arrays import Floats, Ints, group
 from fstlm.runtime.errors import FstlmError
@@ -79,7 +80,6 @@ class Cascade:
     lexicon: Lexicon
     grammar: Grammar
     partner: Partner | None = None
-    opening: bool = True  # whether a search starts after <s>, or with no history
 
     @staticmethod
     def of_words(grammar: Grammar) -> Cascade:
@@ -87,8 +87,6 @@ class Cascade:
 
     @property
     def start(self) -> int:
-        if not self.opening:
-            return 0
         return self.grammar.start | (self.partner.grammar.start << _HALF if self.partner else 0)
 
     @property
@@ -109,6 +107,26 @@ class Cascade:
     def transitions(self) -> Transitions:
         partner = self.partner or Partner(self.grammar, np.zeros(0, np.int32), np.zeros(0, np.float32), 0.0)
         return Transitions(self.grammar.arcs, partner.grammar.arcs, partner.class_of, partner.cost, partner.weight)
+
+    @cached_property
+    def begun(self) -> tuple[Arcs, ...]:
+        """If there are phrases, the arcs from `pushing` for the grammar, and for any partner."""
+        lexicon, partner = self.lexicon, self.partner
+        if lexicon.trie.order == 1:
+            return ()
+        if partner is None:
+            return (pushed(lexicon, self.grammar),)
+        classes = lexicon.writing(partner.class_of[lexicon.unit], lexicon.cost + partner.cost[lexicon.unit])
+        return pushed(lexicon, self.grammar), pushed(classes, partner.grammar)
+
+    @property
+    def begun_transitions(self) -> Transitions:
+        """`advance` over these takes a node of the lexicon's trie, and gives the cost of going on beyond it."""
+        if not self.begun:
+            return self.transitions
+        nodes = np.arange(len(self.lexicon.trie) if self.partner else 0, dtype=np.int32)
+        free = np.zeros(len(nodes), np.float32)
+        return Transitions(self.begun[0], self.begun[-1], nodes, free, self.transitions.weight)
 
     @cached_property
     def entry_costs(self) -> Floats:
@@ -153,7 +171,7 @@ class Cascade:
             if len(states) * len(units) > MAX_EXPANDED_ARCS:
                 raise FstlmError(
                     f"expanding the back-off arcs takes over {MAX_EXPANDED_ARCS:,} arcs; "
-                    "search with --engine compiled, and export with --backoff epsilon"
+                    "search with --engine compiled, and export with --backoff split"
                 )
             cost, target = self.step(np.repeat(frontier, len(units)), np.tile(units, len(frontier)))
             costs.append(cost)

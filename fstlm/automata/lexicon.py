@@ -57,9 +57,13 @@ class Lexicon:
         return offsets_by(self.node, len(self.trie)).astype(np.int32)
 
     @cached_property
+    def is_map(self) -> bool:
+        """Whether it has one entry for each word, and no other."""
+        return len(self) == self.words and np.array_equal(self.node, np.arange(self.words))
+
+    @cached_property
     def is_identity(self) -> bool:
-        own = np.arange(self.words)
-        return np.array_equal(self.node, own) and np.array_equal(self.unit, own) and not self.cost.any()
+        return self.is_map and np.array_equal(self.unit, self.node) and not self.cost.any()
 
     @cached_property
     def longer_entries(self) -> tuple[Batch, Ints]:

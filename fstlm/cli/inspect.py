@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from itertools import count
 from pathlib import Path
 from typing import Annotated
 
@@ -12,7 +11,6 @@ import fstlm
 from fstlm.cli.declare import AsJson, Loading, ModelPath, OutputPath
 from fstlm.cli.printing import emit, emit_json, emit_record
 from fstlm.formats.dot import to_dot, write_drawing
-from fstlm.text.vocabulary import FIRST_WORD
 
 
 def info(model: ModelPath, loading: Loading, as_json: AsJson = False) -> None:
@@ -45,8 +43,7 @@ def classes(
         emit_json([[{"phrase": phrase, "probability": p} for phrase, p in members] for members in found])
     else:
         rows = (" ".join(f"[{join(phrase)}]" for phrase, _ in members) for members in found)
-        names = loaded.unit_names()[FIRST_WORD:] if isinstance(loaded, fstlm.Tagger) else count(1)
-        emit("".join(f"{name}\t{row}\n" for name, row in zip(names, rows, strict=False)))
+        emit("".join(f"{name}\t{row}\n" for name, row in zip(loaded.class_names(), rows, strict=False)))
 
 
 def export(model: ModelPath, loading: Loading, output: OutputPath, options: fstlm.ExportOptions) -> None:

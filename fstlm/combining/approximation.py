@@ -7,7 +7,6 @@ probability that the model gives its last word after the others. Pruning then fi
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -19,9 +18,8 @@ from fstlm.estimate import pruning
 from fstlm.estimate.counting import count_ngrams, frequent
 from fstlm.estimate.smoothing import SMOOTHERS, smooth
 from fstlm.lm.cascade_model import CascadeModel
-from fstlm.lm.mixture import Mixture
+from fstlm.lm.midway import midway_automaton
 from fstlm.lm.model import Model
-from fstlm.lm.slotted import SlottedModel
 from fstlm.runtime.arguments import checked
 from fstlm.runtime.arrays import Floats, Ints
 from fstlm.runtime.errors import FstlmError
@@ -50,18 +48,17 @@ def _generated(model: Model, tokens: int) -> Corpus:
     return Corpus.of(track(thread_map(each, range(1, pieces + 1)), "generating", pieces), len(model.vocabulary))
 
 
-def _listed_ngrams(model: Model, top: Model) -> Iterator[Batch]:
-    """The longest n-grams of the word n-gram models within a model, in the labels of `top`."""
-    if isinstance(model, Mixture):
-        for component in model.components:
-            yield from _listed_ngrams(component, top)
-    elif type(model) is CascadeModel and model.cascade.lexicon.is_identity:
-        trie = model.cascade.grammar.trie()
-        yield trie.sequences(trie.leaves).relabelled(top.vocabulary.labels(model.vocabulary.words))
+def _listed_ngrams(model: Model) -> Iterator[Batch]:
+    """The longest n-grams of the word n-gram models within a model."""
+    for leaf in model.leaves():
+        if (machine := leaf.machine()).cascade.lexicon.is_identity and not machine.slots:
+            trie = machine.cascade.grammar.trie()
+            yield trie.sequences(trie.leaves).relabelled(model.vocabulary.labels(leaf.vocabulary.words))
 
 
 def _probabilities(model: Model, trie: NgramTrie) -> Floats:
     """For each n-gram, that of its last word after the others, with nothing known of what came before them."""
+    whole, midway = model.automaton, midway_automaton(model.automaton)
 
     def of_leaves(leaves: Ints) -> tuple[Ints, Floats]:
         ngrams = trie.sequences(leaves)
@@ -70,11 +67,12 @@ def _probabilities(model: Model, trie: NgramTrie) -> Floats:
             nodes[(ngrams.offsets[1:] - 1 - back)[leaves > 0]] = leaves[leaves > 0]
             leaves = trie.parent[leaves]
         opens = np.repeat(ngrams.tokens[ngrams.offsets[:-1]] == BOS, ngrams.lengths)
-        for opening in (False, True):
+        for opening, automaton, start in ((False, midway, midway.blank), (True, whole, whole.start)):
             scored = (opens == opening) & (ngrams.tokens != BOS)
-            cost[scored] = model.word_costs(ngrams.keeping(scored).without_empty(), opening)
+            cost[scored] = automaton.costs(ngrams.keeping(scored).without_empty(), start, by_word=True)
         return nodes, np.exp(-cost)
 
+    _ = whole.arrays, midway.arrays  # made once, before the threads start
     leaves, probability = trie.leaves, np.zeros(len(trie))
     batches = np.array_split(leaves, len(leaves) // _NGRAMS_A_BATCH + 1)
     for nodes, found in track(thread_map(of_leaves, batches), "approximating", len(batches)):
@@ -82,21 +80,12 @@ def _probabilities(model: Model, trie: NgramTrie) -> Floats:
     return probability
 
 
-def _without_slots(model: Model) -> Model:
-    """Slots are scored a word at a time, too slowly for this. A 4-gram of their model's text stands in."""
-    if isinstance(model, Mixture):
-        return replace(model, components=tuple(map(_without_slots, model.components)))
-    if isinstance(model, SlottedModel):
-        return CascadeModel("ngram", model.vocabulary, model.tokenization, {}, Cascade.of_words(first_pass(model, 4)))
-    return model
-
-
 def _teacher(model: Model, size: int, order: int) -> NgramTable:
     text = _generated(model, _TOKENS_AN_NGRAM * size)
     if not model.is_normalised:  # Its machine is a distribution, which only its text can show.
         return smooth(count_ngrams(text, order, frequent(2)), SMOOTHERS["kneser-ney"], quiet=True)
     counts = count_ngrams(text, order, frequent(3), least=2)
-    ngrams = Batch.join([counts.trie.sequences(counts.trie.leaves), *_listed_ngrams(model, model)])
+    ngrams = Batch.join([counts.trie.sequences(counts.trie.leaves), *_listed_ngrams(model)])
     trie = NgramTrie.on(Trie.of_sequences(ngrams, len(model.vocabulary))[0])
     trie = trie.subset(trie.depth <= order)
     return NgramTable.normalised(trie, _probabilities(model, trie))
@@ -113,10 +102,9 @@ def prune(model: Model, max_ngrams: int | None = None, max_order: int | None = N
     }
     for name, value in limits.items():
         check_range(name, value, 1, MAX_ORDER if name == "max_order" else None)
-    if isinstance(model, SlottedModel):
-        base = prune(model.base, max_ngrams, max_order)
-        assert isinstance(base, CascadeModel)
-        return SlottedModel.of(base, model.slots)
+    base, slots = model.unfilled()
+    if slots:
+        return prune(base, max_ngrams, max_order).filled(slots)
     if not model.tokenization.eos:
         raise FstlmError("a model with no </s> is no distribution over sentences, so no n-gram model stands in for it")
     pruning.check_room(len(model.vocabulary), max_ngrams)
@@ -126,7 +114,7 @@ def prune(model: Model, max_ngrams: int | None = None, max_order: int | None = N
         teacher = model.machine().cascade.grammar.table()
     else:
         max_ngrams = max_ngrams or max(model.parameters, 2 * len(model.vocabulary))
-        teacher = _teacher(_without_slots(model), max_ngrams, max_order or ORDERS[model.tokenization.unit])
+        teacher = _teacher(model, max_ngrams, max_order or ORDERS[model.tokenization.unit])
     grammar = Grammar.of(pruning.prune(teacher, max_ngrams, max_order))
     details = {"pruned_from": model.kind} | {name: int(value) for name, value in limits.items()}
     return CascadeModel("xgram", model.vocabulary, model.tokenization, details, Cascade.of_words(grammar))

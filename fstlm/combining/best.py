@@ -16,7 +16,6 @@ from fstlm.estimate.pruning import check_room
 from fstlm.lm.cascade_model import CascadeModel
 from fstlm.lm.mixture import fitted
 from fstlm.lm.model import Model
-from fstlm.lm.slotted import SlottedModel
 from fstlm.models.bimultigram import BimultigramOptions, learn_phrases
 from fstlm.runtime.arguments import checked
 from fstlm.runtime.errors import FstlmError
@@ -103,7 +102,7 @@ def train_best(text: TextLike, options: BestOptions | None = None, dev: TextLike
     if options.max_ngrams is not None:
         chosen = _sized(chosen, words, options.max_ngrams, training.dev)
     chosen = replace(chosen, details=options.recorded() | {"chosen": list(parts)})
-    return SlottedModel.of(chosen, training.slots) if isinstance(chosen, CascadeModel) else chosen
+    return chosen.filled(training.slots) if training.slots else chosen
 
 
 def _components(training: Training, order: int) -> dict[str, Model]:

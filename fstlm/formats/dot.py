@@ -9,7 +9,6 @@ from pathlib import Path
 
 import numpy as np
 
-from fstlm.lm.cascade_model import CascadeModel
 from fstlm.lm.model import Model
 from fstlm.runtime.errors import FstlmError
 from fstlm.runtime.output import PathLike, atomic_output
@@ -25,9 +24,7 @@ def _label(text: str) -> str:
 
 def to_dot(model: Model, max_arcs: int) -> str:
     """States are named by their history, arcs by unit and probability; back-off arcs are dashed."""
-    if not isinstance(model, CascadeModel):
-        raise FstlmError(f"a {model.kind} model has no single grammar to draw")
-    grammar, names = model.cascade.single_grammar(), model.unit_names()
+    grammar, names = model.drawn_grammar()
     if (size := grammar.ngrams + grammar.states - 1) > max_arcs:
         raise FstlmError(f"the model has {size:,} arcs, too many to read in a drawing; prune it, or raise --max-arcs")
     arcs, lines = grammar.arcs, ["digraph grammar {", "rankdir=LR;", "node [shape=ellipse];"]

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from fstlm.automata.cascade import Cascade
+from fstlm.automata.grammar import Grammar
 from fstlm.automata.lexicon import Lexicon
 from fstlm.automata.machine import Machine
-from fstlm.estimate.marginals import marginalised
-from fstlm.lm.context import CascadeContext, Context
+from fstlm.automata.slots import Slot
 from fstlm.lm.model import Listed, Model, Parses
 from fstlm.runtime.arrays import Floats
+from fstlm.runtime.settings import settings
 from fstlm.search.choosers import Chooser
 from fstlm.search.engine import search
 from fstlm.search.generate import generate
@@ -54,7 +55,7 @@ class CascadeModel(Model):
             return lexicon.writing(partner.class_of, partner.cost)
         return lexicon if "classes" in self.details or lexicon.cost.any() else None
 
-    def unit_names(self) -> list[str]:
+    def _unit_names(self) -> list[str]:
         """A name for each label of the grammar: its phrase, if it has just one."""
         lexicon, words, join = self.cascade.lexicon, self.vocabulary.words, self.tokenization.separator.join
         names = [f"class {unit - FIRST_WORD + 1}" for unit in range(self.cascade.grammar.labels)]
@@ -66,30 +67,32 @@ class CascadeModel(Model):
     def machine(self) -> Machine:
         return Machine(self.cascade, len(self.vocabulary), eos=self.tokenization.eos)
 
-    def start(self) -> Context:
-        return CascadeContext(self.vocabulary, self.tokenization, self.cascade, {(self.cascade.start, 0): 1.0})
+    def word_costs(self, batch: Batch) -> Floats:
+        return word_costs(batch, self.cascade) if settings().engine == "openfst" else super().word_costs(batch)
 
-    def word_costs(self, batch: Batch, opening: bool = True) -> Floats:
-        return word_costs(batch, self.cascade if opening else self._midway)
+    def filled(self, slots: Sequence[Slot]) -> Model:
+        from fstlm.lm.slotted import SlottedModel  # which is a subclass of this one
 
-    @cached_property
-    def _midway(self) -> Cascade:
-        """For n-grams cut out of their sentence. A short history of words may hide a long one of classes."""
-        lexicon, grammar, partner = self.cascade.lexicon, self.cascade.grammar, self.cascade.partner
-        partner = partner and partner._replace(grammar=marginalised(partner.grammar))
-        return Cascade(lexicon, grammar if lexicon.is_identity else marginalised(grammar), partner, opening=False)
+        return SlottedModel.of(self, slots)
+
+    def drawn_grammar(self) -> tuple[Grammar, list[str]]:
+        return self.cascade.single_grammar(), self._unit_names()
 
     def has_one_path(self) -> bool:
-        lexicon = self.cascade.lexicon
-        return len(lexicon) == len(lexicon.trie) == len(self.vocabulary) and not self.machine().slots
+        return self.automaton.is_deterministic
 
     def _search(self, batch: Batch) -> Lattice:
         return search(batch, self.cascade)
 
     def costs(self, batch: Batch) -> Floats:
+        """Where words have several readings, a lattice of the whole batch is quicker than steps."""
+        if self.automaton.is_deterministic and settings().engine == "compiled":
+            return super().costs(batch)
         return self._search(batch).total_costs()
 
     def costs_and_best(self, batch: Batch) -> tuple[Floats, Floats]:
+        if self.automaton.is_deterministic:
+            return super().costs_and_best(batch)
         lattice = self._search(batch)
         return lattice.total_costs(), lattice.best_paths().cost
 

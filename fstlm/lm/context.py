@@ -2,92 +2,98 @@
 
 from __future__ import annotations
 
-import unicodedata
-from abc import ABC, abstractmethod
-from collections import defaultdict
-from dataclasses import dataclass, replace
-from functools import cached_property
+import ctypes
+import math
+from typing import Any
 
 import numpy as np
 
-from fstlm.automata.cascade import Cascade
 from fstlm.runtime.arguments import check_type
-from fstlm.runtime.arrays import Floats, ratio, sum_by
+from fstlm.runtime.arrays import Ints
 from fstlm.runtime.errors import FstlmError, quoted
-from fstlm.search.prefixes import Beginnings
+from fstlm.runtime.kernels import kernel
+from fstlm.search.automaton import Automaton
+from fstlm.search.stepping import WORD, step
 from fstlm.text.sentences import Tokenization
+from fstlm.text.source import fields
+from fstlm.text.spelling import composed
 from fstlm.text.vocabulary import BOS, EPSILON, RESERVED, Vocabulary
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Context(ABC):
-    """The words of a sentence so far. It never changes, so hypotheses may share it."""
+@kernel
+def _step_one(model: Any, state: Ints, word: int, new: Ints) -> int:
+    """Writes the word's cost, as a float, and then the next state. Returns where that ends."""
+    cost, end = step(model, state, 0, word, WORD, new, 1)
+    new[0] = np.float64(cost).view(np.int64)
+    return end
 
-    _vocabulary: Vocabulary
-    _tokenization: Tokenization
 
-    def __repr__(self) -> str:
-        return "<fstlm context>"
+class Speller:
+    """An automaton that is asked by spelling, with all that can be prepared done once."""
+
+    def __init__(self, automaton: Automaton, vocabulary: Vocabulary, tokenization: Tokenization) -> None:
+        self.automaton, self.vocabulary, self.tokenization = automaton, vocabulary, tokenization
+        self.known = vocabulary.exact_labels.get
+        self._call = _step_one.bound(automaton.arrays, then=(np.int64, int, np.int64))
+        self._room = ctypes.c_double * (1 + len(automaton.start) * (1 if automaton.is_deterministic else 8))
+
+    def __reduce__(self) -> Any:
+        return Speller, (self.automaton, self.vocabulary, self.tokenization)
+
+    def label(self, word: str) -> int:
+        """Of a word that may be unknown, in another case or spelling, or no word at all."""
+        check_type("word", word, str)
+        if self.tokenization.unit == "char":
+            if len(word := composed(word)) != 1 and word not in RESERVED:
+                raise FstlmError(f"this model reads one character at a time, not {quoted(word)}")
+        elif fields(word) != [word] or "\n" in word:
+            raise FstlmError(f"give one word at a time, not {quoted(word)}")
+        return self.vocabulary.label(self.tokenization.forms([word])[0])
+
+    def step(self, state: bytes, word: str) -> tuple[Any, int]:
+        """The result of `_step_one`, and its end."""
+        label = (self.known(word) if type(word) is str else 0) or self.label(word)
+        while (end := self._call(state, len(state) >> 3, label, new := self._room(), len(new))) < 0:
+            self._room = ctypes.c_double * (4 * len(new))
+        return new, end
+
+
+class Context:
+    """The words of a sentence so far. It never changes, so hypotheses and threads may share it.
+
+    Two contexts of one model are equal if it has the same state in both. They then predict alike from there on.
+    """
+
+    __slots__ = ("_speller", "_state")
+
+    def __init__(self, speller: Speller, state: bytes) -> None:
+        self._speller, self._state = speller, state
 
     def probability(self, word: str) -> float:
         """That `word` comes next. It may be `</s>`; an unknown word has the probability of `<unk>`."""
-        return float(self._distribution[self._label(word)])
-
-    def next_words(self) -> dict[str, float]:
-        """Every word, `</s>` and `<unk>` with its probability. They sum to 1."""
-        pairs = enumerate(zip(self._vocabulary.words, self._distribution.tolist(), strict=True))
-        return dict(pair for label, pair in pairs if label not in (EPSILON, BOS))
+        return math.exp(-self._speller.step(self._state, word)[0][0])
 
     def after(self, word: str) -> Context:
         """The context with one more word."""
-        return self._after(self._label(word))
+        new, end = self._speller.step(self._state, word)
+        return Context(self._speller, bytes(new)[8 : 8 * end])
 
-    def _label(self, word: str) -> int:
-        check_type("word", word, str)
-        if self._tokenization.unit == "char":
-            if len(unicodedata.normalize("NFC", word)) != 1 and word not in RESERVED:
-                raise FstlmError(f"this model reads one character at a time, not {quoted(word)}")
-        elif word not in self._vocabulary and word.split() != [word]:
-            raise FstlmError(f"give one word at a time, not {quoted(word)}")
-        return int(self._vocabulary.labels(self._tokenization.forms([word]))[0])
+    def next_words(self) -> dict[str, float]:
+        """Every word, `</s>` and `<unk>` with its probability. They sum to 1."""
+        words = self._speller.vocabulary.words
+        probabilities = self._speller.automaton.distribution(np.frombuffer(self._state, np.int64)).tolist()
+        return dict(
+            pair for label, pair in enumerate(zip(words, probabilities, strict=True)) if label not in (EPSILON, BOS)
+        )
 
-    @cached_property
-    def _distribution(self) -> Floats:
-        return self._probabilities()
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Context) and self._state == other._state and self._speller is other._speller
 
-    @abstractmethod
-    def _probabilities(self) -> Floats:
-        """For each label."""
+    def __hash__(self) -> int:
+        return hash(self._state)
 
-    @abstractmethod
-    def _after(self, label: int) -> Context: ...
+    def __deepcopy__(self, _: Any) -> Context:
+        return self
 
-
-@dataclass(frozen=True, eq=False, repr=False)
-class CascadeContext(Context):
-    """The forward probabilities of (grammar state, trie node), scaled. Node 0 stands between two phrases."""
-
-    _cascade: Cascade
-    _forward: dict[tuple[int, int], float]
-
-    def _probabilities(self) -> Floats:
-        if not self._forward:
-            return np.zeros(self._cascade.lexicon.words)
-        which, word, probability = Beginnings(*np.array(list(self._forward)).T).completions(self._cascade)
-        mass = sum_by(word, probability * np.array(list(self._forward.values()))[which], self._cascade.lexicon.words)
-        # Only the phrases under way need dividing out. An ARPA file's own sums are left as its scores have them.
-        return mass if self._cascade.is_word_ngram else ratio(mass, mass.sum(keepdims=True))
-
-    def _after(self, label: int) -> Context:
-        lexicon, forward = self._cascade.lexicon, defaultdict[tuple[int, int], float](float)
-        for (state, node), weight in self._forward.items():
-            [child] = lexicon.trie.find(np.array([node]), np.array([label])).tolist()
-            if child > 0:
-                entries = slice(*lexicon.first_entry[child : child + 2])
-                costs, targets = self._cascade.step(np.full(len(lexicon.unit[entries]), state), lexicon.unit[entries])
-                for cost, target in zip(costs + lexicon.cost[entries], targets.tolist(), strict=True):
-                    forward[target, 0] += weight * np.exp(-cost)
-                if lexicon.trie.first_child[child] < lexicon.trie.first_child[child + 1]:
-                    forward[state, child] += weight
-        total = sum(forward.values())
-        return replace(self, _forward={key: weight / total for key, weight in forward.items() if weight > 0})
+    def __repr__(self) -> str:
+        return f"<fstlm context {hash(self) & 0xFFFFFFFF:08x}>"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -10,12 +10,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fstlm.automata.machine import Machine
+from fstlm.automata.slots import Slot
 from fstlm.estimate.interpolation import mixture_weights
-from fstlm.lm.context import Context
+from fstlm.lm.midway import midway_automaton
 from fstlm.lm.model import Listed, Model, Parses
+from fstlm.lm.slotted import check_tokens
 from fstlm.runtime.arguments import checked
 from fstlm.runtime.arrays import Floats, Ints, costs_of, owners_of, sum_by
 from fstlm.runtime.errors import FstlmError
+from fstlm.runtime.settings import settings
+from fstlm.search.automaton import Automaton, Term
 from fstlm.search.choosers import Chooser
 from fstlm.search.lattice import Lattice
 from fstlm.text.batch import Batch
@@ -27,38 +31,19 @@ from fstlm.text.vocabulary import EOS, FIRST_WORD, UNK, Vocabulary
 MAX_COMPONENTS = 64
 
 
-class Part(NamedTuple):
-    """A component as the mixture sees it. The words that it lacks share its `<unk>` equally with `<unk>` itself."""
+class _View(NamedTuple):
+    """How a component reads the mixture's words. Those that it lacks share its `<unk>` equally with `<unk>` itself."""
 
-    model: Model
     labels: Ints  # the component's label for each of the mixture's
     share: Floats  # of that label's probability
 
     @staticmethod
-    def of(model: Model, vocabulary: Vocabulary) -> Part:
+    def of(model: Model, vocabulary: Vocabulary) -> _View:
+        if model.vocabulary is vocabulary:
+            return _View(np.arange(len(vocabulary), dtype=np.int32), np.ones(len(vocabulary)))
         labels = model.vocabulary.labels(vocabulary.words)
         labels[:FIRST_WORD] = np.arange(FIRST_WORD)
-        return Part(model, labels, 1 / np.bincount(labels)[labels])
-
-    def probabilities(self, batch: Batch, opening: bool = True) -> Floats:
-        """Of each token, given those before it."""
-        return np.exp(-self.model.word_costs(batch.relabelled(self.labels), opening)) * self.share[batch.tokens]
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class _MixedContext(Context):
-    _mixture: Mixture
-    _contexts: tuple[Context, ...]
-
-    def _probabilities(self) -> Floats:
-        parts = zip(self._mixture.parts, self._contexts, strict=True)
-        return np.array(self._mixture.weights) @ [
-            context._distribution[part.labels] * part.share for part, context in parts
-        ]
-
-    def _after(self, label: int) -> Context:
-        parts = zip(self._mixture.parts, self._contexts, strict=True)
-        return replace(self, _contexts=tuple(context._after(part.labels[label]) for part, context in parts))
+        return _View(labels, 1 / np.bincount(labels)[labels])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,8 +52,6 @@ class Mixture(Model):
 
     components: tuple[Model, ...]
     weights: tuple[float, ...]
-
-    is_one_machine = False
 
     @staticmethod
     def of(models: Sequence[Model], weights: Sequence[float], details: dict[str, Any] | None = None) -> Mixture:
@@ -89,37 +72,56 @@ class Mixture(Model):
         tokenization: Tokenization = min(
             (model.tokenization for model in models), key=lambda each: each.tagged is not None
         )
-        vocabulary = Vocabulary()
-        for model in models:
-            vocabulary.add_exactly([word for word in model.vocabulary.words[FIRST_WORD:] if word not in vocabulary])
+        vocabulary = models[0].vocabulary
+        if any(model.vocabulary is not vocabulary for model in models):
+            vocabulary = Vocabulary()
+            for model in models:
+                vocabulary.add_exactly([word for word in model.vocabulary.words[FIRST_WORD:] if word not in vocabulary])
         shares = tuple(float(weight) for weight in weights)
         shares = shares if abs(sum(shares) - 1) < 1e-12 else tuple(share / sum(shares) for share in shares)
         return Mixture("mixture", vocabulary, tokenization, details or {}, tuple(models), shares)
 
     @cached_property
-    def parts(self) -> list[Part]:
-        return [Part.of(model, self.vocabulary) for model in self.components]
+    def _views(self) -> list[_View]:
+        return [_View.of(model, self.vocabulary) for model in self.components]
+
+    def _terms(self) -> list[Term]:
+        each = zip(self.components, self.weights, self._views, strict=True)
+        return [term.through(weight, *view) for model, weight, view in each for term in model.automaton.terms]
+
+    def component_probabilities(self, batch: Batch) -> Floats:
+        """Components × tokens: the probability of each token, given those before it."""
+        each = zip(self.components, self._views, strict=True)
+        return np.array([_probabilities(model, view, batch) for model, view in each])
 
     @property
     def parameters(self) -> int:
         return sum(model.parameters for model in self.components)
 
     def dictionary(self) -> list[Listed]:
-        labels = np.arange(len(self.vocabulary), dtype=np.int32)
-        probability = np.exp(-self.word_costs(Batch(labels[1:], labels.astype(np.int64)), opening=False))
+        midway = midway_automaton(self.automaton)
+        probability = midway.distribution(midway.blank)
         order = np.argsort(-probability, kind="stable")[: np.count_nonzero(probability)]
-        return [((self.vocabulary.words[index + 1],), float(probability[index])) for index in order]
+        return [((self.vocabulary.words[label],), float(probability[label])) for label in order]
 
-    def start(self) -> Context:
-        return _MixedContext(
-            self.vocabulary, self.tokenization, self, tuple(model.start() for model in self.components)
-        )
-
-    def word_costs(self, batch: Batch, opening: bool = True) -> Floats:
-        return costs_of(np.array(self.weights) @ [part.probabilities(batch, opening) for part in self.parts])
+    def word_costs(self, batch: Batch) -> Floats:
+        if settings().engine == "openfst":
+            return costs_of(np.array(self.weights) @ self.component_probabilities(batch))
+        return super().word_costs(batch)
 
     def costs(self, batch: Batch) -> Floats:
         return sum_by(owners_of(batch.offsets), self.word_costs(batch), batch.size)
+
+    def leaves(self) -> list[Model]:
+        return [leaf for model in self.components for leaf in model.leaves()]
+
+    def with_leaves(self, change: Callable[[Model], Model]) -> Model:
+        return Mixture.of([model.with_leaves(change) for model in self.components], self.weights, self.details)
+
+    def filled(self, slots: Sequence[Slot]) -> Model:
+        """Each leaf that has a slot's token gets the slot."""
+        check_tokens(self.vocabulary, slots)
+        return self.with_leaves(lambda leaf: leaf.filled([slot for slot in slots if slot.token in leaf.vocabulary]))
 
     def _parse(self, batch: Batch, choose: Chooser) -> Parses:
         chain = Lattice.of_text(batch)
@@ -129,13 +131,10 @@ class Mixture(Model):
     def _generate(self, count: int, max_length: int, random: np.random.Generator) -> Batch:
         sentences: list[list[int]] = [[] for _ in range(count)]
         for words in sentences:
-            context = self.start()
-            while len(words) < max_length:
-                cumulative = np.cumsum(context._distribution)
-                if (word := int(np.searchsorted(cumulative, random.random() * cumulative[-1], "right"))) == EOS:
-                    break
+            state = self.automaton.start
+            while len(words) < max_length and (word := self.automaton.quantile(state, random.random())) != EOS:
                 words.append(word)
-                context = context._after(word)
+                [state] = self.automaton.step(state[None], np.array([word]))[1]
         return Batch.of(sentences)
 
     def generate_roughly(self, count: int, max_length: int, random: np.random.Generator) -> Batch:
@@ -167,12 +166,16 @@ class Mixture(Model):
         return {name: sum(info[name] for info in infos) for name in ("states", "arcs")} | {"components": rows}
 
 
+def _probabilities(model: Model, view: _View, batch: Batch) -> Floats:
+    if settings().engine == "openfst" and not any(term.machine.slots for term in model.automaton.terms):
+        return np.exp(-model.word_costs(batch.relabelled(view.labels))) * view.share[batch.tokens]
+    return np.exp(-Automaton([term.through(1, *view) for term in model.automaton.terms]).costs(batch, by_word=True))
+
+
 def fitted(models: Sequence[Model], held_out: Batch, details: dict[str, Any] | None = None) -> Mixture:
     """With the weights under which the held-out text, in the mixture's labels, is most likely."""
-    parts = Mixture.of(models, [1] * len(models)).parts
-    return Mixture.of(
-        models, mixture_weights(np.array([part.probabilities(held_out) for part in parts])).tolist(), details
-    )
+    probabilities = Mixture.of(models, [1] * len(models)).component_probabilities(held_out)
+    return Mixture.of(models, mixture_weights(probabilities).tolist(), details)
 
 
 @checked

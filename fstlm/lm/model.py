@@ -5,27 +5,35 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
 from itertools import chain
-from typing import Any, ClassVar, NamedTuple, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
+from fstlm.automata.grammar import Grammar
 from fstlm.automata.lexicon import Lexicon
 from fstlm.automata.machine import Machine
-from fstlm.lm.context import Context
+from fstlm.lm.context import Context, Speller
 from fstlm.results.perplexity import LN10, Perplexity, TextSums
 from fstlm.results.segmentation import Brackets, Segmentation
 from fstlm.runtime.arrays import Floats, Ints
 from fstlm.runtime.errors import FstlmError
 from fstlm.runtime.options import check_range
 from fstlm.runtime.progress import track
+from fstlm.search.automaton import Automaton, Term
 from fstlm.search.choosers import Chooser, best_path, n_best_chooser, sampling_chooser
 from fstlm.text.batch import Batch
 from fstlm.text.sentences import Sentences, Tokenization
 from fstlm.text.source import Text, TextLike
 from fstlm.text.vocabulary import FIRST_WORD, UNK, Vocabulary
+
+if TYPE_CHECKING:
+    import pynini
+
+    from fstlm.automata.slots import Slot
 
 R = TypeVar("R")
 
@@ -43,18 +51,24 @@ class Parses(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model(ABC):
-    """A language model. Its methods take a path, a `Text`, or sentences; a blank line is an empty sentence."""
+    """A language model. Its methods take a path, a `Text`, or sentences; a blank line is an empty sentence.
+
+    Only the members that docs/api.md lists are public. Other packages use the rest, `automaton` above all.
+    """
 
     kind: str
     vocabulary: Vocabulary
     tokenization: Tokenization
     details: dict[str, Any]  # how it was trained
 
-    is_one_machine: ClassVar[bool] = True  # whether `machine()` gives it; a mixture is a sum of several
     is_normalised: ClassVar[bool] = True  # whether the scores are those of a distribution over sentences
 
     def __repr__(self) -> str:
         return f"<fstlm {self.kind} model: {len(self.vocabulary) - FIRST_WORD:,} words, {self.parameters:,} parameters>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        """For pickle. What is cached holds addresses of this process."""
+        return {item.name: getattr(self, item.name) for item in fields(self)}
 
     def score(self, text: TextLike) -> Iterator[float]:
         """The log10 probability of each line."""
@@ -89,7 +103,26 @@ class Model(ABC):
 
     def start(self) -> Context:
         """The context at the start of a sentence, from which next-word probabilities follow step by step."""
-        raise self._not_normalised()
+        if not self.is_normalised:
+            raise FstlmError(f"a {self.kind} model has no next-word probabilities; 'fstlm prune' makes one that has")
+        return self._start
+
+    def to_fst(
+        self,
+        output: Literal["words", "phrases", "tags"] = "words",
+        arc_type: Literal["log", "standard"] = "log",
+        backoff: Literal["expand", "split", "phi", "epsilon"] | None = None,
+    ) -> pynini.Fst:
+        """The model as one FST with its symbols, which reads words. If it is not exact, a warning says so."""
+        from fstlm.lm.fsts import to_fst
+
+        return to_fst(self, output, arc_type, backoff)
+
+    def compose(self, fst: pynini.Fst, output: Literal["words", "phrases", "tags"] = "words") -> pynini.Fst:
+        """`fst` ∘ the model, with true failure arcs: exact, for a model of any size."""
+        from fstlm.lm.fsts import compose
+
+        return compose(self, fst, output)
 
     def info(self) -> dict[str, Any]:
         """The model's kind, size and training options, as values that JSON can hold."""
@@ -129,20 +162,55 @@ class Model(ABC):
         """The lexicon whose units are classes, if there is one."""
         return None
 
-    @abstractmethod
+    @cached_property
+    def automaton(self) -> Automaton:
+        """The model as a start state, a step, an end and a machine."""
+        return Automaton(self._terms())
+
+    def _terms(self) -> list[Term]:
+        return [Term(self.machine())]
+
+    @cached_property
+    def _start(self) -> Context:
+        return Context(Speller(self.automaton, self.vocabulary, self.tokenization), self.automaton.start.tobytes())
+
     def costs(self, batch: Batch) -> Floats:
         """-ln of the probability of each sentence."""
+        return self.automaton.costs(batch)
 
     def costs_and_best(self, batch: Batch) -> tuple[Floats, Floats]:
         """`_costs`, and the same for each sentence's best path alone."""
         return (cost := self.costs(batch)), cost
 
-    def word_costs(self, batch: Batch, opening: bool = True) -> Floats:
-        """-ln of the probability of each token given those before it, which follow `<s>` if `opening`."""
-        raise self._not_normalised()
+    def word_costs(self, batch: Batch) -> Floats:
+        """-ln of the probability of each token, given those before it."""
+        return self.automaton.costs(batch, by_word=True)
 
-    def _not_normalised(self) -> FstlmError:
-        return FstlmError(f"a {self.kind} model has no next-word probabilities; 'fstlm prune' makes one that has")
+    def leaves(self) -> list[Model]:
+        """The models that this one is mixed from, or else itself."""
+        return [self]
+
+    def with_leaves(self, change: Callable[[Model], Model]) -> Model:
+        """The same mixture of other leaves."""
+        return change(self)
+
+    def unfilled(self) -> tuple[Model, tuple[Slot, ...]]:
+        """The model in which a slot's token is a word, and the slots."""
+        return self, ()
+
+    def filled(self, slots: Sequence[Slot]) -> Model:
+        """The model with these slots, in place of any of the same names."""
+        if slots:
+            raise FstlmError(f"a {self.kind} model cannot have slots")
+        return self
+
+    def drawn_grammar(self) -> tuple[Grammar, list[str]]:
+        """Its one grammar, and a name for each label."""
+        raise FstlmError(f"a {self.kind} model has no single grammar to draw")
+
+    def class_names(self) -> list[str]:
+        """For each of `classes()`."""
+        return [str(number) for number in range(1, len(self.classes()) + 1)]
 
     def generate_roughly(self, count: int, max_length: int, random: np.random.Generator) -> Batch:
         """Much text, quickly, with about the n-grams that the model writes."""
@@ -160,6 +228,10 @@ class Model(ABC):
     @abstractmethod
     def machine(self) -> Machine:
         """The model as one lexicon and one grammar, to export."""
+
+    @property
+    def is_one_machine(self) -> bool:
+        return self.automaton.machine is not None
 
     @property
     def is_word_ngram(self) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, pairwise
@@ -13,10 +13,11 @@ import numpy as np
 from fstlm.automata.cascade import Cascade
 from fstlm.automata.lexicon import Lexicon
 from fstlm.automata.machine import Machine
+from fstlm.automata.slots import Slot
 from fstlm.automata.trie import Trie
 from fstlm.estimate.guesser import Guesser
 from fstlm.lm.cascade_model import CascadeModel
-from fstlm.lm.model import Parses
+from fstlm.lm.model import Model, Parses
 from fstlm.results.perplexity import LN10, TextSums
 from fstlm.results.tagging import Accuracy, Tagging, Taggings
 from fstlm.runtime.arrays import Floats, Ints, ranges
@@ -203,11 +204,17 @@ class Tagger(CascadeModel):
     def tag_names(self) -> Vocabulary:
         return self.tags
 
+    def class_names(self) -> list[str]:
+        return self._unit_names()[FIRST_WORD:]
+
+    def filled(self, slots: Sequence[Slot]) -> Model:
+        return Model.filled(self, slots)
+
     def _members(self) -> Lexicon:
         return self.cascade.lexicon
 
-    def unit_names(self) -> list[str]:
-        names, words = self.tags.spell(self.tag_of), super().unit_names()
+    def _unit_names(self) -> list[str]:
+        names, words = self.tags.spell(self.tag_of), super()._unit_names()
         return [name if unit < len(self.tags) else f"{words[unit]}/{name}" for unit, name in enumerate(names)]
 
     def _sizes(self) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import repeat
 
 import numpy as np
@@ -37,6 +37,10 @@ class Vocabulary:
 
     def has_exactly(self, word: str) -> bool:
         return word in self._labels
+
+    @property
+    def exact_labels(self) -> Mapping[str, int]:
+        return self._labels
 
     @property
     def aliases(self) -> dict[str, int]:
@@ -74,6 +78,10 @@ class Vocabulary:
             del self._labels[self.words[label]]
             self.words[label], self._labels[spelling] = spelling, label
         self._aliases, self._indexed = {}, FIRST_WORD
+
+    def label(self, word: str) -> int:
+        """`UNK` for a word that is not here."""
+        return self._labels.get(word) or self._equivalent(word)
 
     def labels(self, words: Sequence[str]) -> Ints:
         """The label of each word; `UNK` for one that is not here."""

@@ -64,13 +64,13 @@ class Training(NamedTuple):
         tokenization, vocabulary = options.tokenization(eos), Vocabulary()
         slots, listed = read_lists(options, tokenization, Text.of(text).encoding)
         corpus = read_corpus(text, tokenization, vocabulary, grow=True)
-        unmarked = _unmarked(slots, vocabulary, Text.of(text).name)
+        absent = _absent(slots, vocabulary, Text.of(text).name)
         vocabulary = with_slot_words(vocabulary, slots)
         vocabulary.add(listed or [])
         held_out = read_held_out(dev, tokenization, vocabulary)
         corpus = replace(corpus, labels=len(vocabulary))
-        if unmarked:
-            replaced = partial(with_slot_tokens, slots=[slot.over(vocabulary) for slot in unmarked])
+        if absent:
+            replaced = partial(with_slot_tokens, slots=[slot.over(vocabulary) for slot in absent])
             corpus = Corpus.of(corpus.map(replaced), len(vocabulary))
             held_out = None if held_out is None else replaced(held_out)
         if slots or listed or options.vocab_size or options.vocab_min_count:
@@ -107,11 +107,11 @@ def chosen_vocabulary(
     return Vocabulary([*_chosen_words(vocabulary, frequency, listed, options), *tokens])
 
 
-def _unmarked(slots: tuple[Slot, ...], seen: Vocabulary, name: str) -> list[Slot]:
-    """The slots whose members must be found in the text. One that has a slot's token has marked them all itself."""
+def _absent(slots: tuple[Slot, ...], seen: Vocabulary, name: str) -> list[Slot]:
+    """The slots whose members must be found in the text. One that has a slot's token has replaced them itself."""
     for slot in slots:
         if slot.token in seen:
-            note(f"{name} has {slot.token} already, so its marks are trusted and no member of that slot is replaced")
+            note(f"{name} has {slot.token} already, so it is trusted, and no member of that slot is replaced")
     return [slot for slot in slots if slot.token not in seen]
 
 

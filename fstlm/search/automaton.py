@@ -1,0 +1,209 @@
+"""The one protocol of all models: a start state, a step by a word, an end, and the compiled machine."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fstlm.automata.machine import Machine
+from fstlm.automata.slots import SlotMachine
+from fstlm.runtime.arrays import Floats, Ints, offsets_by, ratio, sum_by
+from fstlm.runtime.kernels import kernel, wide
+from fstlm.runtime.packing import Records
+from fstlm.search.stepping import NO_ROOM, WORD, Ambiguity, Component, Slots, free_end, step, walk
+from fstlm.text.batch import Batch
+from fstlm.text.vocabulary import BOS, EOS
+
+_NO_INTS, _NO_FLOATS = np.zeros(0, np.int32), np.zeros(0)
+_ONE = int(np.float64(1).view(np.int64))
+
+
+class Term(NamedTuple):
+    """A machine in a weighted sum. It reads the sum's word w as `labels[w]`, which gets `share[w]` of that label."""
+
+    machine: Machine
+    weight: float = 1.0
+    labels: Ints | None = None  # None if they are the same
+    share: Floats | None = None
+
+    def through(self, weight: float, labels: Ints, share: Floats) -> Term:
+        """The same term within a larger sum, whose words reach it by `labels`."""
+        if self.labels is not None and self.share is not None:
+            labels, share = self.labels[labels], share * self.share[labels]
+        return Term(self.machine, self.weight * weight, labels, share)
+
+
+class Automaton:
+    """A model as a deterministic automaton over word labels, whose costs are -ln p(word | all the words before).
+
+    A state is a few 64-bit numbers, and equal states predict alike. Several are the rows of a matrix, padded with
+    zeros. A kernel takes `arrays`, and calls `stepping.step`.
+    """
+
+    def __init__(self, terms: Sequence[Term]) -> None:
+        self.terms = tuple(terms)
+        self.words = terms[0].machine.words if terms[0].labels is None else len(terms[0].labels)
+        self.eos = terms[0].machine.eos
+        self._room = 64  # numbers that have been enough for any state so far
+
+    @cached_property
+    def start(self) -> Ints:
+        """The state before a sentence's first word."""
+        return self._state([term.machine.cascade.start for term in self.terms])
+
+    @cached_property
+    def blank(self) -> Ints:
+        """The state that knows no history, not even `<s>`."""
+        return self._state([0] * len(self.terms))
+
+    def step(self, states: Ints, words: Ints) -> tuple[Floats, Ints]:
+        """The cost of each word in its state, and the states that follow."""
+        states, words, costs = np.asarray(states, np.int64), np.asarray(words, np.int32), np.empty(len(words))
+        width = states.shape[1] * (1 if self.is_deterministic else 2)
+        while (used := _step_each(self.arrays, states, words, costs, new := np.zeros((len(words), width), int))) < 0:
+            width *= 4
+        return costs, new[:, :used] if len(words) else states
+
+    def end(self, states: Ints) -> Floats:
+        """The cost of ending the sentence in each state."""
+        if self.eos:
+            return self.step(states, np.full(len(states), EOS))[0]
+        _end_each(self.arrays, np.asarray(states, np.int64), costs := np.empty(len(states)))
+        return costs
+
+    @property
+    def machine(self) -> Machine | None:
+        """The transducers that the model is composed of, unless it is a sum of several."""
+        return self.terms[0].machine if len(self.terms) == 1 and self.terms[0].labels is None else None
+
+    @cached_property
+    def is_deterministic(self) -> bool:
+        """Whether no sentence has two readings. Then a state is one number for each term."""
+        return all(_is_deterministic(term.machine) for term in self.terms)
+
+    @cached_property
+    def arrays(self) -> Records:
+        return Records([_component(term, not self.is_deterministic) for term in self.terms])
+
+    def costs(self, batch: Batch, start: Ints | None = None, by_word: bool = False) -> Floats:
+        """The cost of each sentence, which ends in `</s>` if the model has one; or `by_word`, of each of its tokens."""
+        start, totals = self.start if start is None else start, np.empty(batch.size)
+        each = np.empty(len(batch.tokens) if by_word else 0)
+        self._with_room(lambda room: _walk_each(self.arrays, start, batch, int(not self.eos), room, each, totals))
+        return each if by_word else totals
+
+    def distribution(self, state: Ints) -> Floats:
+        """The probability of every label in a state."""
+        probabilities = np.zeros(self.words)
+        self._with_room(lambda room: _scan(self.arrays, state, np.inf, room, probabilities))
+        return probabilities
+
+    def quantile(self, state: Ints, point: float) -> int:
+        """The label at which a state's cumulative probability passes a point."""
+        return self._with_room(lambda room: _scan(self.arrays, state, point, room, np.empty(self.words)))
+
+    def _with_room(self, attempt: Callable[[Ints], int]) -> int:
+        while (result := attempt(np.empty(2 * self._room, np.int64))) == NO_ROOM:
+            self._room *= 4
+        return result
+
+    def _state(self, grammar_states: list[int]) -> Ints:
+        pairs = zip(self.terms, grammar_states, strict=True)
+        parts = [[state] if _is_deterministic(term.machine) else [1, state, 0, _ONE] for term, state in pairs]
+        return np.array([number for part in parts for number in part], np.int64)
+
+
+def _is_deterministic(machine: Machine) -> bool:
+    return machine.cascade.lexicon.is_map and not machine.slots
+
+
+def _component(term: Term, has_ambiguity: bool) -> Component:
+    machine, cascade, lexicon = term.machine, term.machine.cascade, term.machine.cascade.lexicon
+    if machine.members is not None:
+        share = np.exp(-machine.members.cost.astype(np.float64))
+        own = Term(machine, 1.0, machine.members.unit, share)
+        term = own if term.labels is None or term.share is None else own.through(term.weight, term.labels, term.share)
+    ambiguity, is_deterministic = None, _is_deterministic(machine)
+    if has_ambiguity:
+        trie = (
+            [_NO_INTS] * 3 if is_deterministic else [lexicon.trie.first_child, lexicon.trie.label, lexicon.first_entry]
+        )
+        ambiguity = Ambiguity(
+            trie[0], trie[1], trie[2], cascade.begun_transitions, _slots(machine.slots), lexicon.words
+        )
+    return Component(
+        cascade.transitions,
+        lexicon.unit,
+        lexicon.cost,
+        ambiguity,
+        int(is_deterministic),
+        float(term.weight),
+        _NO_INTS if term.labels is None else term.labels.astype(np.int32, copy=False),
+        _NO_FLOATS if term.share is None else term.share,
+    )
+
+
+def _slots(slots: Sequence[SlotMachine]) -> Slots:
+    """A reading inside a slot knows that its member goes on, so a state's arcs are scaled to sum to 1."""
+    columns: list[Sequence[Any]] = [(_NO_INTS, _NO_INTS, _NO_INTS, _NO_FLOATS, _NO_FLOATS)]
+    states = len(slots) + 1
+    for number, slot in enumerate(slots, 1):
+        fst, source = slot.machine, slot.machine.source
+        renumbered = np.append(number, states + np.arange(fst.states - 1))
+        probability, final = (np.exp(-costs.astype(np.float64)) for costs in (fst.weight, fst.final))
+        onward = sum_by(source, probability, fst.states)
+        probability = ratio(probability, np.where(source > 0, onward[source], 1))
+        shares = (probability * final[fst.target], probability * onward[fst.target])
+        columns.append((renumbered[source], fst.ilabel, renumbered[fst.target], *shares))
+        states += fst.states - 1
+    source, label, target, ends, goes_on = map(np.concatenate, zip(*columns, strict=True))
+    order, tokens = np.argsort(source, kind="stable"), np.array([slot.token for slot in slots], np.int32)
+    first, label, target = (a.astype(np.int32) for a in (offsets_by(source, states), label[order], target[order]))
+    return Slots(tokens, first, label, target, ends[order], goes_on[order])
+
+
+@kernel
+def _step_each(model: Any, states: Ints, words: Ints, costs: Floats, new: Ints) -> int:
+    """`step` for each row of `states`. Returns the width of the widest new state."""
+    widest = 0
+    for i in range(len(words)):
+        costs[i], end = step(model, states[i], 0, wide(words[i]), WORD, new[i], 0)
+        if end < 0:
+            return NO_ROOM
+        widest = max(widest, end)
+    return widest
+
+
+@kernel
+def _end_each(model: Any, states: Ints, costs: Floats) -> None:
+    for i in range(len(states)):
+        costs[i] = free_end(model, states[i], 0)
+
+
+@kernel
+def _walk_each(model: Any, start: Ints, batch: Batch, stops: int, room: Ints, costs: Floats, totals: Floats) -> int:
+    """`walk` for each sentence, and if it `stops` without `</s>`, `free_end`."""
+    for i in range(len(totals)):
+        total, at = walk(model, start, batch.tokens, batch.offsets[i], batch.offsets[i + 1], room, costs)
+        if at < 0:
+            return NO_ROOM
+        totals[i] = total + free_end(model, room, at) if stops else total
+    return 0
+
+
+@kernel
+def _scan(model: Any, state: Ints, point: float, room: Ints, probabilities: Floats) -> int:
+    """Fills in the labels' probabilities until their sum passes a point. Returns the last label that had any."""
+    total, last = 0.0, EOS
+    for word in range(1, len(probabilities)):
+        cost, end = step(model, state, 0, word, WORD, room, 0)
+        if end < 0:
+            return NO_ROOM
+        probabilities[word] = np.exp(-cost) if word != BOS else 0.0
+        total, last = total + probabilities[word], word if probabilities[word] > 0 else last
+        if total > point:
+            break
+    return last
