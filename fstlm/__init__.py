@@ -5,7 +5,9 @@ The names in `__all__`, with the members that docs/api.md lists, are the public 
 
 # ruff: noqa: F405
 
+import functools
 import importlib
+import os
 from typing import TYPE_CHECKING
 
 __version__ = "0.1.0"
@@ -63,11 +65,21 @@ if TYPE_CHECKING:
     from fstlm.api import *  # noqa: F403
 else:
 
+    @functools.cache
+    def _modules() -> dict[str, str]:
+        """The module of each public name, read from the import lines of `api.py` without running them."""
+        import ast
+
+        source = __spec__.loader.get_data(os.path.join(__path__[0], "api.py"))
+        lines = [line for line in ast.parse(source).body if isinstance(line, ast.ImportFrom)]
+        return {alias.name: line.module for line in lines for alias in line.names}
+
     def __getattr__(name: str) -> object:
-        """Importing NumPy waits for the first use, so that `fstlm --help` is quick."""
+        """Imports a name at its first use, so that a program pays only for what it calls."""
         if name not in __all__:
             raise AttributeError(f"module 'fstlm' has no attribute {name!r}")
-        return getattr(importlib.import_module("fstlm.api"), name)
+        globals()[name] = value = getattr(importlib.import_module(_modules()[name]), name)
+        return value
 
     def __dir__() -> list[str]:
         return [*__all__, "__version__"]

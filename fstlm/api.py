@@ -1,4 +1,4 @@
-"""Gathers the public names, which `fstlm` hands out when one is first asked for."""
+"""The table of public names. Type checkers follow these imports; `fstlm` reads them, and runs one when asked."""
 
 # ruff: noqa: F401
 
