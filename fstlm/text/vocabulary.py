@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 from itertools import repeat
 
 import numpy as np
 
+from fstlm.text.wordtable import WordTable
 from fstlm.runtime.arrays import Ints
 from fstlm.text.spelling import are_normal, composed, normal_form
 
@@ -29,8 +31,28 @@ class Vocabulary:
         self._indexed = FIRST_WORD  # how many words the aliases cover
         self.add_exactly(words)
 
+    @staticmethod
+    def of_table(table: WordTable) -> Vocabulary:
+        """It makes Python's strings and dictionary only when they are needed, so that a model opens at once."""
+        vocabulary = Vocabulary()
+        del vocabulary.words, vocabulary._labels
+        vocabulary.table = table
+        return vocabulary
+
+    @cached_property
+    def words(self) -> list[str]:
+        return self.table.words()
+
+    @cached_property
+    def _labels(self) -> dict[str, int]:
+        return dict(zip(self.words[UNK:], range(UNK, len(self)), strict=True))
+
+    @cached_property
+    def table(self) -> WordTable:
+        return WordTable.of(self.words)
+
     def __len__(self) -> int:
-        return len(self.words)
+        return len(self.words) if "words" in vars(self) else len(self.table.starts) - 1
 
     def __contains__(self, word: str) -> bool:
         return word in self._labels or self._equivalent(word) != UNK
@@ -45,6 +67,8 @@ class Vocabulary:
     @property
     def aliases(self) -> dict[str, int]:
         """The normal form of each word that is spelled otherwise, with the first such word's label."""
+        if "words" not in vars(self) and self._indexed < len(self) and self.table.pool.max() < 0x80:
+            self._indexed = len(self)
         if (start := self._indexed) < len(self):  # Threads that meet here write the same entries.
             if not are_normal(words := self.words[start:]):
                 for label, word in enumerate(words, start):
@@ -71,6 +95,7 @@ class Vocabulary:
     def _append(self, new: list[str]) -> None:
         self._labels.update(zip(new, range(len(self), len(self) + len(new)), strict=True))
         self.words += new
+        vars(self).pop("table", None)
 
     def respell(self, spellings: dict[int, str]) -> None:
         """Gives some labels an equivalent spelling, which no word has yet."""
@@ -78,6 +103,7 @@ class Vocabulary:
             del self._labels[self.words[label]]
             self.words[label], self._labels[spelling] = spelling, label
         self._aliases, self._indexed = {}, FIRST_WORD
+        vars(self).pop("table", None)
 
     def label(self, word: str) -> int:
         """`UNK` for a word that is not here."""
@@ -85,7 +111,10 @@ class Vocabulary:
 
     def labels(self, words: Sequence[str]) -> Ints:
         """The label of each word; `UNK` for one that is not here."""
-        labels = np.fromiter(map(self._labels.get, words, repeat(UNK)), np.int32, len(words))
+        if "_labels" in vars(self):
+            labels = np.fromiter(map(self._labels.get, words, repeat(UNK)), np.int32, len(words))
+        else:
+            labels = np.maximum(self.table.labels(list(words)), UNK)
         missed = np.flatnonzero(labels == UNK).tolist()
         if missed and (self.aliases or not are_normal([words[index] for index in missed])):
             labels[missed] = [self._equivalent(words[index]) for index in missed]
