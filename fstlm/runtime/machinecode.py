@@ -1,4 +1,4 @@
-"""The cache of compiled kernels: object files, loaded by LLVM alone."""
+"""The cache of compiled kernels: object files, which load without Numba, and on x86-64 Linux without LLVM."""
 
 from __future__ import annotations
 
@@ -6,13 +6,16 @@ import ctypes
 import hashlib
 import importlib.util
 import os
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
 from fstlm.runtime.errors import FstlmError
+from fstlm.runtime.linking import linked
 from fstlm.runtime.output import atomic_output
 from fstlm.runtime.progress import note_once
 
@@ -22,16 +25,17 @@ _owners: list[Any] = []  # Machine code lives as long as the object that loaded 
 def address_of(name: str, key: str, build: Callable[[], Any]) -> int:
     """The address of a C function: the one cached under `key`, or else the `numba.cfunc` that `build` gives."""
     import llvmlite
-    import llvmlite.binding as llvm
 
-    digest = hashlib.sha256(repr((key, _numba_version(), llvmlite.__version__, _processor())).encode()).hexdigest()
-    path = _folder() / f"{name.strip('_')}-{digest[:32]}"
+    digest = hashlib.sha256(repr((key, _numba_version(), llvmlite.__version__, _machine())).encode()).hexdigest()
+    path = cache_folder() / f"{name.strip('_')}-{digest[:32]}"
     content = b""
     with suppress(OSError):
         content = path.read_bytes()
     checksum, content = content[:32], content[32:]
     if hashlib.sha256(content).digest() != checksum:
         function = build()
+        import llvmlite.binding as llvm
+
         module = llvm.parse_assembly(function.inspect_llvm())
         if not _stands_alone(module):
             _owners.append(function)
@@ -39,13 +43,20 @@ def address_of(name: str, key: str, build: Callable[[], Any]) -> int:
         content = function.native_name.encode() + b"\n" + _target().emit_object(module)
         _store(path, hashlib.sha256(content).digest() + content)
     symbol, _, code = content.partition(b"\n")
+    owner, address = linked(code, symbol) or _linked_by_llvm(code, symbol)
+    _owners.append(owner)
+    return address
+
+
+def _linked_by_llvm(code: bytes, symbol: bytes) -> tuple[Any, int]:
+    import llvmlite.binding as llvm
+
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target())
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
-    _owners.append(engine)
     if not (address := int(engine.get_function_address(symbol.decode()))):
-        raise LookupError(f"LLVM finds no function in {path}")
-    return address
+        raise LookupError(f"LLVM finds no function {symbol!r}")
+    return engine, address
 
 
 @cache
@@ -59,7 +70,8 @@ def _numba_version() -> bytes:
     return str(numba.__version__).encode()
 
 
-def _folder() -> Path:
+def cache_folder() -> Path:
+    """Where to keep what can be made again. It may not exist yet."""
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     return Path(os.environ.get("NUMBA_CACHE_DIR") or home, "fstlm")
 
@@ -71,6 +83,17 @@ def _store(path: Path, content: bytes) -> None:
             file.write(content)
     except (OSError, FstlmError):
         note_once(f"cannot keep compiled kernels in {path.parent}; set NUMBA_CACHE_DIR to a folder that can")
+
+
+@cache
+def _machine() -> object:
+    """What tells processors apart. Linux describes an x86 in its first lines, sooner than LLVM can be asked."""
+    with suppress(OSError), open("/proc/cpuinfo", "rb") as file:
+        lines = [line.partition(b":") for line in takewhile(bytes.strip, file)]
+        facts = {name.strip(): value for name, _, value in lines}
+        if b"flags" in facts:
+            return sys.maxsize, [facts.get(name) for name in (b"vendor_id", b"cpu family", b"model", b"flags")]
+    return _processor()
 
 
 @cache

@@ -1,0 +1,68 @@
+"""Loading a kernel's object file on x86-64 Linux without LLVM, whose import takes longer than scoring a sentence.
+
+LLVM compiles for a JIT with the large code model, in which every reference is a 64-bit address. So to link is to
+write addresses into a copy of the file. The layouts are those of the System V ABI's 64-bit ELF.
+"""
+
+from __future__ import annotations
+
+import ctypes
+import mmap
+import struct
+from typing import NamedTuple
+
+_X86_64_OBJECT = b"\x01\x00\x3e\x00"  # the header's type and machine
+_WRITABLE, _LOADED = 1, 2  # a section's flags
+_SYMBOLS, _RELOCATIONS = 2, 4  # kinds of section
+_ABSOLUTE_64 = 1  # the kind of relocation
+_UNDEFINED = 0  # in place of a symbol's section
+
+
+class _Section(NamedTuple):
+    name: int
+    kind: int
+    flags: int
+    address: int
+    offset: int
+    size: int
+    link: int  # for symbols, the section of their names
+    target: int  # for relocations, the section that they change
+    alignment: int
+    entry_size: int
+
+
+def linked(code: bytes, function: bytes) -> tuple[mmap.mmap, int] | None:
+    """Executable memory, and the function's address in it. None if the file needs more than this, or may not run."""
+    if not code.startswith(b"\x7fELF\x02\x01") or code[16:20] != _X86_64_OBJECT:
+        return None
+    table, count = struct.unpack_from("<Q12xH", code, 40)
+    sections = [_Section(*row) for row in struct.iter_unpack("<IIQQQQIIQQ", code[table : table + 64 * count])]
+    loaded = {number: section for number, section in enumerate(sections) if section.flags & _LOADED and section.size}
+    if any(section.flags & _WRITABLE or section.offset % (section.alignment or 1) for section in loaded.values()):
+        return None
+    memory = mmap.mmap(-1, len(code), flags=mmap.MAP_PRIVATE)
+    memory.write(code)
+    base, process = ctypes.addressof(ctypes.c_char.from_buffer(memory)), ctypes.CDLL(None)
+
+    def content(section: _Section) -> bytes:
+        return code[section.offset : section.offset + section.size]
+
+    [symbols] = (section for section in sections if section.kind == _SYMBOLS)
+    strings = content(sections[symbols.link])
+    names, addresses = list[bytes](), list[int | None]()
+    for start, home, value in struct.iter_unpack("<I2xHQ8x", content(symbols)):
+        names.append(name := strings[start : strings.index(0, start)])
+        if home == _UNDEFINED:  # such as `log`
+            addresses.append(ctypes.cast(getattr(process, name.decode(), None), ctypes.c_void_p).value)
+        else:
+            addresses.append(base + loaded[home].offset + value if home in loaded else None)
+    for section in sections:
+        if section.kind == _RELOCATIONS and section.target in loaded:
+            for place, kind, symbol, addend in struct.iter_unpack("<QIIq", content(section)):
+                if kind != _ABSOLUTE_64 or (address := addresses[symbol]) is None:
+                    return None
+                struct.pack_into("<Q", memory, loaded[section.target].offset + place, address + addend)
+    entry = addresses[names.index(function)]
+    if entry is None or process.mprotect(ctypes.c_void_p(base), len(code), mmap.PROT_READ | mmap.PROT_EXEC):
+        return None
+    return memory, entry
