@@ -9,7 +9,6 @@ from typing import TypeAlias
 
 import numpy as np
 
-from fstlm.automata.acceptors import WordAcceptor
 from fstlm.automata.slots import Slot
 from fstlm.automata.transducer import Fst, Transducer, read_openfst_file
 from fstlm.automata.trie import Trie
@@ -18,7 +17,6 @@ from fstlm.runtime.errors import FstlmError, quoted
 from fstlm.runtime.output import PathLike
 from fstlm.runtime.signatures import OPENFST, begins_with
 from fstlm.text.batch import Batch
-from fstlm.text.lists import checked_phrases, read_weighted_phrases, running_words
 from fstlm.text.sentences import Tokenization
 from fstlm.text.source import Text, is_fst
 from fstlm.text.spelling import composed
@@ -29,6 +27,8 @@ SlotSources: TypeAlias = Mapping[str, PathLike | Mapping[str, float] | Iterable[
 
 def read_slots_from(sources: SlotSources, tokenization: Tokenization, encoding: str | None) -> list[Slot]:
     """A source is an FST, a path, a built-in grammar's name after `@`, the lines of a list, or members' weights."""
+    from fstlm.text.lists import checked_phrases, read_weighted_phrases  # Opening a model need not wait for these.
+
     if not isinstance(sources, Mapping) or not all(isinstance(name, str) for name in sources):
         raise FstlmError("slots are a mapping from each slot's name to its members, such as {'city': ['boston']}")
     if sources and (tokenization.unit != "word" or tokenization.tagged):
@@ -72,6 +72,8 @@ def _built_in(name: str) -> tuple[Fst, dict[int, str]]:
 
 
 def _of_phrases(phrases: Mapping[str, float], tokenization: Tokenization) -> tuple[Vocabulary, Fst]:
+    from fstlm.text.lists import running_words
+
     members = [tokenization.forms(running_words(phrase)) for phrase in phrases]
     words = Vocabulary()
     words.add(word for member in members for word in member)
@@ -84,5 +86,7 @@ def _of_phrases(phrases: Mapping[str, float], tokenization: Tokenization) -> tup
 def _of_fst(
     fst: Fst, name: str, tokenization: Tokenization, symbols: Mapping[int, str] | None = None
 ) -> tuple[Vocabulary, Fst]:
+    from fstlm.automata.acceptors import WordAcceptor
+
     words, machine = WordAcceptor.of(fst, name, tokenization, symbols)
     return words, machine.to_openfst("log64")

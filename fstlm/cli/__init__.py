@@ -5,18 +5,22 @@ from __future__ import annotations
 import importlib
 import os
 import sys
-from typing import Annotated
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import TYPE_CHECKING
 
-import typer
-
-import fstlm
 from fstlm.cli.terminal import prepare_process, run
+
+if TYPE_CHECKING:
+    from fstlm.cli.declare import Command
+    from fstlm.cli.parser import Row
 
 # Each command's module and summary. Its function has its name, and a docstring with any further help.
 _COMMANDS = {
     "demo": ("demo", "Train a multigram on generated travel queries, and show what it learned."),
     "perplexity": ("apply", "Measure how well a model predicts a text."),
-    "score": ("apply", "Print the log10 probability of each line."),
+    "score": ("scoring", "Print the log10 probability of each line, or of each word."),
+    "next": ("scoring", "Print the likeliest next words after each line."),
     "segment": ("apply", "Split each line into its most likely phrases."),
     "tag": ("tag", "Tag plain text or CoNLL-U with a varigram."),
     "sample": ("apply", "Generate sentences from a model."),
@@ -43,47 +47,35 @@ _TRAINERS = {
     "hierarchical": ("train", "Phrases of phrases (Zitouni)."),
     "varigram": ("train", "Word categories with histories of any length, also a tagger (Niesler and Woodland)."),
 }
+_QUICK = "scoring"  # This module's commands are run on a line at a time, so they start without Typer where they can.
 
 
-def _group(help: str, commands: dict[str, tuple[str, str]], words: list[str], completion: bool) -> typer.Typer:
-    """Plain help: it starts faster than Rich's, and reads no brackets as markup."""
-    app = typer.Typer(
-        help=help,
-        rich_markup_mode=None,
-        pretty_exceptions_enable=False,
-        no_args_is_help=True,
-        add_completion=completion,
-        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
-    )
-    for name, (module, summary) in commands.items():
-        if name in words or "_FSTLM_COMPLETE" in os.environ:
-            function = getattr(importlib.import_module(f"fstlm.cli.{module}"), name)
-            importlib.import_module("fstlm.cli.declare").command(app, function, summary, commands is _TRAINERS)
-        else:
-            app.command(name, help=summary)(lambda: None)
-    return app
+def _command(module: str, name: str, trains: bool) -> Command:
+    from fstlm.cli.declare import command
+
+    return command(getattr(importlib.import_module(f"fstlm.cli.{module}"), name), trains)
 
 
-def _show_version(asked: bool) -> None:
-    if asked:
-        print(f"fstlm {fstlm.__version__}")
-        raise typer.Exit
+def _rows(table: dict[str, tuple[str, str]], asked: list[str]) -> Iterator[Row]:
+    for name, (module, summary) in table.items():
+        wanted = name in asked or "_FSTLM_COMPLETE" in os.environ
+        yield name, summary, _command(module, name, table is _TRAINERS) if wanted else None
 
 
-def _options(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
-    ] = False,
-) -> None:
-    pass
+def _program(words: list[str]) -> Callable[[], int | None]:
+    if words and _COMMANDS.get(words[0], [None])[0] == _QUICK and "_FSTLM_COMPLETE" not in os.environ:
+        from fstlm.cli.shortcut import plain_call
+
+        if call := plain_call(_command(_QUICK, words[0], trains=False), words[1:]):
+            return call
+    from fstlm.cli.parser import application
+
+    names = [word for word in words if not word.startswith("-")]
+    app = application(_rows(_COMMANDS, names[:1]), _rows(_TRAINERS, names[1:2]))
+    return partial(app, prog_name="fstlm", standalone_mode=False)
 
 
 def main() -> None:
     """Runs the command line, and exits."""
     prepare_process()
-    words = [word for word in sys.argv[1:] if not word.startswith("-")][:2]
-    about = "Learn variable-length language models, and compile them to finite-state transducers."
-    app = _group(about, _COMMANDS, words[:1], completion=True)
-    app.callback()(_options)
-    app.add_typer(_group("Train a model on text. Start with 'train best'.", _TRAINERS, words[1:], False), name="train")
-    run(app)
+    run(_program(sys.argv[1:]))

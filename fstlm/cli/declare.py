@@ -7,10 +7,7 @@ import os
 from collections.abc import Callable, Iterator
 from dataclasses import Field, dataclass, fields, replace
 from pathlib import Path
-from typing import Annotated, Any, get_args, get_type_hints
-
-import typer
-from typer.core import TyperCommand
+from typing import Annotated, Any, NamedTuple, get_args, get_type_hints
 
 import fstlm
 from fstlm.automata.slot_sources import SlotSources
@@ -22,15 +19,37 @@ from fstlm.text.source import Encoded, Layout, Text
 
 WRITTEN = "written"  # In `Annotated`, it marks a path other than --output as an output. Any other path is an input.
 
-ModelPath = Annotated[Path, typer.Argument(metavar="MODEL", help="A model file, or an ARPA file.")]
+
+class Option:
+    """Stands for `typer.Option` in a command that must start without importing Typer."""
+
+    def __init__(self, *names: str, **settings: Any) -> None:
+        self.names, self.settings = names, settings
+
+
+class Argument(NamedTuple):
+    """Stands likewise for `typer.Argument`."""
+
+    metavar: str
+    help: str
+
+
+class Command(NamedTuple):
+    """`call` takes a value for each of the `parameters`, by name."""
+
+    call: Callable[..., None]
+    parameters: list[inspect.Parameter]
+    help: str
+
+
+ModelPath = Annotated[Path, Argument(metavar="MODEL", help="A model file, or an ARPA file.")]
 TextPaths = Annotated[
-    list[Path] | None,
-    typer.Argument(metavar="TEXT", help="Files or folders, one sentence a line. [default: standard input]"),
+    list[Path] | None, Argument(metavar="TEXT", help="Files or folders, one sentence a line. [default: standard input]")
 ]
-OutputPath = Annotated[Path, typer.Option("--output", "-o", help="The file to write.")]
-Dev = Annotated[Path | None, typer.Option(help="Held-out text to tune on.")]
-AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
-Seed = Annotated[int, typer.Option(help="The seed of the random draws.")]
+OutputPath = Annotated[Path, Option("--output", "-o", help="The file to write.")]
+Dev = Annotated[Path | None, Option(help="Held-out text to tune on.")]
+AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
+Seed = Annotated[int, Option(help="The seed of the random draws.")]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,7 +66,7 @@ class Loading(Encoded):
             if self.encoding is None:
                 raise
             model = fstlm.load(path, self.encoding)
-        return fstlm.with_slots(model, self.slots or {}, self.encoding)
+        return fstlm.with_slots(model, self.slots, self.encoding) if self.slots else model
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,8 +90,8 @@ class TaggedReading(Reading):
         return replace(super().text(paths), layout=self.input_format)
 
 
-def command(app: typer.Typer, function: Callable[..., None], summary: str, trains: bool) -> None:
-    """Adds a function as a command, with the flags of the settings too."""
+def command(function: Callable[..., None], trains: bool) -> Command:
+    """A function as a command, with the flags of the settings too."""
     shared = Settings if trains else SearchSettings
     hints = get_type_hints(function, include_extras=True)
     bundles = {name: kind for name, kind in hints.items() if isinstance(kind, type) and issubclass(kind, Options)}
@@ -101,30 +120,7 @@ def command(app: typer.Typer, function: Callable[..., None], summary: str, train
                 **{name: values[name] for name in plain}, **{name: kind(**take(kind)) for name, kind in bundles.items()}
             )
 
-    call.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    call.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    checked = _refusing_empty({parameter.name for parameter in parameters if _takes_paths(parameter.annotation)})
-    app.command(function.__name__, cls=checked, help=f"{summary}\n\n{inspect.getdoc(function) or ''}")(call)
-
-
-def _refusing_empty(paths: set[str]) -> type[TyperCommand]:
-    """A command that refuses an empty value of these parameters, before `Path` makes it the current folder."""
-
-    class Command(TyperCommand):
-        def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-            if not ctx.resilient_parsing and any(not word or word.endswith("=") for word in args):
-                given = self.make_parser(ctx).parse_args(list(args))[0]
-                for parameter in list[Any](self.params):
-                    value = given.get(parameter.name) if parameter.name in paths else None
-                    if value == "" or (isinstance(value, list | tuple) and "" in value):
-                        raise typer.BadParameter("the path is empty", ctx, parameter)
-            return super().parse_args(ctx, args)
-
-    return Command
-
-
-def _takes_paths(kind: Any) -> bool:
-    return kind is Path or any(map(_takes_paths, get_args(kind)))
+    return Command(call, parameters, inspect.getdoc(function) or "")
 
 
 def _paths_in(value: Any) -> Iterator[Path]:
@@ -135,10 +131,16 @@ def _paths_in(value: Any) -> Iterator[Path]:
             yield from _paths_in(part)
 
 
+def _bad_usage(message: str) -> Exception:
+    import typer
+
+    return typer.BadParameter(message)
+
+
 def _named(text: str) -> tuple[str, str]:
     name, _, source = text.partition("=")
     if not (name and source):
-        raise typer.BadParameter(f"--slot takes NAME=FILE, such as city=cities.txt or day=@weekdays, not {text!r}")
+        raise _bad_usage(f"--slot takes NAME=FILE, such as city=cities.txt or day=@weekdays, not {text!r}")
     return name, os.path.expanduser(source)
 
 
@@ -146,9 +148,7 @@ def numbers(text: str | None, kind: type = int) -> tuple[Any, ...] | None:
     try:
         return None if text is None else tuple(map(kind, text.split(",")))
     except ValueError:
-        raise typer.BadParameter(
-            f"{text!r} is not {'whole ' * (kind is int)}numbers with commas between them"
-        ) from None
+        raise _bad_usage(f"{text!r} is not {'whole ' * (kind is int)}numbers with commas between them") from None
 
 
 def _parameter(item: Field[Any], kind: Any) -> inspect.Parameter:
@@ -159,5 +159,5 @@ def _parameter(item: Field[Any], kind: Any) -> inspect.Parameter:
         kind, extra = str | None, {"callback": lambda value: numbers(value), "metavar": "C[,C...]"}
     if item.name == "slots":
         kind, names, extra = list[str] | None, "--slot", {"metavar": "NAME=FILE"}
-    annotation = Annotated[kind, typer.Option(names, help=item.metadata["help"], **extra)]
+    annotation = Annotated[kind, Option(names, help=item.metadata["help"], **extra)]
     return inspect.Parameter(item.name, inspect.Parameter.KEYWORD_ONLY, default=item.default, annotation=annotation)

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
+import atexit
 import ctypes
 import gc
 import logging
 import os
 import signal
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from typing import Any, NoReturn, TypeVar
-
-import typer
 
 from fstlm.runtime import progress
 from fstlm.runtime.errors import FstlmError, reason
@@ -65,6 +64,7 @@ def prepare_process() -> None:
     """Settings that suit a process of our own, and that a library must not make for its user."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its idle threads would spin beside ours.
     gc.set_threshold(100_000)  # Arrays make no cycles, and collecting slows the imports.
+    atexit.register(gc.freeze)  # Or Python would search every module for cycles as it exits.
     # By default glibc returns each shard's arrays to the system, and pays a page fault to get them back.
     if (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)) is not None:
         mallopt(_M_MMAP_THRESHOLD, 16 << 20)
@@ -72,7 +72,7 @@ def prepare_process() -> None:
         mallopt(_M_ARENA_MAX, 1)  # so that what one thread frees, another can use
 
 
-def run(app: typer.Typer) -> NoReturn:
+def run(program: Callable[[], int | None]) -> NoReturn:
     """Runs a command. The exit code is 1 for bad input, 2 for bad usage, and 128 + the signal for a signal."""
     bars, notes = _Bars(), _Notes()
     progress.display.set(bars if sys.stderr.isatty() else None)
@@ -82,7 +82,7 @@ def run(app: typer.Typer) -> NoReturn:
         if signal.getsignal(number) != signal.SIG_IGN:  # as SIGHUP is under nohup
             signal.signal(number, _end)
     try:
-        code, message = _outcome(app)
+        code, message = _outcome(program)
     finally:
         bars.close()
         progress.logger.removeHandler(notes)
@@ -98,20 +98,27 @@ def _end(number: int, _: object) -> NoReturn:
     sys.exit(128 + number)
 
 
-def _outcome(app: typer.Typer) -> tuple[int, str | None]:
+def _outcome(program: Callable[[], int | None]) -> tuple[int, str | None]:
     try:
-        code = app(prog_name="fstlm", standalone_mode=False) or 0
+        code = program() or 0
         return code, "interrupted" if code == 130 else None
     except FstlmError as error:
         return 1, f"error: {error}"
-    except (KeyboardInterrupt, typer.Abort):
+    except KeyboardInterrupt:
         return 130, "interrupted"
     except MemoryError:
         return 1, "error: out of memory; ask for a smaller model"
     except OSError as error:
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Or Python would try again to write, as it exits.
+        if isinstance(error, BrokenPipeError):  # The reader has all that it wants, as `head` does.
+            os.dup2(1, 2)  # The closed pipe may be that one.
+            return 1, None
         return 1, f"error: {error.filename or 'standard output'}: {reason(error)}"
     except Exception as error:
+        import typer
+
+        if isinstance(error, typer.Abort):
+            return 130, "interrupted"
         if not hasattr(error, "format_message"):  # Typer does not export the class of its usage errors.
             raise
         context = getattr(error, "ctx", None)

@@ -8,7 +8,6 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from threading import Event
 from typing import TypeVar
 
-from fstlm.runtime.cluster import cluster_map
 from fstlm.runtime.progress import abandoned, while_wanted
 from fstlm.runtime.settings import settings, using
 
@@ -50,5 +49,7 @@ def thread_map(
 def shard_map(function: Callable[[T], R], shards: Iterable[T]) -> Iterator[R]:
     """`map` on the cluster if there is one, and otherwise on threads. Both arguments must pickle."""
     if (address := settings().scheduler) is not None:
+        from fstlm.runtime.cluster import cluster_map
+
         return cluster_map(function, shards, address, settings().engine)
     return thread_map(function, shards)
