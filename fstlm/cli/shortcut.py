@@ -27,26 +27,27 @@ def _values(command: Command, words: list[str]) -> dict[str, Any]:
     values = {parameter.name: parameter.default for parameter in command.parameters}
     arguments: list[tuple[str, Any]] = []
     switches: dict[str, tuple[str, bool]] = {}
-    flags: dict[str, tuple[str, Any]] = {}
+    flags: dict[str, tuple[str, Any, int]] = {}
     for parameter in command.parameters:
         name, (kind, *_, mark) = parameter.name, get_args(parameter.annotation)
         if isinstance(mark, Argument):
             arguments.append((name, kind))
-        elif not isinstance(mark, Option) or mark.settings.keys() - {"help", "metavar"}:
+        elif not isinstance(mark, Option) or mark.settings.keys() - {"help", "metavar", "min"}:
             raise ValueError(name)
         elif kind is bool:
             for pair in mark.names or [f"{flag_of(name)}/{flag_of('no_' + name)}"]:
                 switches |= {flag: (name, not side) for side, flag in enumerate(pair.split("/"))}
         else:
-            flags |= dict.fromkeys(mark.names or [flag_of(name)], (name, kind))
+            flags |= dict.fromkeys(mark.names or [flag_of(name)], (name, kind, mark.settings.get("min", 0)))
     rest = words[::-1]
     while rest:
         word = rest.pop()
         if word in switches:
-            name, values[name] = switches[word]
+            name, value = switches[word]
+            values[name] = value
         elif word.startswith("-") and word != "-":
-            name, kind = flags[word]
-            values[name] = _converted(rest.pop(), kind)
+            name, kind, least = flags[word]
+            values[name] = _converted(rest.pop(), kind, least)
         elif arguments[0][1] == list[Path] | None:
             name = arguments[0][0]
             values[name] = [*(values[name] or ()), _converted(word, Path)]
@@ -58,10 +59,10 @@ def _values(command: Command, words: list[str]) -> dict[str, Any]:
     return values
 
 
-def _converted(word: str, kind: Any) -> Any:
+def _converted(word: str, kind: Any, least: int = 0) -> Any:
     if kind in (Path, Path | None) and word and (os.access(word, os.R_OK) or not os.path.exists(word)):
         return Path(word)
-    if kind in (int, int | None) and word.isascii() and word.isdigit():
+    if kind in (int, int | None) and word.isascii() and word.isdigit() and int(word) >= least:
         return int(word)
     if kind in (str, str | None) or word in choices_of(kind):
         return word

@@ -1,10 +1,16 @@
 import importlib.util
+import math
 import os
+import platform
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
+
+from fstlm.runtime import machinecode
+from fstlm.runtime.kernels import kernel
 
 PROGRAM = """
 import logging, sys
@@ -75,3 +81,20 @@ def test_numba_switched_off_gives_one_line(tmp_path):
     )
     [line] = done.stderr.splitlines()
     assert done.returncode == 1 and "NUMBA_DISABLE_JIT" in line
+
+
+def test_llvm_links_a_kernel_that_cannot_be_mapped(tmp_path):
+    run(tmp_path)
+    assert run(tmp_path, "from fstlm.runtime import linking; linking.linked = lambda *_: None") == (False, "")
+
+
+@kernel
+def _logarithm(values: np.ndarray) -> "float":
+    return 0.37 * math.log(values[0])
+
+
+@pytest.mark.skipif((sys.platform, platform.machine()) != ("linux", "x86_64"), reason="LLVM links elsewhere")
+def test_a_kernel_finds_its_constants_and_the_c_library_without_llvm(monkeypatch):
+    monkeypatch.delattr(machinecode, "_linked_by_llvm")
+    assert _logarithm(np.array([5.0])) == pytest.approx(0.37 * math.log(5))
+    assert all(_logarithm._entries.values())
