@@ -9,10 +9,11 @@ from fstlm.asr.sphinx import transcribe
 from fstlm.asr.transcripts import Transcript, WordErrorRate, word_error_rate
 from fstlm.combining.approximation import prune
 from fstlm.combining.best import BestOptions, train_best
-from fstlm.formats.files import ExportOptions, export, load, save
+from fstlm.formats.files import ExportOptions, export, save
+from fstlm.formats.loading import load
 from fstlm.formats.lattices import LatticeOptions, read_lattices
 from fstlm.lm.comparison import Comparison, compare
-from fstlm.lm.context import Context
+from fstlm.lm.context import Context, Contexts
 from fstlm.lm.mixture import mix
 from fstlm.lm.model import Model
 from fstlm.lm.slotted import with_slots
@@ -25,6 +26,7 @@ from fstlm.models.xgram import XgramOptions, train_xgram
 from fstlm.results.perplexity import Perplexity
 from fstlm.results.segmentation import Segmentation
 from fstlm.results.tagging import Accuracy, Tagging
+from fstlm.results.words import WordScore
 from fstlm.runtime.errors import FstlmError
 from fstlm.runtime.settings import using
 from fstlm.text.lists import read_references

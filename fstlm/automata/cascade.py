@@ -80,6 +80,7 @@ class Cascade:
     lexicon: Lexicon
     grammar: Grammar
     partner: Partner | None = None
+    opening: bool = True  # whether a search starts after <s>, or with no history
 
     @staticmethod
     def of_words(grammar: Grammar) -> Cascade:
@@ -87,6 +88,8 @@ class Cascade:
 
     @property
     def start(self) -> int:
+        if not self.opening:
+            return 0
         return self.grammar.start | (self.partner.grammar.start << _HALF if self.partner else 0)
 
     @property

@@ -13,8 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fstlm.automata.soundness import check_grammar
 from fstlm.automata.transducer import Transducer
-from fstlm.automata.trie import NgramTrie, Trie, bisect, bucket_of, hash_table
+from fstlm.automata.trie import NgramTrie, Trie, bisect, bucket_of, find, hash_table
 from fstlm.runtime import piecewise
 from fstlm.runtime.arrays import Array, Floats, Ints, costs_of, inserted, owners_of, sum_by
 from fstlm.runtime.kernels import kernel
@@ -187,6 +188,12 @@ class Grammar:
         _step(np.ascontiguousarray(states, np.int64), np.ascontiguousarray(labels, np.int32), self.arcs, costs, targets)
         return costs, targets
 
+    def ngram_lengths(self, states: Ints, labels: Ints) -> Ints:
+        """The length of the n-gram that gives each label its cost in each state."""
+        while (failed := (arc := find(states, labels, self.arcs.first, self.arcs.label)) < 0).any():
+            states = np.where(failed, self.arcs.backoff[states], states)
+        return np.searchsorted(self.arcs.first[self.state_bounds], arc, "right")
+
     def distribution(self, state: int) -> Floats:
         """The probability of every label in one state."""
         arcs = self.arcs
@@ -240,28 +247,14 @@ class Grammar:
         label, weight = np.ascontiguousarray(fst.ilabel), np.ascontiguousarray(fst.weight)
         is_ngram = np.ones(fst.arcs, bool)
         is_ngram[failures] = False
-        labels = int(fst.first[1])
-        ascending = ((label[1:] > label[:-1]) | ~is_ngram[1:]).all()
-        if not ascending or label[failures].any() or label.max() != labels - 1 or label[labels - 1] != labels - 1:
-            raise ValueError("a grammar's labels are out of order or out of range")
-        if not weight.min() > -1e4:
-            raise ValueError("a grammar's weight is not a cost")
+        if label[failures].any():
+            raise ValueError("a grammar's failure arc has a label")
         is_ngram[0] = True
         first = (fst.first - np.arange(-1, fst.states)).astype(np.int32)
         backoff_cost = weight[failures]
-        backoff_cost[0] = 0
-        arcs = Arcs(first, label[is_ngram], weight[is_ngram], fst.target[is_ngram], fst.target[failures], backoff_cost)
+        backoff_cost[0], weight = 0, weight[is_ngram]
+        weight[0] = np.inf
+        arcs = Arcs(first, label[is_ngram], weight, fst.target[is_ngram], fst.target[failures], backoff_cost)
         grammar = Grammar(arcs)
-        grammar._check_histories()
+        check_grammar(arcs, grammar.state_bounds)
         return grammar
-
-    def _check_histories(self) -> None:
-        """Each state must be first reached from a history one shorter, and back off to a shorter one."""
-        bounds, arcs = self.state_bounds, self.arcs
-        if bounds[-1] != self.states or np.diff(bounds).min() < 1 or arcs.backoff[0] or arcs.target[0]:
-            raise ValueError("a grammar's states are not sorted by history")
-        if not self.history[1:].all():
-            raise ValueError("a grammar's state is never reached")
-        for start, stop in pairwise(bounds[1:]):
-            if arcs.backoff[start:stop].max() >= start:
-                raise ValueError("a grammar's failure arc does not lead to a shorter history")

@@ -33,17 +33,6 @@ def perplexity(
         note("as in Zitouni's paper, this scores the top level's best parse only, and is not a normalised probability")
 
 
-def score(model: ModelPath, loading: Loading, reading: Reading, text: TextPaths = None) -> None:
-    loaded = loading.load(model)
-
-    def lines(sentences: Sentences) -> bytes:
-        scores = loaded.block_scores(sentences)
-        return sentences.with_ids(b"%.6f\n" * len(scores) % tuple(scores.tolist()))
-
-    for block in loaded.map_text(reading.text(text), lines):
-        emit(block)
-
-
 def segment(
     model: ModelPath,
     loading: Loading,

@@ -69,7 +69,7 @@ def _probabilities(model: Model, trie: NgramTrie) -> Floats:
         opens = np.repeat(ngrams.tokens[ngrams.offsets[:-1]] == BOS, ngrams.lengths)
         for opening, automaton, start in ((False, midway, midway.blank), (True, whole, whole.start)):
             scored = (opens == opening) & (ngrams.tokens != BOS)
-            cost[scored] = automaton.costs(ngrams.keeping(scored).without_empty(), start, by_word=True)
+            cost[scored] = automaton.word_costs(ngrams.keeping(scored).without_empty(), start)
         return nodes, np.exp(-cost)
 
     _ = whole.arrays, midway.arrays  # made once, before the threads start

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from fstlm.automata.lexicon import Lexicon
 from fstlm.automata.machine import Machine
 from fstlm.automata.slots import Slot
 from fstlm.lm.model import Listed, Model, Parses
-from fstlm.runtime.arrays import Floats
+from fstlm.runtime.arrays import Floats, Ints, owners_of, ranges
 from fstlm.runtime.settings import settings
 from fstlm.search.choosers import Chooser
 from fstlm.search.engine import search
@@ -41,6 +41,8 @@ class CascadeModel(Model):
     """A model that is one lexicon and one grammar."""
 
     cascade: Cascade
+
+    structure = "cascade"
 
     @property
     def parameters(self) -> int:
@@ -69,6 +71,18 @@ class CascadeModel(Model):
 
     def word_costs(self, batch: Batch) -> Floats:
         return word_costs(batch, self.cascade) if settings().engine == "openfst" else super().word_costs(batch)
+
+    def _ngram_lengths(self, batch: Batch, bos: bool) -> Ints:
+        lattice = (self if bos else replace(self, cascade=replace(self.cascade, opening=False)))._search(batch)
+        paths, lengths = lattice.best_paths().edges, np.ones(len(batch.tokens), np.int64)
+        source, target, entry, _ = (column[paths.tokens] for column in lattice.edges)
+        used = self.cascade.grammar.ngram_lengths(
+            Cascade.split(lattice.state[source])[0], self.cascade.lexicon.unit[entry]
+        )
+        sentence = owners_of(paths.offsets)
+        edge, token = ranges(lattice.place[source] - sentence, lattice.place[target] - sentence)
+        lengths[token] = used[edge]
+        return lengths
 
     def filled(self, slots: Sequence[Slot]) -> Model:
         from fstlm.lm.slotted import SlottedModel  # which is a subclass of this one

@@ -2,60 +2,17 @@
 
 from __future__ import annotations
 
-import ctypes
 import math
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, overload
 
 import numpy as np
 
+from fstlm.lm.asking import Asker
 from fstlm.runtime.arguments import check_type
-from fstlm.runtime.arrays import Ints
-from fstlm.runtime.errors import FstlmError, quoted
-from fstlm.runtime.kernels import kernel
-from fstlm.search.automaton import Automaton
-from fstlm.search.stepping import WORD, step
-from fstlm.text.sentences import Tokenization
-from fstlm.text.source import fields
-from fstlm.text.spelling import composed
-from fstlm.text.vocabulary import BOS, EPSILON, RESERVED, Vocabulary
-
-
-@kernel
-def _step_one(model: Any, state: Ints, word: int, new: Ints) -> int:
-    """Writes the word's cost, as a float, and then the next state. Returns where that ends."""
-    cost, end = step(model, state, 0, word, WORD, new, 1)
-    new[0] = np.float64(cost).view(np.int64)
-    return end
-
-
-class Speller:
-    """An automaton that is asked by spelling, with all that can be prepared done once."""
-
-    def __init__(self, automaton: Automaton, vocabulary: Vocabulary, tokenization: Tokenization) -> None:
-        self.automaton, self.vocabulary, self.tokenization = automaton, vocabulary, tokenization
-        self.known = vocabulary.exact_labels.get
-        self._call = _step_one.bound(automaton.arrays, then=(np.int64, int, np.int64))
-        self._room = ctypes.c_double * (1 + len(automaton.start) * (1 if automaton.is_deterministic else 8))
-
-    def __reduce__(self) -> Any:
-        return Speller, (self.automaton, self.vocabulary, self.tokenization)
-
-    def label(self, word: str) -> int:
-        """Of a word that may be unknown, in another case or spelling, or no word at all."""
-        check_type("word", word, str)
-        if self.tokenization.unit == "char":
-            if len(word := composed(word)) != 1 and word not in RESERVED:
-                raise FstlmError(f"this model reads one character at a time, not {quoted(word)}")
-        elif fields(word) != [word] or "\n" in word:
-            raise FstlmError(f"give one word at a time, not {quoted(word)}")
-        return self.vocabulary.label(self.tokenization.forms([word])[0])
-
-    def step(self, state: bytes, word: str) -> tuple[Any, int]:
-        """The result of `_step_one`, and its end."""
-        label = (self.known(word) if type(word) is str else 0) or self.label(word)
-        while (end := self._call(state, len(state) >> 3, label, new := self._room(), len(new))) < 0:
-            self._room = ctypes.c_double * (4 * len(new))
-        return new, end
+from fstlm.runtime.arrays import Floats, Ints
+from fstlm.runtime.errors import FstlmError
+from fstlm.text.vocabulary import BOS, EPSILON
 
 
 class Context:
@@ -64,30 +21,28 @@ class Context:
     Two contexts of one model are equal if it has the same state in both. They then predict alike from there on.
     """
 
-    __slots__ = ("_speller", "_state")
+    __slots__ = ("_asker", "_state")
 
-    def __init__(self, speller: Speller, state: bytes) -> None:
-        self._speller, self._state = speller, state
+    def __init__(self, asker: Asker, state: bytes) -> None:
+        self._asker, self._state = asker, state
 
     def probability(self, word: str) -> float:
         """That `word` comes next. It may be `</s>`; an unknown word has the probability of `<unk>`."""
-        return math.exp(-self._speller.step(self._state, word)[0][0])
+        return math.exp(-self._asker.step(self._state, word)[0][0])
 
     def after(self, word: str) -> Context:
         """The context with one more word."""
-        new, end = self._speller.step(self._state, word)
-        return Context(self._speller, bytes(new)[8 : 8 * end])
+        new, end = self._asker.step(self._state, word)
+        return Context(self._asker, bytes(new)[8 : 8 * end])
 
     def next_words(self) -> dict[str, float]:
         """Every word, `</s>` and `<unk>` with its probability. They sum to 1."""
-        words = self._speller.vocabulary.words
-        probabilities = self._speller.automaton.distribution(np.frombuffer(self._state, np.int64)).tolist()
-        return dict(
-            pair for label, pair in enumerate(zip(words, probabilities, strict=True)) if label not in (EPSILON, BOS)
-        )
+        probabilities = self._asker.automaton.distribution(np.frombuffer(self._state, np.int64)).tolist()
+        pairs = enumerate(zip(self._asker.vocabulary.words, probabilities, strict=True))
+        return dict(pair for label, pair in pairs if label not in (EPSILON, BOS))
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Context) and self._state == other._state and self._speller is other._speller
+        return isinstance(other, Context) and self._state == other._state and self._asker is other._asker
 
     def __hash__(self) -> int:
         return hash(self._state)
@@ -97,3 +52,57 @@ class Context:
 
     def __repr__(self) -> str:
         return f"<fstlm context {hash(self) & 0xFFFFFFFF:08x}>"
+
+
+class Contexts:
+    """Many contexts of one model, such as a beam's hypotheses, which take their words in one call.
+
+    An integer picks a `Context`. A slice, a mask or a list of integers picks other `Contexts`.
+    """
+
+    __slots__ = ("_asker", "_states")
+
+    def __init__(self, contexts: Iterable[Context]) -> None:
+        check_type("contexts", contexts, Iterable)
+        try:
+            contexts = list(contexts)
+            [self._asker], states = {each._asker for each in contexts}, [each._state for each in contexts]
+        except (AttributeError, ValueError):
+            raise FstlmError("Contexts takes one or more contexts, all from one model's start()") from None
+        if not self._asker.automaton.is_deterministic:
+            width = max(map(len, states))
+            states = [state.ljust(width, b"\0") for state in states]
+        self._states = np.frombuffer(b"".join(states), np.int64).reshape(len(states), -1)
+
+    def step(self, words: Sequence[str]) -> tuple[Floats, Contexts]:
+        """With one word for each context: the probability that each comes next, and the contexts after them."""
+        check_type("words", words, Sequence)
+        if len(words) != len(self):
+            raise FstlmError(f"give one word for each of the {len(self)} contexts, not {len(words)}")
+        costs, states = self._asker.automaton.step(self._states, self._asker.labels(list(words)))
+        return np.exp(-costs), self._holding(states)
+
+    def _holding(self, states: Ints) -> Contexts:
+        others = object.__new__(Contexts)
+        others._asker, others._states = self._asker, states
+        return others
+
+    def __len__(self) -> int:
+        return len(self._states)
+
+    @overload
+    def __getitem__(self, index: int) -> Context: ...
+
+    @overload
+    def __getitem__(self, index: slice | Sequence[int] | Ints) -> Contexts: ...
+
+    def __getitem__(self, index: Any) -> Context | Contexts:
+        if isinstance(index, int | np.integer):
+            return Context(self._asker, self._asker.automaton.unpadded(self._states[index]).tobytes())
+        return self._holding(self._states[list(index) if isinstance(index, tuple) else index])
+
+    def __iter__(self) -> Iterator[Context]:
+        return (self[index] for index in range(len(self)))
+
+    def __repr__(self) -> str:
+        return f"<{len(self):,} fstlm contexts>"

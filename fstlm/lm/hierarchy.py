@@ -40,6 +40,7 @@ class Hierarchy(Model):
     levels: tuple[Cascade, ...]
     members: Lexicon | None  # from words to the classes that the first level reads
 
+    structure = "hierarchy"
     is_normalised = False
 
     @property

@@ -53,6 +53,8 @@ class Mixture(Model):
     components: tuple[Model, ...]
     weights: tuple[float, ...]
 
+    structure = "mixture"
+
     @staticmethod
     def of(models: Sequence[Model], weights: Sequence[float], details: dict[str, Any] | None = None) -> Mixture:
         if (
@@ -112,6 +114,10 @@ class Mixture(Model):
     def costs(self, batch: Batch) -> Floats:
         return sum_by(owners_of(batch.offsets), self.word_costs(batch), batch.size)
 
+    def _ngram_lengths(self, batch: Batch, bos: bool) -> Ints:
+        heaviest = int(np.argmax(self.weights))
+        return self.components[heaviest]._ngram_lengths(batch.relabelled(self._views[heaviest].labels), bos)
+
     def leaves(self) -> list[Model]:
         return [leaf for model in self.components for leaf in model.leaves()]
 
@@ -169,7 +175,7 @@ class Mixture(Model):
 def _probabilities(model: Model, view: _View, batch: Batch) -> Floats:
     if settings().engine == "openfst" and not any(term.machine.slots for term in model.automaton.terms):
         return np.exp(-model.word_costs(batch.relabelled(view.labels))) * view.share[batch.tokens]
-    return np.exp(-Automaton([term.through(1, *view) for term in model.automaton.terms]).costs(batch, by_word=True))
+    return np.exp(-Automaton([term.through(1, *view) for term in model.automaton.terms]).word_costs(batch))
 
 
 def fitted(models: Sequence[Model], held_out: Batch, details: dict[str, Any] | None = None) -> Mixture:

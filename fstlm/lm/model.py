@@ -6,9 +6,9 @@ import math
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from itertools import chain
+from itertools import chain, pairwise
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
@@ -16,9 +16,12 @@ import numpy as np
 from fstlm.automata.grammar import Grammar
 from fstlm.automata.lexicon import Lexicon
 from fstlm.automata.machine import Machine
-from fstlm.lm.context import Context, Speller
+from fstlm.lm.asking import Asker
+from fstlm.lm.context import Context
 from fstlm.results.perplexity import LN10, Perplexity, TextSums
 from fstlm.results.segmentation import Brackets, Segmentation
+from fstlm.results.words import WordScore
+from fstlm.runtime.arguments import check_type
 from fstlm.runtime.arrays import Floats, Ints
 from fstlm.runtime.errors import FstlmError
 from fstlm.runtime.options import check_range
@@ -27,8 +30,8 @@ from fstlm.search.automaton import Automaton, Term
 from fstlm.search.choosers import Chooser, best_path, n_best_chooser, sampling_chooser
 from fstlm.text.batch import Batch
 from fstlm.text.sentences import Sentences, Tokenization
-from fstlm.text.source import Text, TextLike
-from fstlm.text.vocabulary import FIRST_WORD, UNK, Vocabulary
+from fstlm.text.source import Text, TextLike, read_blocks
+from fstlm.text.vocabulary import EOS, FIRST_WORD, RESERVED, UNK, Vocabulary
 
 if TYPE_CHECKING:
     import pynini
@@ -61,6 +64,7 @@ class Model(ABC):
     tokenization: Tokenization
     details: dict[str, Any]  # how it was trained
 
+    structure: ClassVar[str]  # its name in a model file
     is_normalised: ClassVar[bool] = True  # whether the scores are those of a distribution over sentences
 
     def __repr__(self) -> str:
@@ -73,6 +77,18 @@ class Model(ABC):
     def score(self, text: TextLike) -> Iterator[float]:
         """The log10 probability of each line."""
         return chain.from_iterable(self.map_text(text, lambda sentences: self.block_scores(sentences).tolist()))
+
+    def score_sentence(self, line: str, bos: bool = True, eos: bool = True) -> float:
+        """The log10 probability of one line, in microseconds.
+
+        Without `bos` it starts with no history, and without `eos` it may go on.
+        """
+        cost = self._asker.line_cost(line, bos, eos) if type(line) is str and self._scores_by_steps else None
+        return self.block_scores(self._sentence(line), bos, eos).item() if cost is None else 0.0 - cost / LN10
+
+    def word_scores(self, line: str, bos: bool = True, eos: bool = True) -> list[WordScore]:
+        """`score_sentence`, for each word and for `</s>`."""
+        return self.block_word_scores(self._sentence(line), bos, eos)[0]
 
     def perplexity(self, text: TextLike) -> Perplexity:
         """The perplexities of a text. Blank lines do not count."""
@@ -103,8 +119,6 @@ class Model(ABC):
 
     def start(self) -> Context:
         """The context at the start of a sentence, from which next-word probabilities follow step by step."""
-        if not self.is_normalised:
-            raise FstlmError(f"a {self.kind} model has no next-word probabilities; 'fstlm prune' makes one that has")
         return self._start
 
     def to_fst(
@@ -171,8 +185,31 @@ class Model(ABC):
         return [Term(self.machine())]
 
     @cached_property
+    def _asker(self) -> Asker:
+        return Asker(self.automaton, self.vocabulary, self.tokenization)
+
+    @cached_property
     def _start(self) -> Context:
-        return Context(Speller(self.automaton, self.vocabulary, self.tokenization), self.automaton.start.tobytes())
+        return Context(self._asker, self._first_state(bos=True).tobytes())
+
+    @cached_property
+    def _scores_by_steps(self) -> bool:
+        """Whether the automaton gives a sentence this model's score."""
+        return self.is_normalised
+
+    def _first_state(self, bos: bool) -> Ints:
+        if not self.is_normalised:
+            raise FstlmError(f"a {self.kind} model has no next-word probabilities; 'fstlm prune' makes one that has")
+        return self.automaton.start if bos else self.automaton.blank
+
+    def _sentence(self, line: str) -> Sentences:
+        check_type("line", line, str)
+        [block] = read_blocks([line])
+        return self.tokenization.split(block, known=self.vocabulary)
+
+    def _ngram_lengths(self, batch: Batch, bos: bool) -> Ints:
+        """For each token, the length of the n-gram that its unit has on the best path."""
+        raise NotImplementedError
 
     def costs(self, batch: Batch) -> Floats:
         """-ln of the probability of each sentence."""
@@ -184,7 +221,7 @@ class Model(ABC):
 
     def word_costs(self, batch: Batch) -> Floats:
         """-ln of the probability of each token, given those before it."""
-        return self.automaton.costs(batch, by_word=True)
+        return self.automaton.word_costs(batch)
 
     def leaves(self) -> list[Model]:
         """The models that this one is mixed from, or else itself."""
@@ -253,16 +290,40 @@ class Model(ABC):
         """The words that the machine can write."""
         return self.vocabulary.words[FIRST_WORD:]
 
-    def encode(self, sentences: Sentences) -> Batch:
-        return self.tokenization.encode(sentences, self.vocabulary)
+    def encode(self, sentences: Sentences, eos: bool = True) -> Batch:
+        return (self.tokenization if eos else replace(self.tokenization, eos=False)).encode(sentences, self.vocabulary)
 
     def _measure(self, sentences: Sentences) -> TextSums:
         batch = self.encode(sentences.without_blanks())
         full, best = self.costs_and_best(batch)
         return TextSums(float(full.sum()), float(best.sum()), tokens=len(batch.tokens))
 
-    def block_scores(self, sentences: Sentences) -> Floats:
-        return 0.0 - self.costs(self.encode(sentences)) / LN10
+    def block_scores(self, sentences: Sentences, bos: bool = True, eos: bool = True) -> Floats:
+        batch = self.encode(sentences, eos)
+        costs = self.costs(batch) if bos and eos else self.automaton.costs(batch, self._first_state(bos), eos)
+        return 0.0 - costs / LN10
+
+    def block_word_scores(self, sentences: Sentences, bos: bool, eos: bool) -> list[list[WordScore]]:
+        batch, start = self.encode(sentences, eos), self._first_state(bos)
+        scores, spelled = 0.0 - self.automaton.word_costs(batch, start) / LN10, sentences.lines
+        if eos and self.tokenization.eos:
+            spelled = spelled.closed_with(len(sentences.spellings))
+        elif eos:  # With no </s>, a line's last word takes the cost of its stopping there.
+            stopping = self.automaton.costs(batch, start) - self.automaton.costs(batch, start, ends=False)
+            scores[batch.offsets[1:][batch.lengths > 0] - 1] -= stopping[batch.lengths > 0] / LN10
+        words = np.array([*sentences.spellings, RESERVED[EOS]], object)[spelled.tokens]
+        columns = (words, scores, self._ngram_lengths(batch, bos), batch.tokens == UNK)
+        rows = list(map(WordScore, *(column.tolist() for column in columns)))
+        return [rows[first:stop] for first, stop in pairwise(batch.offsets.tolist())]
+
+    def block_next(self, sentences: Sentences, top: int) -> Iterator[dict[str, float]]:
+        """After each line, the likeliest words with their probabilities."""
+        batch = self.encode(sentences, eos=False)
+        for words in np.split(batch.tokens, batch.offsets[1:])[:-1]:
+            probability = self.automaton.distribution(self.automaton.after(self._first_state(bos=True), words))
+            likely = np.flatnonzero(probability >= max(np.sort(probability)[-top:][0], 1e-300))
+            labels = likely[np.argsort(-probability[likely], kind="stable")[:top]]
+            yield dict(zip(self.vocabulary.spell(labels), probability[labels].tolist(), strict=True))
 
     def map_text(
         self, text: TextLike, work: Callable[[Sentences], R], sums: TextSums | None = None, verbatim: bool = False

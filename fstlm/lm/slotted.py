@@ -46,6 +46,8 @@ class SlottedModel(CascadeModel):
     base: CascadeModel
     slots: tuple[Slot, ...]
 
+    structure = "slotted"
+
     @staticmethod
     def of(base: CascadeModel, slots: Sequence[Slot]) -> CascadeModel:
         check_tokens(base.vocabulary, slots)

@@ -59,6 +59,8 @@ class Tagger(CascadeModel):
     guesser: Guesser | None
     pruning: Pruning | None = None
 
+    structure = "tagger"
+
     def tag(self, text: TextLike, confidences: bool = False) -> Iterator[Tagging]:
         """The most likely tags of each sentence of a plain or tagged text."""
         blocks = self.map_text(text, lambda block: self.taggings(block, self.tag_block(block, best_path, confidences)))
@@ -203,6 +205,10 @@ class Tagger(CascadeModel):
 
     def tag_names(self) -> Vocabulary:
         return self.tags
+
+    @cached_property
+    def _scores_by_steps(self) -> bool:
+        return self.pruning is None
 
     def class_names(self) -> list[str]:
         return self._unit_names()[FIRST_WORD:]

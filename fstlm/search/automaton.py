@@ -88,12 +88,32 @@ class Automaton:
     def arrays(self) -> Records:
         return Records([_component(term, not self.is_deterministic) for term in self.terms])
 
-    def costs(self, batch: Batch, start: Ints | None = None, by_word: bool = False) -> Floats:
-        """The cost of each sentence, which ends in `</s>` if the model has one; or `by_word`, of each of its tokens."""
+    def costs(self, batch: Batch, start: Ints | None = None, ends: bool = True) -> Floats:
+        """The cost of each sentence. If it `ends`, and the model has a `</s>`, that is its last token."""
+        return self._walked(batch, start, ends and not self.eos, np.empty(0))
+
+    def word_costs(self, batch: Batch, start: Ints | None = None) -> Floats:
+        """The cost of each token, given those before it."""
+        self._walked(batch, start, False, costs := np.empty(len(batch.tokens)))
+        return costs
+
+    def _walked(self, batch: Batch, start: Ints | None, stops: bool, costs: Floats) -> Floats:
         start, totals = self.start if start is None else start, np.empty(batch.size)
-        each = np.empty(len(batch.tokens) if by_word else 0)
-        self._with_room(lambda room: _walk_each(self.arrays, start, batch, int(not self.eos), room, each, totals))
-        return each if by_word else totals
+        self._with_room(lambda room: _walk_each(self.arrays, start, batch, int(stops), room, costs, totals))
+        return totals
+
+    def after(self, state: Ints, words: Ints) -> Ints:
+        """The state that some words lead to."""
+        states = state[None]
+        for word in words.reshape(-1, 1):
+            states = self.step(states, word)[1]
+        return states[0]
+
+    def unpadded(self, state: Ints) -> Ints:
+        size = 0
+        for term in self.terms:
+            size += 1 if _is_deterministic(term.machine) else 1 + 3 * state[size]
+        return state[:size]
 
     def distribution(self, state: Ints) -> Floats:
         """The probability of every label in a state."""
