@@ -1,4 +1,4 @@
-"""The best model that the toolkit can make of a text: train the parts, and mix the ones that help."""
+"""The best model that the toolkit can make of a text: train the components, and mix the ones that help."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import numpy as np
 from fstlm.automata.cascade import Cascade
 from fstlm.automata.grammar import Grammar
 from fstlm.combining.approximation import prune
-from fstlm.estimate.counting import count_ngrams, frequent
+from fstlm.estimate.counting import Selector, count_ngrams, frequent, frequent_for_length
 from fstlm.estimate.pruning import check_room
 from fstlm.lm.cascade_model import CascadeModel
 from fstlm.lm.mixture import fitted
@@ -29,8 +29,10 @@ from fstlm.training.ngram import ORDERS, class_ngram, estimate
 from fstlm.training.text import TextOptions, Training
 
 _CLASSES, _MORE_CLASSES = (100, 300, 1000), (30, 60, 100, 150, 200, 300, 600)
-_SMALL_TOKENS = 300_000  # Up to here more parts are tried: each is quick, and adds more than on a large text.
+_SMALL_TOKENS = 300_000  # Up to here more components are tried: each is quick, and adds more than on a large text.
 _LEAST_WEIGHT = 0.02
+_MOST_LOSS = 1.02  # the compact word model's perplexity over the full one's; the other components make up most of it
+_LEAST_EXPECTED = 0.5  # the count of an n-gram of phrases in a compact component
 _HELD_OUT_SHARE, _HELD_OUT_TOKENS, _HELD_OUT_RUN = 0.05, 30_000, 10
 _FEWEST_SENTENCES = 100  # to hold any out
 
@@ -57,30 +59,52 @@ def _with_held_out(training: Training) -> Training:
     return training
 
 
-def _recipes(training: Training, order: int) -> dict[str, Callable[[], Cascade]]:
+def _recipes(training: Training, order: int, is_teacher: bool) -> dict[str, Callable[[], Model]]:
+    """How to train each component, by name, the word model first.
+
+    On a large text most n-grams follow a rare history and add little, so the components are *compact*: they leave
+    those out. A teacher keeps them, since it is never saved.
+    """
     corpus, dev = training.corpus, training.dev
+    is_small = corpus.tokens <= _SMALL_TOKENS
+    is_compact = not (is_small or is_teacher)
+    full = frequent(1 if order <= ORDERS["word"] else 2)
+    compact = frequent_for_length(ORDERS["word"] / order)  # A history of n words, or of as much text, occurs n times.
 
-    def words(order: int, min_count: int) -> Cascade:
-        counts = count_ngrams(corpus, order, frequent(min_count))
-        return Cascade.of_words(Grammar.of(estimate(counts, "kneser-ney", dev, quiet=True)))
+    def model(kind: str, cascade: Cascade) -> Model:
+        return CascadeModel(kind, training.vocabulary, training.tokenization, {}, cascade)
 
-    def phrases(classes: int | None) -> Cascade:
-        return learn_phrases(
-            training, BimultigramOptions(order=3, iterations=3, classes=classes, interpolation="none")
-        ).cascade
+    def words(order: int, select: Selector) -> Model:
+        table = estimate(count_ngrams(corpus, order, select), "kneser-ney", dev, quiet=True)
+        return model("ngram", Cascade.of_words(Grammar.of(table)))
 
-    recipes = {f"{order}-gram": partial(words, order, 1 if order <= ORDERS["word"] else 2)}
+    def word_model() -> Model:
+        """Where whole sentences recur, as queries do, even a history seen once predicts well."""
+        large = words(order, full)
+        if dev is None or not is_compact:
+            return large
+        small = words(order, compact)
+        return small if _perplexity(small, dev) <= _MOST_LOSS * _perplexity(large, dev) else large
+
+    def word_classes(classes: int) -> Model:
+        select = compact if is_compact else frequent(2)
+        return model("ngram", class_ngram(corpus, classes, order, "kneser-ney", dev, select))
+
+    def phrases(classes: int | None) -> Model:
+        options = BimultigramOptions(order=3, iterations=3, classes=classes, interpolation="none")
+        if is_compact:
+            options = replace(options, min_ngram_count=_LEAST_EXPECTED)
+        return model("bimultigram", learn_phrases(training, options).cascade)
+
+    recipes: dict[str, Callable[[], Model]] = {f"{order}-gram": word_model}
     if dev is not None:
-        is_small = corpus.tokens <= _SMALL_TOKENS
         for classes in (size for size in (_MORE_CLASSES if is_small else _CLASSES) if size < 0.7 * corpus.labels):
-            recipes[f"{order}-gram of {classes} classes"] = partial(
-                class_ngram, corpus, classes, order, "kneser-ney", dev, 2
-            )
+            recipes[f"{order}-gram of {classes} classes"] = partial(word_classes, classes)
         recipes["trigram of phrases"] = partial(phrases, None)
         if is_small:
-            recipes[f"{2 * order}-gram"] = partial(words, 2 * order, 1 if order <= ORDERS["word"] else 2)
+            recipes[f"{2 * order}-gram"] = partial(words, 2 * order, full)
             recipes["trigram of 200 classes of phrases"] = partial(phrases, 200)
-    return dict(recipes)
+    return recipes
 
 
 @checked
@@ -93,42 +117,39 @@ def train_best(text: TextLike, options: BestOptions | None = None, dev: TextLike
     check_room(training.corpus.labels, options.max_ngrams)
     if training.dev is None and training.corpus.sentences >= _FEWEST_SENTENCES:
         training = _with_held_out(training)
-    parts = _components(training, ORDERS[options.unit])
-    chosen = words = next(iter(parts.values()))
+    components = _trained(_recipes(training, ORDERS[options.unit], is_teacher=options.max_ngrams is not None))
+    chosen = words = next(iter(components.values()))
     if training.dev is None:
-        note(f"chose a {next(iter(parts))} alone: the text is too short to hold any out; --dev gives a text to tune on")
+        [name] = components
+        note(f"chose a {name} alone: the text is too short to hold any out; --dev gives a text to tune on")
     else:
-        parts, chosen = _mixed(parts, training.dev)
+        components, chosen = _mixed(components, training.dev)
     if options.max_ngrams is not None:
         chosen = _sized(chosen, words, options.max_ngrams, training.dev)
-    chosen = replace(chosen, details=options.recorded() | {"chosen": list(parts)})
+    chosen = replace(chosen, details=options.recorded() | {"chosen": list(components)})
     return chosen.filled(training.slots) if training.slots else chosen
 
 
-def _components(training: Training, order: int) -> dict[str, Model]:
-    """By name, the word model first."""
-    recipes, words, tokenization = _recipes(training, order), training.vocabulary, training.tokenization
-    cascades = track(thread_map(lambda recipe: recipe(), recipes.values()), "training the parts", len(recipes))
-    return {
-        name: CascadeModel("bimultigram" if "phrases" in name else "ngram", words, tokenization, {}, cascade)
-        for name, cascade in zip(recipes, cascades, strict=True)
-    }
+def _trained(recipes: dict[str, Callable[[], Model]]) -> dict[str, Model]:
+    models = track(thread_map(lambda recipe: recipe(), recipes.values()), "training the components", len(recipes))
+    return dict(zip(recipes, models, strict=True))
 
 
 def _perplexity(model: Model, text: Batch) -> float:
     return float(np.exp(model.costs(text).sum() / len(text.tokens)))
 
 
-def _mixed(parts: dict[str, Model], held_out: Batch) -> tuple[dict[str, Model], Model]:
-    """The parts that earn their weight, and their mixture."""
-    models = list(parts.values())
-    weights = dict(zip(parts, fitted(models, held_out).weights, strict=True))
-    parts = {name: part for name, part in parts.items() if weights[name] >= _LEAST_WEIGHT}
-    mixture = fitted(list(parts.values()), held_out)
-    note("chose " + ", ".join(f"{weight:.2f} × {name}" for name, weight in zip(parts, mixture.weights, strict=True)))
+def _mixed(components: dict[str, Model], held_out: Batch) -> tuple[dict[str, Model], Model]:
+    """The components that earn their weight, and their mixture."""
+    models = list(components.values())
+    weights = dict(zip(components, fitted(models, held_out).weights, strict=True))
+    components = {name: model for name, model in components.items() if weights[name] >= _LEAST_WEIGHT}
+    mixture = fitted(list(components.values()), held_out)
+    shares = zip(components, mixture.weights, strict=True)
+    note("chose " + ", ".join(f"{weight:.2f} × {name}" for name, weight in shares))
     together, alone = _perplexity(mixture, held_out), _perplexity(models[0], held_out)
     note(f"held-out perplexity {together:.4g}; the word model alone has {alone:.4g}")
-    return parts, mixture if len(parts) > 1 else mixture.components[0]
+    return components, mixture if len(components) > 1 else mixture.components[0]
 
 
 def _sized(best: Model, words: Model, size: int, held_out: Batch | None) -> Model:

@@ -61,6 +61,11 @@ def frequent(least: float, most: int | None = None) -> Selector:
     return select
 
 
+def frequent_for_length(per_token: float) -> Selector:
+    """Selects the histories seen `per_token` times or more for each of their tokens."""
+    return lambda counts: frequent(per_token * counts.trie.order)(counts)
+
+
 def _least_count_of(frequency: Floats, most: int) -> int:
     """The lowest count that no more than `most` of these reach."""
     times = np.zeros(_LARGEST_COUNT + 1, np.int64)

@@ -8,7 +8,7 @@ from typing import Any
 from fstlm.automata.cascade import Cascade
 from fstlm.automata.grammar import Grammar, NgramTable
 from fstlm.automata.transducer import Fst
-from fstlm.estimate.counting import Counts, count_ngrams, frequent
+from fstlm.estimate.counting import Counts, Selector, count_ngrams
 from fstlm.estimate.smoothing import SMOOTHERS, Smoothing, smooth
 from fstlm.estimate.tuning import tuned_kneser_ney
 from fstlm.lm.cascade_model import CascadeModel
@@ -76,10 +76,13 @@ def train_ngram(text: TextLike | Fst, options: NgramOptions | None = None, dev: 
 
 
 def class_ngram(
-    corpus: Corpus, classes: int, order: int, smoothing: Smoothing, held_out: Batch | None, min_count: int = 1
+    corpus: Corpus,
+    classes: int,
+    order: int,
+    smoothing: Smoothing,
+    held_out: Batch | None,
+    select: Selector | None = None,
 ) -> Cascade:
     lexicon, text = word_classes(corpus, classes)
     held_out = None if held_out is None else held_out.relabelled(lexicon.unit)
-    return Cascade(
-        lexicon, Grammar.of(estimate(count_ngrams(text, order, frequent(min_count)), smoothing, held_out, quiet=True))
-    )
+    return Cascade(lexicon, Grammar.of(estimate(count_ngrams(text, order, select), smoothing, held_out, quiet=True)))

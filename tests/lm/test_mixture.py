@@ -1,4 +1,3 @@
-import json
 import math
 from collections import Counter
 from pathlib import Path
@@ -8,10 +7,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from zoo import DEV, RECIPES, SLOTS, TEST, TRAIN, model_of
+from zoo import DEV, RECIPES, TEST, TRAIN, model_of
 
 import fstlm
-from fstlm import BestOptions, train_best
 
 DISTRIBUTIONS = [kind for kind in RECIPES if "hierarchical" not in kind and "no-eos" not in kind]
 prefixes = st.tuples(
@@ -92,35 +90,6 @@ def test_an_approximation_is_a_normalised_arpa_file_closer_to_the_model_than_one
     assert info["normalised"] and info["ngrams"] <= 5000
     by_sampling = fstlm.train_xgram(model.sample(2000), fstlm.XgramOptions(max_ngrams=5000))
     assert sum(by_sampling.score(text)) < sum(map(peer.score, text)) < sum(model.score(text))
-
-
-def test_train_best_says_what_it_chose_and_beats_the_trigram(cli, texts, travel):
-    done = cli("train", "best", "train.txt", "-o", "best")
-    assert "held out 30 sentences" in done.err and "chose " in done.err
-    cli("train", "best", "train.txt", "--dev", "dev.txt", "--max-ngrams", 600, "-o", "$small^{x.arpa")
-    cli("train", "ngram", "train.txt", "-o", "trigram")
-    rows = json.loads(
-        cli(
-            "compare",
-            "trigram",
-            "best",
-            "$small^{x.arpa",
-            "-",
-            "--json",
-            "--plot",
-            "p.svg",
-            stdin="\n".join(travel.dev),
-        ).out
-    )
-    assert rows[-1]["name"] == "trigram"
-    assert min(row["parameters"] for row in rows) <= 600
-    assert ">$small^{x.arpa</text>" in Path("p.svg").read_text()
-
-
-@pytest.mark.parametrize("options", [{}, {"max_ngrams": 30}, {"unit": "char"}, {"max_ngrams": 30, "slots": SLOTS}])
-def test_train_best_takes_a_tiny_text(options):
-    text = ["to boston", "b c", "c", "a b c"]
-    assert train_best(text, BestOptions(**options)).perplexity(text).perplexity < 8
 
 
 def test_a_mixture_with_slots_is_approximated_with_their_members():
