@@ -10,10 +10,10 @@ from pathlib import Path
 
 import fstlm
 from benchmarks.harness import Bench, Job, Side
+from benchmarks.querying import kinds, race_opening, score, sizes
+from benchmarks.texts import DEV, OPEN_TEXT, TEXT, generated
 
 SIDE = "python -m benchmarks.sides"
-TEXT, DEV = "corpora/switchboard/closed/train.txt", "corpora/switchboard/closed/dev.txt"
-OPEN_TEXT = "corpora/switchboard/train.txt"
 
 
 def multigram(bench: Bench) -> None:
@@ -92,14 +92,6 @@ def tagger(bench: Bench) -> None:
         bench.race(title, *sides, runs=min(bench.runs, 3))
 
 
-def _generated(bench: Bench, times: int) -> str:
-    """Text drawn from Switchboard's trigram, so many times its size. Unlike a repeated text, it has fresh n-grams."""
-    if not Path(name := f"generated-{times}.txt").exists():
-        bench.run(f"fstlm train ngram {TEXT} -o trigram")
-        bench.run(f"for seed in $(seq {times}); do fstlm sample trigram -n 193500 --seed $seed; done > {name}")
-    return name
-
-
 def _lmplz(text: str, memory: str) -> str:
     return f"lmplz -o 5 -S {memory} -T . --discount_fallback --skip_symbols < {text} > theirs.arpa"
 
@@ -108,7 +100,7 @@ def arpa(bench: Bench) -> None:
     ours = "fstlm train ngram --order 5 -o ours.arpa"
     bench.race("Text to 5-gram ARPA", Side("fstlm", f"{ours} {TEXT}"), Side("lmplz", _lmplz(TEXT, "500M")))
     print(f"  the first run, which compiles the kernels: {bench.run(f'{ours} {TEXT}', cold=True).seconds:.1f} s")
-    large = _generated(bench, 10)
+    large = generated(bench, 10)
     sides = Side("fstlm", f"{ours} {large}"), Side("lmplz", _lmplz(large, "2G"))
     bench.race("The same on 14 million generated words", *sides, runs=min(bench.runs, 3))
 
@@ -119,28 +111,12 @@ def kaldi(bench: Bench) -> None:
     bench.race("Text to G.fst", Side("fstlm", ours), Side("lmplz, kaldilm", theirs), runs=min(bench.runs, 3))
 
 
-def score(bench: Bench) -> None:
-    large = _generated(bench, 10)
-    bench.run(f"fstlm train ngram {TEXT} --order 5 -o five && fstlm export five -o five.arpa && head -1 {DEV} > one")
-    bench.race(
-        "Scoring 14 million words with the 5-gram",
-        Side("fstlm", f"fstlm score five {large} > scores"),
-        Side("fstlm, one thread", f"fstlm score five {large} --threads 1 > scores"),
-        Side("kenlm", f"{SIDE} kenlm five.arpa {large} > scores"),
-        runs=min(bench.runs, 3),
-    )
-    bench.race(
-        "Scoring one sentence", Side("fstlm", "fstlm score five one"), Side("kenlm", f"{SIDE} kenlm five.arpa one")
-    )
-    bench.race("Starting", Side("fstlm --help", "fstlm --help >&2"), Side("import numpy", "python -c 'import numpy'"))
-
-
 def pieces(bench: Bench) -> None:
     ours = f"fstlm train multigram {TEXT} --unit char --max-length 16 --max-units 8000 --no-eos -o pieces"
     bench.race(
         "8,000 character pieces", Side("fstlm", ours), Side("SentencePiece", f"{SIDE} train_pieces {TEXT}"), runs=1
     )
-    for title, text in (("Encoding the training text", TEXT), ("Encoding 14 million words", _generated(bench, 10))):
+    for title, text in (("Encoding the training text", TEXT), ("Encoding 14 million words", generated(bench, 10))):
         sides = (
             Side("fstlm", f"fstlm segment pieces {text} > ours"),
             Side("SentencePiece", f"{SIDE} encode_pieces {text} > theirs"),
@@ -155,7 +131,7 @@ def best(bench: Bench) -> None:
 
 def scaling(bench: Bench) -> None:
     """The first row is ten times the text of the second."""
-    small, large = _generated(bench, 1), _generated(bench, 10)
+    small, large = generated(bench, 1), generated(bench, 10)
     bench.run("fstlm train varigram corpora/brown/train.tsv --lowercase -o tagger")
     bench.run(f"fstlm tag tagger {small} > tagged-{small} && fstlm tag tagger {large} > tagged-{large}")
     trainers = (
@@ -177,7 +153,7 @@ def scaling(bench: Bench) -> None:
 
 
 def memory(bench: Bench) -> None:
-    text = _generated(bench, 72)
+    text = generated(bench, 72)
     for trainer in (
         "ngram --memory 4G",
         "ngram --order 5 --memory 4G",
@@ -185,10 +161,12 @@ def memory(bench: Bench) -> None:
         "xgram --max-ngrams 1000000 --memory 4G",
         "multigram --memory 4G",
     ):
-        side = Side("fstlm", f"fstlm train {trainer} {text} -o model 2>&1 && rm model")
+        side = Side("fstlm", f"fstlm train {trainer} {text} -o model 2>&1")
         bench.race(f"train {trainer}, on 100 million generated words", side, runs=1, warm=False)
+        if trainer == "ngram --order 5 --memory 4G":
+            race_opening(bench, "model")
+        Path("model").unlink()
 
 
-JOBS: dict[str, Job] = {
-    job.__name__: job for job in (arpa, kaldi, score, multigram, pieces, xgram, classes, best, tagger, scaling, memory)
-}
+_ALL = (arpa, kaldi, score, kinds, sizes, multigram, pieces, xgram, classes, best, tagger, scaling, memory)
+JOBS: dict[str, Job] = {job.__name__: job for job in _ALL}

@@ -122,12 +122,22 @@ def tagger(name: str, task: str, train: str, test: str) -> None:
     print(f"{100 * sum(map(str.__eq__, found, tags)) / len(tags):.2f}%\nseconds {seconds}")
 
 
-def kenlm(arpa: str, text: str) -> None:
+def kenlm(path: str, text: str) -> None:
     import kenlm
 
-    model = kenlm.Model(arpa)
+    model = kenlm.Model(path)
     with open(text) as lines:
         sys.stdout.writelines(f"{model.score(line):.6f}\n" for line in lines)
+
+
+def kenlm_perplexity(path: str, text: str) -> None:
+    """Over the words and the ends of the sentences."""
+    import kenlm
+
+    model = kenlm.Model(path)
+    with open(text) as lines:
+        scores = [score for line in lines for score, _, _ in model.full_scores(line)]
+    print(10 ** (-sum(scores) / len(scores)))
 
 
 def kaldilm(arpa: str, words: str, output: str) -> None:
