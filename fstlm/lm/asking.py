@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 from functools import cached_property
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -54,7 +55,7 @@ def _score_line(model: Any, table: WordTable, start: Ints, blank: Ints, line: By
         at += 1
     room[count], count = EOS, count + (flags & _CLOSES > 0)
     states = room[count:]
-    cost, last = walk(model, start if flags & _OPENS else blank, room, 0, count, states, room[:0])
+    cost, last = walk(model, start if flags & _OPENS else blank, room[:count], states)
     if last < 0:
         return _NO_ROOM
     return cost + free_end(model, states, last) if flags & _STOPS else cost
@@ -67,6 +68,7 @@ class Asker:
         self.automaton, self.vocabulary, self.tokenization = automaton, vocabulary, tokenization
         size = len(automaton.start) * (1 if automaton.is_deterministic else 8)
         self._state_room, self._line_room = ctypes.c_double * (1 + size), ctypes.c_double * (64 + 2 * size)
+        self._last: tuple[Any, Any, tuple[Any, int]] = None, None, (None, 0)
         self._ending = _CLOSES if automaton.eos else _STOPS
 
     def __reduce__(self) -> Any:
@@ -102,16 +104,23 @@ class Asker:
 
     def labels(self, words: list[str]) -> Ints:
         try:
-            return np.array([self._known(word) or self.label(word) for word in words], np.int32)
-        except TypeError:  # A list cannot even be looked up.
-            return np.array([self.label(word) for word in words], np.int32)
+            labels = np.fromiter(map(self._known, words, repeat(0)), np.int32, len(words))
+        except TypeError:  # An item that is a list cannot even be looked up.
+            labels = np.zeros(len(words), np.int32)
+        for index in np.flatnonzero(labels == 0).tolist():
+            labels[index] = self.label(words[index])
+        return labels
 
     def step(self, state: bytes, word: str) -> tuple[Any, int]:
-        """The result of `_step_one`, and its end."""
+        """The result of `_step_one`, and its end. A caller mostly asks twice: for the cost, and then for the state."""
+        last = self._last
+        if last[0] is state and last[1] is word:
+            return last[2]
         label = (self._known(word) if type(word) is str else 0) or self.label(word)
         while (end := self._step(state, len(state) >> 3, label, new := self._state_room(), len(new))) < 0:
             self._state_room = ctypes.c_double * (4 * len(new))
-        return new, end
+        self._last = state, word, (result := (new, end))
+        return result
 
     def line_cost(self, line: str, bos: bool, eos: bool) -> float | None:
         """None for a line that needs the whole reader: one with marks, odd spaces or other spellings of words."""

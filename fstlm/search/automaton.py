@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fstlm.search.warming import LANES, Lanes, warm
 from fstlm.automata.machine import Machine
 from fstlm.automata.slots import SlotMachine
 from fstlm.runtime.arrays import Floats, Ints, offsets_by, ratio, sum_by
 from fstlm.runtime.kernels import kernel, wide
 from fstlm.runtime.packing import Records
-from fstlm.search.stepping import NO_ROOM, WORD, Ambiguity, Component, Slots, free_end, step, walk
+from fstlm.search.stepping import NO_ROOM, WORD, Ambiguity, Component, Slots, free_end, manner_of, step
 from fstlm.text.batch import Batch
 from fstlm.text.vocabulary import BOS, EOS
 
@@ -47,7 +48,7 @@ class Automaton:
         self.terms = tuple(terms)
         self.words = terms[0].machine.words if terms[0].labels is None else len(terms[0].labels)
         self.eos = terms[0].machine.eos
-        self._room = 64  # numbers that have been enough for any state so far
+        self._room = 8 + 4 * len(terms)  # numbers that have been enough for any state so far
 
     @cached_property
     def start(self) -> Ints:
@@ -63,9 +64,12 @@ class Automaton:
         """The cost of each word in its state, and the states that follow."""
         states, words, costs = np.asarray(states, np.int64), np.asarray(words, np.int32), np.empty(len(words))
         width = states.shape[1] * (1 if self.is_deterministic else 2)
-        while (used := _step_each(self.arrays, states, words, costs, new := np.zeros((len(words), width), int))) < 0:
+        while (used := self._step_into(states, words, costs, new := np.zeros((len(words), width), np.int64))) < 0:
             width *= 4
         return costs, new[:, :used] if len(words) else states
+
+    def _step_into(self, states: Ints, words: Ints, costs: Floats, new: Ints) -> int:
+        return int(_step_each(self.arrays, states.ravel(), states.shape[1], words, costs, new, Lanes.room()))
 
     def end(self, states: Ints) -> Floats:
         """The cost of ending the sentence in each state."""
@@ -99,7 +103,11 @@ class Automaton:
 
     def _walked(self, batch: Batch, start: Ints | None, stops: bool, costs: Floats) -> Floats:
         start, totals = self.start if start is None else start, np.empty(batch.size)
-        self._with_room(lambda room: _walk_each(self.arrays, start, batch, int(stops), room, costs, totals))
+        walks, lanes = np.zeros((LANES, 4), np.int64), Lanes.room()
+        self._with_room(
+            lambda room: _walk_each(self.arrays, start, batch, int(stops), _Walks(room, walks, lanes), costs, totals),
+            2 * LANES,
+        )
         return totals
 
     def after(self, state: Ints, words: Ints) -> Ints:
@@ -125,8 +133,8 @@ class Automaton:
         """The label at which a state's cumulative probability passes a point."""
         return self._with_room(lambda room: _scan(self.arrays, state, point, room, np.empty(self.words)))
 
-    def _with_room(self, attempt: Callable[[Ints], int]) -> int:
-        while (result := attempt(np.empty(2 * self._room, np.int64))) == NO_ROOM:
+    def _with_room(self, attempt: Callable[[Ints], int], states: int = 1) -> int:
+        while (result := attempt(np.empty(states * self._room, np.int64))) == NO_ROOM:
             self._room *= 4
         return result
 
@@ -186,11 +194,15 @@ def _slots(slots: Sequence[SlotMachine]) -> Slots:
 
 
 @kernel
-def _step_each(model: Any, states: Ints, words: Ints, costs: Floats, new: Ints) -> int:
-    """`step` for each row of `states`. Returns the width of the widest new state."""
+def _step_each(model: Any, states: Ints, width: int, words: Ints, costs: Floats, new: Ints, lanes: Lanes) -> int:
+    """`step` for each state, of `width` numbers. Returns the width of the widest new state."""
     widest = 0
     for i in range(len(words)):
-        costs[i], end = step(model, states[i], 0, wide(words[i]), WORD, new[i], 0)
+        if i % LANES == 0:
+            for lane in range(min(LANES, len(words) - i)):
+                lanes.at[lane], lanes.word[lane] = (i + lane) * width, words[i + lane]
+            warm(model, states, lanes, min(LANES, len(words) - i))
+        costs[i], end = step(model, states, i * width, wide(words[i]), WORD, new[i], 0)
         if end < 0:
             return NO_ROOM
         widest = max(widest, end)
@@ -203,14 +215,49 @@ def _end_each(model: Any, states: Ints, costs: Floats) -> None:
         costs[i] = free_end(model, states[i], 0)
 
 
+class _Walks(NamedTuple):
+    """Sentences that are read side by side, one in each lane."""
+
+    room: Ints  # for two states of each, which take turns
+    progress: Ints  # of each: the sentence, its next token, where its state starts, and `manner_of`'s cover
+    lanes: Lanes
+
+
 @kernel
-def _walk_each(model: Any, start: Ints, batch: Batch, stops: int, room: Ints, costs: Floats, totals: Floats) -> int:
-    """`walk` for each sentence, and if it `stops` without `</s>`, `free_end`."""
-    for i in range(len(totals)):
-        total, at = walk(model, start, batch.tokens, batch.offsets[i], batch.offsets[i + 1], room, costs)
-        if at < 0:
-            return NO_ROOM
-        totals[i] = total + free_end(model, room, at) if stops else total
+def _walk_each(model: Any, start: Ints, batch: Batch, stops: int, walks: _Walks, costs: Floats, totals: Floats) -> int:
+    """Sets each sentence's total, with `free_end` if it `stops`; and each token's cost, unless `costs` is empty."""
+    (room, progress, lanes), (tokens, offsets) = walks, batch
+    size, waiting, count = len(room) // (2 * LANES), 0, 1
+    for lane in range(LANES):
+        progress[lane, 0] = -1
+    while count:
+        count = 0
+        for lane in range(LANES):
+            while progress[lane, 0] < 0 or progress[lane, 1] == offsets[progress[lane, 0] + 1]:
+                if progress[lane, 0] >= 0 and stops:
+                    totals[progress[lane, 0]] += free_end(model, room, progress[lane, 2])
+                progress[lane, 0] = waiting if waiting < len(totals) else -1
+                if waiting == len(totals):
+                    break
+                progress[lane, 1], progress[lane, 2], progress[lane, 3] = offsets[waiting], 2 * lane * size, 0
+                for i in range(len(start)):
+                    room[2 * lane * size + i] = start[i]
+                totals[waiting], waiting = 0, waiting + 1
+            if progress[lane, 0] >= 0:
+                lanes.at[count], lanes.word[count], count = progress[lane, 2], tokens[progress[lane, 1]], count + 1
+        warm(model, room, lanes, count)
+        for lane in range(LANES):
+            sentence, place, at = progress[lane, 0], progress[lane, 1], progress[lane, 2]
+            if sentence >= 0:
+                to = (4 * lane + 1) * size - at
+                manner, progress[lane, 3] = manner_of(model, tokens, place, offsets[sentence + 1], progress[lane, 3])
+                cost, end = step(model, room, at, wide(tokens[place]), manner, room[: to + size], to)
+                if end < 0:
+                    return NO_ROOM
+                if len(costs):
+                    costs[place] = cost
+                totals[sentence] += cost
+                progress[lane, 1], progress[lane, 2] = place + 1, to
     return 0
 
 

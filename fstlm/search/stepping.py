@@ -225,8 +225,7 @@ def _longest_member(slots: Slots, words: Ints, start: int, stop: int) -> int:
 
 
 @kernel
-def _manner(ambiguity: Any, words: Ints, place: int, stop: int, covered: int) -> tuple[int, int]:
-    """How a word of a whole sentence is read, and where the longest, leftmost members so far end."""
+def _loosely(ambiguity: Any, words: Ints, place: int, stop: int, covered: int) -> tuple[int, int]:
     if ambiguity is None:
         return WORD, covered
     if place >= covered:
@@ -235,25 +234,26 @@ def _manner(ambiguity: Any, words: Ints, place: int, stop: int, covered: int) ->
 
 
 @kernel
-def walk(model: Any, start: Ints, words: Ints, first: int, stop: int, room: Ints, costs: Floats) -> tuple[float, int]:
-    """The cost of `words[first:stop]` from a state, and where in `room` the last state starts.
+def manner_of(model: Any, words: Ints, place: int, stop: int, covered: int) -> tuple[int, int]:
+    """How a word of a whole sentence is read, and where its longest, leftmost members so far end."""
+    alone = record(model, 0)
+    if len(alone.label):  # In a sum, the other components may know a word that strays from this one.
+        return WORD, covered
+    return _loosely(alone.ambiguity, words, place, stop, covered)
 
-    If `costs` is not empty, it gets each word's. The states take turns in the two halves of `room`.
-    """
-    half, at, total, covered = len(room) // 2, 0, 0.0, first
+
+@kernel
+def walk(model: Any, start: Ints, words: Ints, room: Ints) -> tuple[float, int]:
+    """The cost of a sentence from a state, and where the last state starts. States take turns in `room`'s halves."""
+    half, at, total, covered = len(room) // 2, 0, 0.0, 0
     if len(start) > half:
         return np.inf, NO_ROOM
     for i in range(len(start)):
         room[i] = start[i]
-    alone = record(model, 0)
-    for place in range(first, stop):
-        manner = WORD
-        if not len(alone.label):  # In a sum, the other components know the words that stray from this one.
-            manner, covered = _manner(alone.ambiguity, words, place, stop, covered)
+    for place in range(len(words)):
+        manner, covered = manner_of(model, words, place, len(words), covered)
         cost, end = step(model, room, at, wide(words[place]), manner, room[: 2 * half - at], half - at)
         if end < 0:
             return np.inf, NO_ROOM
-        if len(costs):
-            costs[place] = cost
         total, at = total + cost, half - at
     return total, at
