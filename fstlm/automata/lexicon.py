@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from fstlm.automata.soundness import are_below, are_costs, require
 from fstlm.automata.transducer import Transducer
 from fstlm.automata.trie import Trie
 from fstlm.runtime.arrays import Bools, Floats, Ints, offsets_by, ranges
@@ -121,15 +122,26 @@ class Lexicon:
         bounds = [0, 1]
         while bounds[-1] < len(parent) and len(bounds) <= MAX_ORDER + 1:
             bounds.append(int(np.searchsorted(parent, bounds[-1])))
-        is_tree = np.array_equal(fst.target[reads], np.arange(1, fst.states)) and bounds[-1] == fst.states
-        if not is_tree or len(bounds) < 3 or np.diff(bounds).min() < 1:
-            raise ValueError("a lexicon is not a trie")
-        trie = Trie(parent, label, tuple(bounds))
-        in_range = np.array_equal(label[: trie.labels], np.arange(trie.labels)) and label.min() >= 0
-        is_sorted = all((np.diff(trie.keys(length)) > 0).all() for length in range(2, trie.order + 1))
-        if not (in_range and is_sorted and label.max() < trie.labels):
-            raise ValueError("a lexicon's words are out of order or out of range")
+        require(np.array_equal(fst.target[reads], np.arange(1, fst.states)), "a lexicon is not a trie")
         node, unit, cost = (np.concatenate([[0], column[~reads]]) for column in (source, fst.olabel, fst.weight))
-        if not (cost.min() > -1e4 and (unit[1:] > 0).all() and node[1:].all()):
-            raise ValueError("a lexicon's entry has no phrase, no unit or no cost")
-        return Lexicon.of(trie, node, unit, cost)
+        lexicon = Lexicon.of(Trie(parent, label, tuple(bounds)), node, unit, cost)
+        lexicon.check()
+        return lexicon
+
+    def check(self) -> None:
+        """Raises ValueError unless a kernel can safely walk the trie and its entries."""
+        trie, bounds, node = self.trie, self.trie.bounds, self.node
+        has_levels = 3 <= len(bounds) <= MAX_ORDER + 2 and bounds[:2] == (0, 1) and np.diff(bounds).min() > 0
+        fits = has_levels and bounds[-1] == len(trie) == len(trie.label) and not trie.parent[: trie.labels].any()
+        require(fits, "a lexicon is not a trie")
+        unsorted = "a lexicon's words are out of order or out of range"
+        require(np.array_equal(trie.label[: trie.labels], np.arange(trie.labels)), unsorted)
+        require(are_below(trie.label, trie.labels) and trie.label[1:].all(), unsorted)
+        for length in range(2, trie.order + 1):
+            parent = trie.parent[trie.level(length)]
+            require(bounds[length - 1] <= parent.min() and parent.max() < bounds[length], "a lexicon is not a trie")
+            require((np.diff(trie.keys(length)) > 0).all(), unsorted)
+        fits = len(node) == len(self.unit) == len(self.cost) > 0 and are_below(node, len(trie))
+        require(fits and (np.diff(node) >= 0).all(), "a lexicon's entries are out of order or out of range")
+        is_whole = node[0] == self.unit[0] == self.cost[0] == 0 and node[1:].all() and (self.unit[1:] > 0).all()
+        require(is_whole and are_costs(self.cost), "a lexicon's entry has no phrase, no unit or no cost")

@@ -1,40 +1,27 @@
-"""Opening, saving and exporting a model, whatever the format."""
+"""Saving and exporting a model, whatever the format."""
 
 from __future__ import annotations
 
-import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
 from fstlm.automata.backoff import Backoff
 from fstlm.combining.approximation import approximated, prune
-from fstlm.formats.arpa_reader import read_arpa
 from fstlm.formats.arpa_writer import write_arpa
 from fstlm.formats.kaldi import export_kaldi
-from fstlm.formats.modelfile import read_model, write_model
+from fstlm.formats.modelfile import write_model
 from fstlm.formats.openfst import export_openfst
 from fstlm.lm.fsts import Output
 from fstlm.lm.model import Model
 from fstlm.runtime.arguments import checked
 from fstlm.runtime.errors import FstlmError, error_at
-from fstlm.runtime.guard import named_path, protecting
+from fstlm.runtime.guard import protecting
 from fstlm.runtime.options import option
 from fstlm.runtime.output import PathLike, check_writable
 from fstlm.runtime.progress import note, warn
-from fstlm.runtime.signatures import ZIP, begins_with
 from fstlm.text.compression import content_suffix
 from fstlm.text.source import Encoded, Text
-
-
-@checked
-def load(path: PathLike, encoding: str | None = None) -> Model:
-    """Opens a model file, or an ARPA file, whose encoding may be given if it is not UTF-8 or UTF-16."""
-    if os.path.isdir(path):
-        raise error_at(path, None, "is a folder, not a model")
-    if begins_with(path, ZIP):
-        return read_model(path)
-    return read_arpa(Text(named_path(path), encoding))
 
 
 def is_arpa_name(path: PathLike) -> bool:

@@ -1,217 +1,229 @@
-"""The model file: a zip of a JSON header, symbol tables and OpenFst files. See docs/formats.md."""
+"""The model file: a zip of a JSON header and the arrays that the kernels read. See docs/formats.md.
+
+A structure's module is imported only for a file that has that structure.
+"""
 
 from __future__ import annotations
 
 import json
-import zipfile
-from typing import Any, NamedTuple
+import zlib
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
 
 import numpy as np
 
 from fstlm.automata.cascade import Cascade, Partner
-from fstlm.automata.grammar import Grammar
 from fstlm.automata.lexicon import Lexicon
-from fstlm.automata.slots import Slot
-from fstlm.automata.transducer import Transducer
-from fstlm.automata.trie import Trie
-from fstlm.estimate.guesser import Guesser
-from fstlm.lm.cascade_model import CascadeModel
-from fstlm.lm.hierarchy import MAX_LEVELS, Hierarchy
-from fstlm.lm.mixture import Mixture
-from fstlm.lm.model import Model
-from fstlm.lm.slotted import SlottedModel
-from fstlm.lm.tagger import Tagger
-from fstlm.models.varigram import MAX_TAGS
-from fstlm.runtime.arrays import Floats, Ints
-from fstlm.runtime.errors import error_at, reason
+from fstlm.automata.soundness import require
+from fstlm.formats.archive import Archive, ArchiveWriter
+from fstlm.formats.modelparts import Header, Reader, Writer
+from fstlm.runtime.errors import FstlmError, error_at, reason
 from fstlm.runtime.output import PathLike, atomic_output
+from fstlm.runtime.verified import Stamp
 from fstlm.text.sentences import Tokenization
-from fstlm.text.vocabulary import FIRST_WORD, RESERVED, Vocabulary
+from fstlm.text.vocabulary import Vocabulary
 
-FORMAT_VERSION = 1
+if TYPE_CHECKING:
+    from fstlm.lm.cascade_model import CascadeModel
+    from fstlm.lm.hierarchy import Hierarchy
+    from fstlm.lm.mixture import Mixture
+    from fstlm.lm.model import Model
+    from fstlm.lm.slotted import SlottedModel
+    from fstlm.lm.tagger import Tagger
 
-Header = dict[str, Any]
+FORMAT_VERSION = 2
+
+_CHECKS = 1  # in a verified file's stamp: raise it with any new check
 
 
 def write_model(model: Model, path: PathLike) -> None:
     """Equal models give equal bytes."""
-    with atomic_output(path) as file, zipfile.ZipFile(file, "w") as archive:
-        top = _Folder(archive, "")
+    with atomic_output(path) as file, ArchiveWriter(file) as archive:
+        top = Writer(archive)
         header = {"format": "fstlm", "version": FORMAT_VERSION, "model": _store(model, top)}
-        top.write("header.json", json.dumps(header, indent=1).encode())
+        header |= {"shared": top.shared, "checksums": archive.checksums}
+        archive.add("header.json", [json.dumps(header, indent=1).encode()])
 
 
-def read_model(path: PathLike) -> Model:
-    """Checks every checksum and index, so that no damaged array reaches a kernel."""
+def read_model(file: BinaryIO, name: PathLike, is_temporary: bool = False) -> Model:
+    """Checks every checksum and index, so that no damaged array reaches a kernel; in a large file, only once."""
     try:
-        with zipfile.ZipFile(path) as archive, np.errstate(all="ignore"):
-            top = _Folder(archive, "")
-            header = json.loads(top.read("header.json"))
-            _require(header["format"] == "fstlm", "the header is another program's")
+        with np.errstate(all="ignore"):
+            archive = Archive(file)
+            header = json.loads(text := archive.read("header.json"))
+            require(header["format"] == "fstlm", "the header is another program's")
+            if header["version"] == 1:
+                from fstlm.formats.modelfile_v1 import Version1Reader
+
+                return _restore(header["model"], Version1Reader(archive))
             if header["version"] <= FORMAT_VERSION:
-                return _restore(header["model"], top)
+                lasts = archive.is_large and not is_temporary
+                stamp = Stamp(file.fileno(), f"{_CHECKS} {zlib.crc32(text)}") if lasts else None
+                archive.checksums, archive.is_verified = header["checksums"], bool(stamp and stamp.is_verified)
+                model = _restore(header["model"], Reader(archive, shared=header["shared"]))
+                if stamp:
+                    stamp.remember()
+                return model
     except MemoryError:
         raise
     except Exception as error:  # A damaged zip or header can fail in any way.
+        if isinstance(error, FstlmError) and "numba" in str(error).lower():  # The checks could not run.
+            raise
         cause = f"{error} is missing" if isinstance(error, KeyError) and " " not in str(error) else reason(error)
         raise error_at(
-            path, None, f"the model is damaged ({cause}); restore it from a copy, or train it again"
+            name, None, f"the model is damaged ({cause}); restore it from a copy, or train it again"
         ) from None
     newer = f"has format version {header['version']}, newer than this fstlm's {FORMAT_VERSION}"
-    raise error_at(path, None, f"{newer}; upgrade fstlm")
+    raise error_at(name, None, f"{newer}; upgrade fstlm")
 
 
-def _require(condition: Any, otherwise: str) -> None:
-    if not condition:
-        raise ValueError(otherwise)
+def _store(model: Model, folder: Writer) -> Header:
+    return _STRUCTURES[model.structure].store(model, folder) | {"structure": model.structure}
 
 
-class _Folder(NamedTuple):
-    """A folder in the archive."""
-
-    archive: zipfile.ZipFile
-    prefix: str
-
-    def __truediv__(self, name: str) -> _Folder:
-        return _Folder(self.archive, f"{self.prefix}{name}/")
-
-    def write(self, name: str, content: bytes | Lexicon | Grammar | Vocabulary) -> None:
-        if isinstance(content, Vocabulary):
-            content = "".join(f"{word}\t{label}\n" for label, word in enumerate(content.words)).encode()
-        if isinstance(content, bytes):
-            self.archive.writestr(zipfile.ZipInfo(self.prefix + name), content)
-        else:
-            content.to_transducer().write_member(self.archive, self.prefix + name)
-
-    def read(self, name: str) -> bytes:
-        member = self.archive.getinfo(self.prefix + name)
-        _require(member.file_size < 1000 * member.compress_size + (1 << 20), f"{name} claims a size it cannot have")
-        return self.archive.read(member)
-
-    def symbols(self, name: str) -> Vocabulary:
-        words = [line.rpartition("\t")[0] for line in self.read(name).decode().split("\n")[:-1]]
-        vocabulary = Vocabulary(words[FIRST_WORD:])
-        is_whole = tuple(words[:FIRST_WORD]) == RESERVED and len(vocabulary) == len(words) and "" not in vocabulary
-        _require(is_whole, f"{name} is not a symbol table")
-        return vocabulary
-
-    def grammar(self, name: str) -> Grammar:
-        return Grammar.from_transducer(Transducer.from_bytes(self.read(name)))
-
-    def lexicon(self, name: str, words: int) -> Lexicon:
-        lexicon = Lexicon.from_transducer(Transducer.from_bytes(self.read(name)))
-        _require(lexicon.words == words, f"{name} reads other words than the model has")
-        return lexicon
-
-    def classes(self, name: str, words: int) -> Lexicon:
-        """A lexicon with one class for each word."""
-        lexicon = self.lexicon(name, words)
-        is_map = np.array_equal(lexicon.node, np.arange(words)) and lexicon.unit.max() < words
-        _require(is_map and np.bincount(lexicon.unit).all(), f"{name} does not give each word one class")
-        return lexicon
+def _restore(header: Header, folder: Reader) -> Model:
+    require(folder.structure(header) in _STRUCTURES, "the header names no known structure")
+    return _STRUCTURES[folder.structure(header)].restore(header, folder)
 
 
-def _store(model: Model, folder: _Folder) -> Header:
-    if isinstance(model, SlottedModel):
-        for number, slot in enumerate(model.slots, 1):
-            folder.write(f"slot{number}/words.txt", slot.words)
-            folder.write(f"slot{number}/members.fst", slot.machine.to_bytes())
-        return _store(model.base, folder) | {"slots": [slot.name for slot in model.slots]}
-    if isinstance(model, Mixture):
-        parts = [_store(part, folder / f"part{number}") for number, part in enumerate(model.components, 1)]
-        return {"structure": "mixture", "weights": model.weights, "parts": parts, "details": model.details}
-    header = {"kind": model.kind, "tokenization": vars(model.tokenization), "details": model.details}
-    folder.write("words.txt", model.vocabulary)
-    if isinstance(model, Hierarchy):
-        if model.members is not None:
-            folder.write("members.fst", model.members)
-        levels = [_store_cascade(level, folder / f"level{number}") for number, level in enumerate(model.levels, 1)]
-        return header | {"structure": "hierarchy", "levels": levels, "members": model.members is not None}
-    assert isinstance(model, CascadeModel)
-    header |= {"structure": "cascade", "cascade": _store_cascade(model.cascade, folder)}
-    return header | (_store_tags(model, folder) if isinstance(model, Tagger) else {})
+def _store_common(model: Model, folder: Writer) -> Header:
+    folder.vocabulary("words", model.vocabulary)
+    return {"kind": model.kind, "tokenization": vars(model.tokenization), "details": model.details}
 
 
-def _restore(header: Header, folder: _Folder) -> Model:
-    if header["structure"] == "mixture":
-        parts = [_restore(part, folder / f"part{number}") for number, part in enumerate(header["parts"], 1)]
-        return Mixture.of(parts, header["weights"], dict(header["details"]))
-    vocabulary = folder.symbols("words.txt")
-    common = (str(header["kind"]), vocabulary, Tokenization(**header["tokenization"]), dict(header["details"]))
-    if header["structure"] == "hierarchy":
-        return Hierarchy(*common, *_restore_levels(header, folder, len(vocabulary)))
-    cascade = _restore_cascade(header["cascade"], folder, len(vocabulary))
-    if header["structure"] == "tagger":
-        return Tagger(*common, cascade, *_restore_tags(header, folder, cascade))
-    _require(header["structure"] == "cascade", "the header names no known structure")
-    slots = [_restore_slot(name, folder / f"slot{number}") for number, name in enumerate(header.get("slots", []), 1)]
-    return SlottedModel.of(CascadeModel(*common, cascade), slots)
+def _restore_common(header: Header, folder: Reader) -> tuple[str, Vocabulary, Tokenization, dict[str, Any]]:
+    tokenization = Tokenization(**header["tokenization"])
+    return str(header["kind"]), folder.vocabulary("words"), tokenization, dict(header["details"])
 
 
-def _restore_slot(name: str, folder: _Folder) -> Slot:
-    slot = Slot(name, folder.symbols("words.txt"), Transducer.from_bytes(folder.read("members.fst")))
-    slot.check()
-    return slot
-
-
-def _store_cascade(cascade: Cascade, folder: _Folder) -> Header:
-    folder.write("lexicon.fst", cascade.lexicon)
-    folder.write("grammar.fst", cascade.grammar)
+def _store_cascade(cascade: Cascade, folder: Writer) -> Header:
+    folder.lexicon("lexicon", cascade.lexicon)
+    folder.grammar("grammar", cascade.grammar)
     if cascade.partner is None:
         return {}
     grammar, class_of, cost, weight = cascade.partner
-    folder.write("class-members.fst", Lexicon.identity(len(class_of)).writing(class_of, cost))
-    folder.write("class-grammar.fst", grammar)
+    folder.lexicon("class-members", Lexicon.identity(len(class_of)).writing(class_of, cost))
+    folder.grammar("class-grammar", grammar)
     return {"class_weight": weight}
 
 
-def _restore_cascade(header: Header, folder: _Folder, words: int) -> Cascade:
-    lexicon, grammar = folder.lexicon("lexicon.fst", words), folder.grammar("grammar.fst")
-    _require(lexicon.unit.max() < grammar.labels, "the lexicon writes units that the grammar lacks")
+def _restore_cascade(header: Header, folder: Reader, words: int) -> Cascade:
+    lexicon, grammar = folder.lexicon("lexicon", words), folder.grammar("grammar")
+    require(lexicon.unit.max() < grammar.labels, "the lexicon writes units that the grammar lacks")
     if "class_weight" not in header:
         return Cascade(lexicon, grammar)
-    members, classes = folder.classes("class-members.fst", grammar.labels), folder.grammar("class-grammar.fst")
+    members, classes = folder.classes("class-members", grammar.labels), folder.grammar("class-grammar")
     weight = float(header["class_weight"])
     fits = members.unit.max() < classes.labels and len(lexicon) == grammar.labels
-    _require(fits and 0 < weight < 1, "the class model does not fit the other")
+    require(fits and 0 < weight < 1, "the class model does not fit the other")
     return Cascade(lexicon, grammar, Partner(classes, members.unit, members.cost, weight))
 
 
-def _restore_levels(header: Header, folder: _Folder, words: int) -> tuple[tuple[Cascade, ...], Lexicon | None]:
-    _require(1 <= len(header["levels"]) <= MAX_LEVELS, "a hierarchy has no levels, or too many")
-    members = folder.classes("members.fst", words) if header["members"] else None
-    tokens, levels = words if members is None else int(members.unit.max()) + 1, []
+def _store_plain(model: CascadeModel, folder: Writer) -> Header:
+    header = _store_common(model, folder) | {"cascade": _store_cascade(model.cascade, folder)}
+    folder.begun(model.cascade)
+    return header
+
+
+def _restore_plain(header: Header, folder: Reader) -> CascadeModel:
+    from fstlm.lm.cascade_model import CascadeModel
+
+    common = _restore_common(header, folder)
+    cascade = _restore_cascade(header["cascade"], folder, len(common[1]))
+    folder.begun(cascade)
+    return CascadeModel(*common, cascade)
+
+
+def _store_slotted(model: SlottedModel, folder: Writer) -> Header:
+    header = _store_plain(model.base, folder)
+    for number, slot in enumerate(model.slots, 1):
+        folder.vocabulary(f"slot{number}/words", slot.words)
+        folder.transducer(f"slot{number}/members", slot.machine)
+    return header | {"slots": [slot.name for slot in model.slots]}
+
+
+def _restore_slotted(header: Header, folder: Reader) -> Model:
+    from fstlm.automata.slots import Slot
+    from fstlm.lm.slotted import SlottedModel
+
+    base, slots = _restore_plain(header, folder), []
+    for number, name in enumerate(header["slots"], 1):
+        slots.append(Slot(name, folder.vocabulary(f"slot{number}/words"), folder.transducer(f"slot{number}/members")))
+        slots[-1].check()
+    return SlottedModel.of(base, slots)
+
+
+def _store_mixture(model: Mixture, folder: Writer) -> Header:
+    parts = [_store(part, folder / f"part{number}") for number, part in enumerate(model.components, 1)]
+    return {"weights": model.weights, "parts": parts, "details": model.details}
+
+
+def _restore_mixture(header: Header, folder: Reader) -> Model:
+    from fstlm.lm.mixture import Mixture
+
+    parts = [_restore(part, folder / f"part{number}") for number, part in enumerate(header["parts"], 1)]
+    return Mixture.of(parts, header["weights"], dict(header["details"]))
+
+
+def _store_hierarchy(model: Hierarchy, folder: Writer) -> Header:
+    header = _store_common(model, folder)
+    if model.members is not None:
+        folder.lexicon("members", model.members)
+    levels = [_store_cascade(level, folder / f"level{number}") for number, level in enumerate(model.levels, 1)]
+    return header | {"levels": levels, "members": model.members is not None}
+
+
+def _restore_hierarchy(header: Header, folder: Reader) -> Model:
+    from fstlm.lm.hierarchy import MAX_LEVELS, Hierarchy
+
+    require(1 <= len(header["levels"]) <= MAX_LEVELS, "a hierarchy has no levels, or too many")
+    common = _restore_common(header, folder)
+    members = folder.classes("members", len(common[1])) if header["members"] else None
+    tokens, levels = len(common[1]) if members is None else int(members.unit.max()) + 1, []
     for number, level in enumerate(header["levels"], 1):
         levels.append(cascade := _restore_cascade(level, folder / f"level{number}", tokens))
         tokens = len(cascade.lexicon)
-        _require(
-            cascade.is_memoryless and np.array_equal(cascade.lexicon.unit, np.arange(tokens)), "a level is no multigram"
-        )
-    return tuple(levels), members
+        is_multigram = cascade.is_memoryless and np.array_equal(cascade.lexicon.unit, np.arange(tokens))
+        require(is_multigram, "a level is no multigram")
+    return Hierarchy(*common, tuple(levels), members)
 
 
-def _store_tags(model: Tagger, folder: _Folder) -> Header:
-    folder.write("tags.txt", model.tags)
-    folder.write(
-        "categories.fst", Lexicon.identity(len(model.tag_of)).writing(model.tag_of, np.zeros(len(model.tag_of)))
-    )
+def _store_tagger(model: Tagger, folder: Writer) -> Header:
+    header, categories = _store_plain(model, folder), len(model.tag_of)
+    folder.vocabulary("tags", model.tags)
+    folder.lexicon("categories", Lexicon.identity(categories).writing(model.tag_of, np.zeros(categories)))
     if model.guesser is not None:
-        weights = model.guesser.weights
-        feature, tag = (np.append(0, index) for index in np.nonzero(weights))
-        folder.write("features.txt", model.guesser.features)
-        folder.write("guesser.fst", Lexicon.of(Trie.of_labels(len(weights)), feature, tag + 1, -weights[feature, tag]))
-    return {"structure": "tagger", "priors": model.prior.tolist(), "guesser": model.guesser is not None}
+        folder.vocabulary("features", model.guesser.features)
+        folder.array("guesser", model.guesser.weights.ravel(), np.float32)
+    return header | {"priors": model.prior.tolist(), "guesser": model.guesser is not None}
 
 
-def _restore_tags(header: Header, folder: _Folder, cascade: Cascade) -> tuple[Vocabulary, Ints, Floats, Guesser | None]:
-    tags, categories = folder.symbols("tags.txt"), cascade.grammar.labels
-    tag_of, prior = folder.classes("categories.fst", categories).unit, np.array(header["priors"], np.float32)
-    fits = tag_of.max() + 1 == len(tags) <= MAX_TAGS + FIRST_WORD and prior.shape == (categories,)
-    _require(fits and prior.min() >= 0 and cascade.lexicon.trie.order == 1, "the tags do not fit the categories")
-    if not header["guesser"]:
-        return tags, tag_of, prior, None
-    features = folder.symbols("features.txt")
-    entries, weights = folder.lexicon("guesser.fst", len(features)), np.zeros((len(features), len(tags)), np.float32)
-    weights[entries.node[1:], entries.unit[1:] - 1] = -entries.cost[1:]
-    _require(np.isfinite(weights).all(), "a weight of the guesser is not a number")
-    return tags, tag_of, prior, Guesser(features, weights)
+def _restore_tagger(header: Header, folder: Reader) -> Model:
+    from fstlm.estimate.guesser import Guesser
+    from fstlm.lm.tagger import Tagger
+
+    common, tags, guesser = _restore_common(header, folder), folder.vocabulary("tags"), None
+    cascade = _restore_cascade(header["cascade"], folder, len(common[1]))
+    tag_of, prior = folder.classes("categories", cascade.grammar.labels).unit, np.array(header["priors"], np.float32)
+    fits = tag_of.max() + 1 == len(tags) and prior.shape == tag_of.shape
+    require(fits and prior.min() >= 0 and cascade.lexicon.trie.order == 1, "the tags do not fit the categories")
+    if header["guesser"]:
+        features = folder.vocabulary("features")
+        guesser = Guesser(features, folder.weights("guesser", len(features), len(tags)))
+        is_sound = folder.archive.is_verified or np.isfinite(guesser.weights).all()
+        require(is_sound, "a weight of the guesser is not a number")
+    return Tagger(*common, cascade, tags, tag_of, prior, guesser)
+
+
+class _Structure(NamedTuple):
+    store: Callable[[Any, Writer], Header]
+    restore: Callable[[Header, Reader], Model]
+
+
+_STRUCTURES = {  # by `Model.structure`
+    "cascade": _Structure(_store_plain, _restore_plain),
+    "slotted": _Structure(_store_slotted, _restore_slotted),
+    "mixture": _Structure(_store_mixture, _restore_mixture),
+    "hierarchy": _Structure(_store_hierarchy, _restore_hierarchy),
+    "tagger": _Structure(_store_tagger, _restore_tagger),
+}

@@ -7,6 +7,7 @@ import os
 from fstlm.runtime.output import PathLike
 
 ZIP, OPENFST = b"PK\x03\x04", b"\xd6\xfd\xb2\x7e"
+KENLM = b"mmap lm http://kheafield.com/code"
 
 
 def begins_with(path: PathLike, signature: bytes) -> bool:

@@ -1,5 +1,6 @@
 """Seeded fuzzing of the parsers: a damaged file gives our error or a usable result, and nothing else."""
 
+import json
 import zipfile
 from contextlib import suppress
 from pathlib import Path
@@ -10,8 +11,9 @@ from hypothesis import given, settings
 from oracles import seeds
 
 import fstlm
+from fstlm.formats import archive, modelfile
 
-SAVED = sorted(Path(__file__).parent.glob("saved/v1/*.fstlm"))
+SAVED = sorted(Path(__file__).parent.glob("saved/v*/*.fstlm"))
 PIECES = [
     b"",
     b"\n",
@@ -55,10 +57,25 @@ def mangled(data, random):
     return data
 
 
+def name_of(path):
+    return f"{path.parent.name}-{path.stem}"
+
+
+def damaged(name, data, random):
+    """A member with one of its numbers changed, or its length, or some of its text."""
+    if not name.endswith((".fst", "32", "64", "members.u8")):
+        return mangled(data, random)
+    at = len(data) - 4 * random.integers(1, len(data) // 4 + 1)
+    number = NUMBERS[random.integers(len(NUMBERS))]
+    return data[:at] + number * random.choice([0, 1, 1, 1, 1, 1, 1, 2]) + data[at + 4 :]
+
+
 def use(model, folder):
     for work in (
         model.info,
         model.dictionary,
+        lambda: list(model.score(["a b c", "d e Zab a"])),
+        lambda: model.start().after("a").after("b").after("z").next_words(),
         lambda: list(model.segment(["a b zebra", ""])),
         lambda: model.perplexity(["a b zebra"]),
         lambda: list(model.tag(["a Zebra"])) if isinstance(model, fstlm.Tagger) else None,
@@ -90,24 +107,45 @@ def test_a_damaged_text_raises_only_our_error(form, tmp_path, seed):
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")  # A weight may be any number, and overflow.
-@pytest.mark.parametrize("path", SAVED, ids=lambda path: path.stem)
-@settings(max_examples=150)
+@pytest.mark.parametrize("path", SAVED, ids=name_of)
+@settings(max_examples=60)
 @given(seeds)
 def test_a_model_damaged_under_its_checksums_is_refused_or_safe_to_use(path, tmp_path, seed):
     random = np.random.default_rng(seed)
-    with zipfile.ZipFile(path) as whole, zipfile.ZipFile(tmp_path / "m", "w") as damaged:
-        victim = random.choice(whole.namelist())
-        for name in whole.namelist():
-            data = whole.read(name)
-            if name == victim and name.endswith(".fst"):
-                at = len(data) - 4 * random.integers(1, len(data) // 4)
-                data = data[:at] + NUMBERS[random.integers(len(NUMBERS))] + data[at + 4 :]
-            elif name == victim:
-                data = mangled(data, random)
-            damaged.writestr(name, data)
+    with zipfile.ZipFile(path) as whole:
+        members = {name: whole.read(name) for name in whole.namelist()}
+    victim = random.choice(list(members))
+    members[victim] = damaged(victim, members[victim], random)
+    if victim in (header := json.loads(members["header.json"]) if victim != "header.json" else {}).get("checksums", ()):
+        header["checksums"][victim] = f"{archive.checksum(np.frombuffer(members[victim], np.uint8)):016x}"
+        members["header.json"] = json.dumps(header).encode()
+    with zipfile.ZipFile(tmp_path / "m", "w") as forged:
+        for name, data in members.items():
+            forged.writestr(name, data)
     try:
         model = fstlm.load(tmp_path / "m")
     except fstlm.FstlmError as error:
         assert str(error).startswith(f"{tmp_path / 'm'}: ")
     else:
         use(model, tmp_path)
+
+
+@pytest.mark.parametrize("least_mapped", [0, archive.LEAST_MAPPED], ids=["mapped", "read"])
+@settings(max_examples=200)
+@given(seeds)
+def test_a_changed_or_cut_model_is_refused_or_answers_as_before(least_mapped, tmp_path, seed):
+    random, text = np.random.default_rng(seed), ["a b c", "d e Zab a"]
+    data = bytearray((path := random.choice(SAVED)).read_bytes())
+    at = random.integers(len(data))
+    data[at] ^= 1 << random.integers(8)
+    (tmp_path / "m").unlink(missing_ok=True)
+    (tmp_path / "m").write_bytes(data[:at] if (is_cut := random.random() < 0.2) else data)
+    try:
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(archive, "LEAST_MAPPED", least_mapped)
+            patch.setattr(modelfile, "Stamp", lambda *_: None)  # which would wait for the clock each time
+            model = fstlm.load(tmp_path / "m")
+    except fstlm.FstlmError as error:
+        assert str(error).startswith(f"{tmp_path / 'm'}:") and "\n" not in str(error)
+    else:
+        assert not is_cut and list(model.score(text)) == list(fstlm.load(path).score(text))

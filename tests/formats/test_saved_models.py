@@ -22,8 +22,9 @@ def test_a_released_model_opens_and_answers_as_it_did(path):
         assert [found.log10_probability for found in model.tag(text)] == pytest.approx(expected["tags"], abs=1e-4)
 
 
-def test_there_is_a_saved_model_of_every_kind():
-    assert {fstlm.load(path).kind for path in MODELS} == {
+@pytest.mark.parametrize("version", ["v1", "v2"])
+def test_there_is_a_saved_model_of_every_kind(version):
+    assert {fstlm.load(path).kind for path in MODELS if path.parent.name == version} == {
         "multigram",
         "hierarchical",
         "bimultigram",
@@ -37,5 +38,5 @@ def test_there_is_a_saved_model_of_every_kind():
 def test_a_model_of_a_newer_format_says_so(tmp_path):
     with zipfile.ZipFile(tmp_path / "m", "w") as archive:
         archive.writestr("header.json", '{"format": "fstlm", "version": 99}')
-    with pytest.raises(fstlm.FstlmError, match=r"format version 99, newer than this fstlm's 1; upgrade"):
+    with pytest.raises(fstlm.FstlmError, match=r"format version 99, newer than this fstlm's 2; upgrade"):
         fstlm.load(tmp_path / "m")

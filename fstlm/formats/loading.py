@@ -1,0 +1,95 @@
+"""Opening a model, whatever its format and wherever it comes from. Every command starts here, so it imports little."""
+
+from __future__ import annotations
+
+import os
+import sys
+import tempfile
+from collections.abc import Generator
+from contextlib import closing, nullcontext, suppress
+from dataclasses import dataclass
+from typing import Any
+
+from fstlm.formats.modelfile import read_model
+from fstlm.lm.model import Model
+from fstlm.runtime.arguments import checked
+from fstlm.runtime.errors import FstlmError, error_at, reason
+from fstlm.runtime.guard import named_path
+from fstlm.runtime.output import PathLike, is_stream
+from fstlm.runtime.signatures import KENLM, ZIP, begins_with
+from fstlm.runtime.spill import scratch_folder, spilling
+from fstlm.text.compression import decompressed
+from fstlm.text.source import Text
+
+_CHUNK = 4 << 20  # bytes; more than may come before an ARPA file's \data\
+
+
+@checked
+def load(path: PathLike, encoding: str | None = None) -> Model:
+    """Opens a model file, or an ARPA file, whose encoding may be given if it is not UTF-8 or UTF-16.
+
+    Either may be compressed, a pipe, or `-` for standard input.
+    """
+    text = Text(named_path(path), encoding)
+    if os.fspath(path) != "-":
+        if os.path.isdir(path):
+            raise error_at(path, None, "is a folder, not a model")
+        if begins_with(path, ZIP):
+            with open(path, "rb") as file:
+                return read_model(file, path)
+    if os.fspath(path) == "-" or (os.path.exists(path) and is_stream(named_path(path))):
+        return _load_copy(path, text)
+    head = b""
+    with suppress(FstlmError):  # The ARPA reader says what is wrong.
+        head = next(_content(path, text.name, len(KENLM)), b"")
+    return _load_copy(path, text) if head.startswith(ZIP) else _load_arpa(text, head)
+
+
+def _load_arpa(text: Text, head: bytes) -> Model:
+    if head.startswith(KENLM):
+        cure = "give the ARPA file that it was built from, or train on its text with 'fstlm train ngram'"
+        raise error_at(text.name, None, f"is a KenLM binary file, which only KenLM reads; {cure}")
+    from fstlm.formats.arpa_reader import read_arpa
+
+    return read_arpa(text)
+
+
+def _content(path: PathLike, name: str, size: int) -> Generator[bytes, None, None]:
+    """A file in chunks, decompressed."""
+    try:
+        with nullcontext(sys.stdin.buffer) if os.fspath(path) == "-" else open(path, "rb") as file:
+            content = decompressed(file)
+            while chunk := content.read(size):
+                yield chunk
+    except Exception as error:  # Each decompressor has exceptions of its own.
+        cause = reason(error) if getattr(error, "errno", None) else f"damaged or cut short ({reason(error)})"
+        raise error_at(name, None, f"cannot read: {cause}") from None
+
+
+@dataclass(frozen=True)
+class _Copy(Text):
+    """A temporary file that messages call by its original's name."""
+
+    original: str = ""
+
+    @property
+    def name(self) -> str:
+        return self.original
+
+
+def _load_copy(path: PathLike, text: Text) -> Model:
+    """Through a temporary file, whose name goes at once. Its room is freed when no array is mapped from it."""
+    chunks, folder = _content(path, text.name, _CHUNK), scratch_folder()
+    with closing(chunks), spilling(folder), tempfile.NamedTemporaryFile(prefix="fstlm-", dir=folder) as file:
+        copy: Any = file
+        copy.write(head := next(chunks, b""))
+        # What is plainly no model may never end, and its start is enough to refuse it.
+        if head.startswith(ZIP) or b"\\data\\" in head.replace(b"\0", b"").lower():
+            copy.writelines(chunks)
+        copy.flush()
+        if head.startswith(ZIP):
+            return read_model(copy, text.name, is_temporary=True)
+        try:
+            return _load_arpa(_Copy(copy.name, text.encoding, original=text.name), head)
+        except FstlmError as error:
+            raise type(error)(str(error).replace(copy.name, text.name)) from None
