@@ -53,7 +53,7 @@ def linked(code: bytes, function: bytes) -> tuple[mmap.mmap, int] | None:
     for start, home, value in struct.iter_unpack("<I2xHQ8x", content(symbols)):
         names.append(name := strings[start : strings.index(0, start)])
         if home == _UNDEFINED:  # such as `log`
-            addresses.append(ctypes.cast(getattr(process, name.decode(), None), ctypes.c_void_p).value)
+            addresses.append(ctypes.cast(getattr(process, name.decode(), 0), ctypes.c_void_p).value)
         else:
             addresses.append(base + loaded[home].offset + value if home in loaded else None)
     for section in sections:
