@@ -10,7 +10,7 @@ from collections.abc import Container, Iterable, Iterator
 
 from fstlm.runtime.errors import error_at, quoted
 from fstlm.text.dialects import column_name
-from fstlm.text.keyed import Columns, keyed_rows
+from fstlm.text.lexicons import PROBABILITY, LexiconLines
 from fstlm.text.source import Text, fields
 from fstlm.text.spelling import normal_form
 from fstlm.text.tables import Row, Table, spelled_lines, table_of
@@ -21,14 +21,9 @@ _LABEL = re.compile("[0-9]{1,9}")
 _KALDI_LINE = re.compile(r"(?m)^([^ \t\n]+) ([0-9]{1,9})$")
 _SYMBOL_NAMES = ("token", "tokens", "symbol", "symbols", "word", "phone", "phoneme", "unit", "char", "character")
 _LABEL_NAMES = ("id", "index", "idx", "label", "number", "tokenid")
-_PRONUNCIATIONS = Columns(
-    ("word", "words", "spelling", "orthography", "grapheme", "graphemes"),
-    ("pronunciation", "pronunciations", "pron", "phones", "phonemes", "tokens", "transcription", "ipa", "arpabet"),
-)
-_PROBABILITY = re.compile(r"[0-9]*[.,]?[0-9]+\.?(?:[eE][-+]?[0-9]+)?")
 
 
-def _symbol_rows(files: Iterable[tuple[str, list[tuple[int, str]]]]) -> Iterator[tuple[Table, Row, list[str]]]:
+def symbol_rows(files: Iterable[tuple[str, list[tuple[int, str]]]]) -> Iterator[tuple[Table, Row, list[str]]]:
     """Each line's symbol, and its label if it has one. A file that is plainly a symbol table is taken as it is."""
     for name, lines in files:
         rows = [Row(number, line.strip(" \t"), parts) for number, line in lines if (parts := fields(line))]
@@ -57,7 +52,8 @@ def _symbol_and_label(table: Table, row: Row) -> list[str]:
     return fields(" ".join(row.cells))
 
 
-def _labelled(rows: Iterable[tuple[Table, Row, list[str]]]) -> dict[str, int]:
+def labelled(rows: Iterable[tuple[Table, Row, list[str]]]) -> dict[str, int]:
+    """The label of each symbol, from what `symbol_rows` gives."""
     symbols: dict[str, int] = {}
     labels = set()
     for table, row, parts in rows:
@@ -78,22 +74,22 @@ def read_symbol_table(text: Text) -> dict[str, int]:
         symbols = {symbol: int(label) for symbol, label in _KALDI_LINE.findall(content)}
         if len(set(symbols.values())) == content.count("\n") + 1:
             return symbols
-    if not (symbols := _labelled(_symbol_rows(files))):
+    if not (symbols := labelled(symbol_rows(files))):
         raise error_at(text.name, None, "holds no symbols")
     return symbols
 
 
 def read_tokens(text: Text) -> list[str]:
     """An acoustic model's outputs in order: one a line, or a symbol table, whose disambiguation symbols are skipped."""
-    rows = list(_symbol_rows(spelled_lines(text)))
+    rows = list(symbol_rows(spelled_lines(text)))
     if not rows:
         raise error_at(text.name, None, "holds no symbols")
     if all(len(parts) == 1 for *_, parts in rows):
         rows = [(table, row, [*parts, str(label)]) for label, (table, row, parts) in enumerate(rows)]
         if len({parts[0] for *_, parts in rows}) < len(rows):
             raise error_at(text.name, None, "lists a token twice")
-        return list(_labelled(rows))
-    tokens = {token: label for token, label in _labelled(rows).items() if not re.fullmatch(DISAMBIGUATION, token)}
+        return list(labelled(rows))
+    tokens = {token: label for token, label in labelled(rows).items() if not re.fullmatch(DISAMBIGUATION, token)}
     if sorted(tokens.values()) != list(range(len(tokens))) or not tokens:
         raise error_at(
             text.name, None, "the tokens' numbers must count up from 0, one for each column of the posteriors"
@@ -101,7 +97,7 @@ def read_tokens(text: Text) -> list[str]:
     return sorted(tokens, key=tokens.__getitem__)
 
 
-class _Spellings:
+class KnownSymbols:
     """Finds a symbol among known ones: as it is spelled, or else in another Unicode normal form."""
 
     def __init__(self, known: Container[str]) -> None:
@@ -126,21 +122,21 @@ def read_pronunciations(
     The result spells words as `wanted` does, and tokens as `tokens` does.
     """
     found: dict[str, list[tuple[str, ...]]] = {}
-    words, units = (None if known is None else _Spellings(known) for known in (wanted, tokens))
-    for table, row, word, rest in keyed_rows(text, _PRONUNCIATIONS, comment=";;;"):
-        word = re.sub(r"(?<=.)\(\d+\)$", "", word) if word.endswith(")") else word
+    words, units = (None if known is None else KnownSymbols(known) for known in (wanted, tokens))
+    lines = LexiconLines.read(text)
+    for line, (word, rest) in enumerate(zip(lines.words.split("\n"), lines.rest.lists(), strict=False)):
         word = word.lower() if lowercase else word
         if not (spellings := [word] if words is None else words.of(word)):
             continue
-        variant = fields(f" {rest}".partition(" # ")[0])
+        variant = [lines.units[unit] for unit in rest]
         if units is not None:
-            variant = variant[bool(variant and not units.of(variant[0]) and _PROBABILITY.fullmatch(variant[0])) :]
+            variant = variant[bool(variant and not units.of(variant[0]) and PROBABILITY.fullmatch(variant[0])) :]
             for index, token in enumerate(variant):
                 if not (known := units.of(token) or units.of(token.rstrip("012"))):
-                    raise table.error(row, f"{quoted(token)} is not one of the acoustic model's tokens")
+                    raise lines.error(line, f"{quoted(token)} is not one of the acoustic model's tokens")
                 variant[index] = known[0]
         if not variant:
-            raise table.error(row, f"{quoted(word)} has no tokens after it")
+            raise lines.error(line, f"{quoted(word)} has no tokens after it")
         for spelling in spellings:
             if tuple(variant) not in found.setdefault(spelling, []):
                 found[spelling].append(tuple(variant))
