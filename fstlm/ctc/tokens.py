@@ -59,7 +59,7 @@ class Tokens:
         layouts = _layouts(listing, given, len(names) + adds) or _layouts(listing, given, len(listing.names))
         if not layouts:
             raise error_at(listing.place, None, f"has {len(names)} tokens, so --blank cannot be column {given}")
-        is_sure = given is not None or any(map(is_blank, names))
+        is_sure = given is not None or any(map(is_blank, filter(None, names)))
         return _tokens(layouts[0], is_sure, listing, given)
 
     def fitted(self, scores: Floats) -> Tokens:
@@ -72,6 +72,8 @@ class Tokens:
             cure = "transpose them to frames × tokens" if is_turned else "is it the list of this acoustic model?"
             shape = f"{len(scores)} frames × {scores.shape[1]} columns"
             raise error_at(listing.place, None, f"has {len(self.names)} tokens, but the posteriors are {shape}; {cure}")
+        if self.is_sure and scores.shape[1] == len(self.names):
+            layouts = [_Layout(self.names, self.blank)]
         best = scores.argmax(axis=1)
         wins = np.bincount(best, minlength=scores.shape[1])
         layout = _chosen(layouts, wins)
@@ -155,7 +157,7 @@ def _layouts(listing: Listing, given: str | int | None, width: int) -> list[_Lay
     """The ways to lay the list over `width` columns, the likeliest first."""
     usual = _usual_names(listing, given)
     blanks = _blanks_among(usual)
-    is_named = isinstance(given, str) or any(map(is_blank, usual))
+    is_named = isinstance(given, str) or any(map(is_blank, filter(None, usual)))
     layouts = []
     if names := _stretched(listing, usual, width):
         columns = _blanks_among(names) or ([0] if len(names) >= len(usual) or not blanks else [])
