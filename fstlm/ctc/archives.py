@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from fstlm.runtime.arrays import Array
 from fstlm.runtime.errors import FstlmError, error_at, quoted
@@ -61,7 +62,7 @@ def _pointed_at(target: str, folder: Path, place: str) -> Array:
     if path is None:
         raise error_at(place, None, f"there is no file {quoted(found[1], 200)}, here or beside the .scp")
     if path.suffix == ".npy" and not found[2]:
-        matrix = np.lib.format.open_memmap(path, "r")
+        matrix: Array = np.lib.format.open_memmap(path, "r")
     else:
         matrix = _matrix(path, _mapped(path), int(found[2] or 0), place)[0]()
     rows, columns = (slice(int(found[n]), int(found[n + 1]) + 1) if found[n] else slice(None) for n in (3, 5))
@@ -82,7 +83,7 @@ def _matrix(path: Path, data: mmap.mmap, at: int, place: str) -> tuple[Callable[
         shape = [int.from_bytes(size, "little") for size in found.groups()[1:]]
         dtype = np.dtype("<f4" if found[1] == b"F" else "<f8")
         end = found.end() + dtype.itemsize * shape[0] * (shape[1] if shape[1:] else 1)
-        load = partial(np.ndarray, shape, dtype, data, found.end())
+        load = partial(_viewed, data, found.end(), shape, dtype)
     elif found := _COMPRESSED.match(data, at):
         rows, columns = struct.unpack("<II", found[2])
         end = found.end() + columns * {b"": 8 + rows, b"2": 2 * rows, b"3": rows}[found[1]]
@@ -98,8 +99,13 @@ def _matrix(path: Path, data: mmap.mmap, at: int, place: str) -> tuple[Callable[
     return load, end
 
 
+def _viewed(data: mmap.mmap, at: int, shape: list[int], dtype: DTypeLike) -> Array:
+    return np.ndarray(shape, dtype, data, at)
+
+
 def _decompressed(path: Path, at: int) -> Array:
-    return np.array(needs("kaldi_native_io", "asr").FloatMatrix.read(f"{path.absolute()}:{at}").numpy())
+    matrix = needs("kaldi_native_io", "asr").FloatMatrix.read(f"{path.absolute()}:{at}")
+    return np.array(matrix.numpy())  # a copy, since the library owns that memory
 
 
 def _of_text(data: mmap.mmap, start: int, stop: int, place: str) -> Array:

@@ -116,7 +116,8 @@ class Tokens:
 
 
 def _tokens(layout: _Layout, is_sure: bool, listing: Listing, given: str | int | None) -> Tokens:
-    return Tokens(*layout, *roles_of(*layout, listing.specials), is_sure, listing, given)
+    boundaries, silences, spellings = roles_of(*layout, listing.specials)
+    return Tokens(layout.names, layout.blank, boundaries, silences, spellings, is_sure, listing, given)
 
 
 def _given_blank(listing: Listing, blank: object) -> str | int | None:
