@@ -1,130 +1,105 @@
-"""A CTC decoding graph: tokens ∘ min(det(lexicon ∘ grammar)), built by OpenFst as Kaldi's recipes build it."""
+"""A static CTC decoding graph, for Kaldi's decoder and sherpa-onnx."""
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from fstlm.automata.transducer import Fst, Transducer
+from fstlm.asr.graph_folder import GRAPH, check_folder, write_graph
+from fstlm.asr.graph_stages import over_letters, over_tokens, trimmed
+from fstlm.asr.graph_topology import over_frames
+from fstlm.automata.transducer import Transducer
 from fstlm.combining.approximation import approximated
-from fstlm.formats.kaldi import decoder_grammar, symbol_table
+from fstlm.ctc.alphabet import Characters, Phones
+from fstlm.ctc.pronunciations import Pronunciations
+from fstlm.ctc.spellings import Entries
+from fstlm.ctc.tokens import Tokens
+from fstlm.formats.kaldi import decoder_grammar
 from fstlm.lm.model import Model
 from fstlm.runtime.arguments import checked
-from fstlm.runtime.arrays import Ints
-from fstlm.runtime.errors import error_at, some_of
+from fstlm.runtime.errors import FstlmError, error_at, some_of
 from fstlm.runtime.guard import protecting, side_files
-from fstlm.runtime.output import PathLike, atomic_output, check_writable, make_folder, write_text
+from fstlm.runtime.output import PathLike, make_folder
 from fstlm.runtime.progress import note, warn
-from fstlm.text.batch import Batch
-from fstlm.text.lists import read_pronunciations, read_tokens
-from fstlm.text.source import Text
 
-GRAPH, WORDS, TOKENS = "TLG.fst", "words.txt", "tokens.txt"
-
-_BLANKS = ("<blk>", "<blank>", "<b>", "<pad>", "[PAD]", "<eps>", "<epsilon>")
-_MOST_PAIRED_TOKENS = 1000
+# Measured on an English 4-gram: the arcs for each spelled word of the grammar, and what one arc takes to build.
+_ARCS_A_WORD, _ARCS_A_WORD_IN_PIECES = 14, 50
+_SECONDS_AN_ARC, _MEMORY_AN_ARC, _BYTES_AN_ARC = 5e-7, 55, 18
+_LARGE = 10_000_000  # arcs
 
 
 @checked
 def build_graph(
-    model: Model, lexicon: PathLike, tokens: PathLike, folder: PathLike, encoding: str | None = None
+    model: Model,
+    lexicon: PathLike | None,
+    tokens: PathLike,
+    folder: PathLike,
+    encoding: str | None = None,
+    blank: str | int | None = None,
 ) -> None:
-    """Writes TLG.fst, words.txt and tokens.txt. The graph reads 1 + a column of the posteriors, and writes words.
+    """Writes TLG.fst, words.txt, tokens.txt and graph.json. The graph reads 1 + a column, and writes words.
 
-    `tokens` lists the acoustic model's outputs; the blank is the one named so, or else the first.
+    `tokens` lists the acoustic model's outputs. With no `lexicon`, they are characters or pieces that spell the
+    words. `blank` is a token or a column, and is otherwise found by its name.
     """
     with protecting([lexicon, tokens]), side_files("graph"):
         make_folder(folder)
-        names = read_tokens(Text(tokens, encoding))
-        for name, text in ((GRAPH, None), (WORDS, None), (TOKENS, symbol_table(names))):
-            check_writable(Path(folder, name), text)
-        graph, words, grammar_arcs = _compiled(model, lexicon, names, encoding)
-        with atomic_output(Path(folder, GRAPH)) as file:
-            file.write(graph.write_to_string())
-            write_text(Path(folder, WORDS), symbol_table(words))
-            write_text(Path(folder, TOKENS), symbol_table(names))
-    note(f"wrote {Path(folder, GRAPH)}: {graph.num_states():,} states, from a grammar of {grammar_arcs:,} arcs")
-
-
-def _compiled(model: Model, lexicon: PathLike, names: list[str], encoding: str | None) -> tuple[Fst, list[str], int]:
-    """The graph over the tokens `names`, its words by label, and the number of arcs in its grammar."""
-    import pywrapfst
-
-    label_of = {name: column + 1 for column, name in enumerate(names)}
-    blank = next((name for name in _BLANKS if name in label_of), names[0])
-    known = set(model.spoken_words())
-    listed = read_pronunciations(Text(lexicon, encoding), set(names) - {blank}, known, model.tokenization.lowercase)
-    if not listed:
-        raise error_at(lexicon, None, "pronounces none of the model's words; is their case the same?")
-    if missing := [word for word in model.spoken_words() if word not in listed]:
-        warn(f"{len(missing)} word(s) are not in {lexicon}, so cannot be recognised: {some_of(missing)}")
-    grammar, words, disambig = decoder_grammar(model if model.is_one_machine else approximated(model))
-    entries = [
-        (word, [label_of[token] for token in variant]) for word, variants in listed.items() for variant in variants
-    ]
-    spelled = Batch.of(_told_apart([variant for _, variant in entries], len(names) + 1 + len(disambig)))
-    passed = np.arange(len(disambig))
-    reader = _lexicon(
-        spelled, model.vocabulary.labels([word for word, _ in entries]), len(names) + 1 + passed, len(words) + passed
-    )
-
-    joined = pywrapfst.determinize(pywrapfst.compose(reader, grammar.to_openfst("standard")), delta=1e-4)
-    if joined.start() < 0:
-        raise error_at(lexicon, None, "pronounces too few of the model's words to make a sentence")
-    encoder = pywrapfst.EncodeMapper("standard", encode_labels=True, encode_weights=True)
-    machine = Transducer.from_openfst(joined.encode(encoder).minimize().decode(encoder))
-    plain = replace(machine, ilabel=np.where(machine.ilabel > len(names), 0, machine.ilabel)).to_openfst("standard")
-    used = np.unique(spelled.tokens[spelled.tokens <= len(names)])
-    return pywrapfst.compose(_topology(used, label_of[blank]), plain.arcsort()), words, grammar.arcs
-
-
-def _told_apart(variants: list[list[int]], first_disambig: int) -> list[list[int]]:
-    """Adds a disambiguation symbol to each pronunciation that another one repeats or continues."""
-    uses = Counter(map(tuple, variants))
-    prefixes = {variant[:length] for variant in uses for length in range(1, len(variant))}
-    given, result = Counter[tuple[int, ...]](), []
-    for variant in map(tuple, variants):
-        result.append(
-            [*variant, first_disambig + given[variant]] if uses[variant] > 1 or variant in prefixes else [*variant]
+        listed = Tokens.read(tokens, blank, encoding)
+        check_folder(folder, listed)
+        alphabet = _alphabet(model, lexicon, listed, encoding)
+        entries = _entries(model, alphabet, lexicon, tokens)
+        note(listed.describe())
+        if listed.blank:
+            warn(f"the blank is column {listed.blank}, but sherpa-onnx takes column 0; 'fstlm decode' takes any")
+        grammar, words, _ = decoder_grammar(model if model.is_one_machine else approximated(model))
+        spellings = np.bincount(entries.word, minlength=len(words))
+        _foretell(int(spellings[grammar.olabel].sum()), alphabet)
+        usable = grammar.keeping(
+            ((spellings[grammar.olabel] > 0) | (grammar.olabel == 0)) & np.isfinite(grammar.weight)
         )
-        given[variant] += 1
-    return result
+        if (graph := _compiled(trimmed(usable), entries, alphabet)) is None:
+            raise error_at(lexicon or tokens, None, "gives too few of the model's words to make a sentence")
+        write_graph(folder, graph, words, listed)
+    note(f"wrote {Path(folder, GRAPH)}: {graph.states:,} states, from a grammar of {grammar.arcs:,} arcs")
 
 
-def _lexicon(spelled: Batch, words: Ints, disambig_read: Ints, disambig_written: Ints) -> Fst:
-    """A loop of tokens for each word, which its first arc writes, and a loop for each disambiguation symbol."""
-    inner = np.ones(len(spelled.tokens), bool)
-    inner[spelled.offsets[:-1]] = False
-    source, written = np.cumsum(inner) * inner, np.zeros(len(inner), np.int32)
-    written[~inner] = words
-    final = np.append(0, np.full(inner.sum(), np.inf))
-    loops = (source, spelled.tokens, written, 0.0, np.append(source[1:], 0))
-    return (
-        Transducer.of_arcs(0, final, loops, (0, disambig_read, disambig_written, 0.0, 0))
-        .to_openfst("standard")
-        .arcsort("olabel")
-    )
+def _alphabet(model: Model, lexicon: PathLike | None, tokens: Tokens, encoding: str | None) -> Characters | Phones:
+    if lexicon is not None:
+        return Phones(tokens, Pronunciations.read(lexicon, tokens, encoding))
+    alphabet = Characters(tokens, model.spoken_words())
+    if model.tokenization.unit == "char" and alphabet.needs_gap:
+        raise FstlmError("a graph writes words, but this is a model of characters; use 'fstlm decode MODEL' with it")
+    return alphabet
 
 
-def _topology(tokens: Ints, blank: int) -> Fst:
-    """CTC: a token may last many frames, and the same token twice needs a blank between. State 0 follows a blank.
+def _entries(model: Model, alphabet: Characters | Phones, lexicon: PathLike | None, tokens: PathLike) -> Entries:
+    """The spellings of the model's words, which are given by their labels."""
+    words = model.spoken_words()
+    entries = alphabet.entries(words)
+    if not len(entries.word):
+        if lexicon is None:
+            raise error_at(tokens, None, "spells none of the model's words; if the tokens are phones, give --lexicon")
+        raise error_at(lexicon, None, f"pronounces none of the model's words, such as {some_of(words, 3)}")
+    if missing := [words[index] for index in np.flatnonzero(np.bincount(entries.word, minlength=len(words)) == 0)]:
+        lack = "have letters that no token writes" if lexicon is None else f"are not in {lexicon}"
+        warn(f"{len(missing)} word(s) {lack}, so cannot be recognised: {some_of(missing)}")
+    return entries._replace(word=model.vocabulary.labels(words)[entries.word])
 
-    That takes an arc for each pair of tokens. With very many, an ε arc to state 0 stands in, and no blank is needed.
-    """
-    states = np.arange(1, len(tokens) + 1)
-    groups: list[Sequence[Any]] = [
-        (np.append(0, states), blank, 0, 0.0, 0),
-        (0, tokens, tokens, 0.0, states),
-        (states, tokens, 0, 0.0, states),
-    ]
-    if len(tokens) <= _MOST_PAIRED_TOKENS:
-        before, after = np.nonzero(~np.eye(len(tokens), dtype=bool))
-        groups.append((states[before], tokens[after], tokens[after], 0.0, states[after]))
-    else:
-        groups.append((states, 0, 0, 0.0, 0))
-    return Transducer.of_arcs(0, np.zeros(len(tokens) + 1), *groups).to_openfst("standard").arcsort("olabel")
+
+def _foretell(spelled_words: int, alphabet: Characters | Phones) -> None:
+    arcs = spelled_words * (_ARCS_A_WORD_IN_PIECES if alphabet.letters.lengths.max() > 1 else _ARCS_A_WORD)
+    if arcs >= _LARGE:
+        cost = f"{arcs * _SECONDS_AN_ARC:,.0f} s and {arcs * _MEMORY_AN_ARC / 2**30:,.1f} GB of memory"
+        note(
+            f"this graph will take roughly {cost}, and {arcs * _BYTES_AN_ARC / 2**20:,.0f} MB on disk; for a smaller "
+            "one, first run 'fstlm prune MODEL --max-ngrams 100000 -o SMALL'; 'fstlm decode MODEL' needs no graph"
+        )
+
+
+def _compiled(grammar: Transducer, entries: Entries, alphabet: Characters | Phones) -> Transducer | None:
+    """None if it would accept nothing."""
+    if not grammar.states:
+        return None
+    machine = over_tokens(over_letters(grammar, entries, alphabet.letters, alphabet.needs_gap), alphabet.letters)
+    return over_frames(machine, alphabet.blank + 1) if machine.olabel.any() else None

@@ -59,11 +59,11 @@ def test_a_repeated_token_needs_a_blank_between(cli, tmp_path):
     cli("train", "ngram", "t", "-o", "m")
     cli("graph", "m", "--lexicon", "lexicon", "--tokens", "tokens", "-o", "g")
     good = {"long": np.log(np.eye(2)[[0, 0, 0]] + 1e-9), "twice": np.log(np.eye(2)[[0, 1, 0]] + 1e-9)}
-    np.savez("p.npz", wide=np.zeros((4, 3)), linear=np.eye(2), nan=np.full((2, 2), np.nan), **good)
+    np.savez("p.npz", wide=np.zeros((4, 3)), nan=np.full((2, 2), np.nan), **good, late=np.zeros((4, 3)))
     (tmp_path / "cut.npy").write_bytes(b"\x93NUMPY")
     done = cli("decode", "g", "cut.npy", "p.npz", code=1)
     assert done.out == "long x\ntwice xx\n"
-    causes = ["cut.npy: cannot read", "frames × 2 tokens", "natural logarithms", "not numbers"]
+    causes = ["cut.npy: cannot read", "has 2 tokens", "NaN", "frames × 2 tokens"]
     assert all(cause in line for cause, line in zip(causes, done.err.splitlines(), strict=True))
 
 
