@@ -2,16 +2,18 @@
 
 # ruff: noqa: F401
 
+from fstlm.asr.decoder import Decoder
 from fstlm.asr.decoding import DecodeOptions, decode
 from fstlm.asr.graph import build_graph
+from fstlm.asr.recognition import Recognition
 from fstlm.asr.rescoring import RescoreOptions, rescore, tune_rescoring
 from fstlm.asr.sphinx import transcribe
 from fstlm.asr.transcripts import Transcript, WordErrorRate, word_error_rate
 from fstlm.combining.approximation import prune
 from fstlm.combining.best import BestOptions, train_best
 from fstlm.formats.files import ExportOptions, export, save
-from fstlm.formats.loading import load
 from fstlm.formats.lattices import LatticeOptions, read_lattices
+from fstlm.formats.loading import load
 from fstlm.lm.comparison import Comparison, compare
 from fstlm.lm.context import Context, Contexts
 from fstlm.lm.mixture import mix

@@ -108,8 +108,6 @@ class Composition:
 
     def _unique_paths(self, edges: Edges, count: int) -> list[tuple[float, tuple[int, ...]]]:
         """The cheapest distinct sentences over some of the edges, with their costs."""
-        import pywrapfst
-
         ends = [self.lattice.starts, self.lattice.ends]
         nodes, number = np.unique(np.concatenate([*ends, edges.source, edges.target]), return_inverse=True)
         words, (first, last) = self.words.take(edges.entry), number[2:].reshape(2, -1)
@@ -118,9 +116,16 @@ class Composition:
         cost[words.offsets[:-1]] = edges.cost
         final = _only_final(number[1], states)
         fst = Transducer.of_arcs(number[0], final, (source, labels, labels, cost, target)).to_openfst("standard")
-        best = _lattice_of(pywrapfst.shortestpath(fst, nshortest=count, unique=True, delta=1e-12).topsort())
-        entry = best.edges.entry
-        return [(total, tuple(entry[path][entry[path] >= 0].tolist())) for total, path in cheapest_paths(best)(0)]
+        return unique_paths(fst, count)
+
+
+def unique_paths(fst: Fst, count: int) -> list[tuple[float, tuple[int, ...]]]:
+    """The cheapest distinct sentences of an acceptor without ε, as labels less 1, with their costs."""
+    import pywrapfst
+
+    best = _lattice_of(pywrapfst.shortestpath(fst, nshortest=count, unique=True, delta=1e-12).topsort())
+    entry = best.edges.entry
+    return [(total, tuple(entry[path][entry[path] >= 0].tolist())) for total, path in cheapest_paths(best)(0)]
 
 
 def _only_final(state: int, states: int) -> Floats:

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 # Each command's module and summary. Its function has its name, and a docstring with any further help.
 _COMMANDS = {
-    "demo": ("demo", "Train a multigram on generated travel queries, and show what it learned."),
+    "demo": ("demo", "Train on generated travel queries, and decode simulated posteriors."),
     "perplexity": ("apply", "Measure how well a model predicts a text."),
     "score": ("scoring", "Print the log10 probability of each line, or of each word."),
     "next": ("scoring", "Print the likeliest next words after each line."),
@@ -34,7 +34,7 @@ _COMMANDS = {
     "export": ("inspect", "Write a model for other toolkits."),
     "draw": ("inspect", "Draw a small model's grammar. With no output file, print it for Graphviz."),
     "graph": ("speech", "Build a CTC decoding graph."),
-    "decode": ("speech", "Run Kaldi's decoder over CTC log-posteriors."),
+    "decode": ("decode", "Turn a CTC model's posteriors into words."),
     "rescore": ("speech", "Pick the best sentences of HTK lattices, Kaldi text lattices or n-best lists."),
     "transcribe": ("speech", "Recognise English speech with PocketSphinx, and rescore it with the model."),
 }

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -29,7 +29,7 @@ References = Annotated[
 Said = Mapping[str, Sequence[str]]
 
 
-def _said(reference: Path | None, files: Encoded) -> Said | None:
+def said_in(reference: Path | None, files: Encoded) -> Said | None:
     if reference is None:
         return None
     if not (said := fstlm.read_references(reference, files.encoding)):
@@ -44,18 +44,29 @@ def _named_as_in(said: Said, graph: WordGraph | Unreadable) -> WordGraph | Unrea
     return graph
 
 
-def _report(transcripts: Iterable[fstlm.Transcript], references: Said | None, as_json: bool) -> None:
-    """Prints each transcript as it comes. The exit code is 1 if any utterance failed."""
+def printed(
+    transcripts: Iterable[fstlm.Transcript],
+    as_json: bool,
+    lines: Callable[[Any], list[list[str]]] = lambda transcript: [[transcript.id, *transcript.words]],
+) -> list[fstlm.Transcript]:
+    """Prints each transcript as it comes, or its error."""
     done = []
     for transcript in transcripts:
         done.append(transcript)
         if transcript.error is not None:
             say(f"error: utterance {transcript.id}: {transcript.error}")
         elif not as_json:
-            emit(" ".join([transcript.id, *transcript.words]) + "\n")
+            emit("".join(" ".join(line) + "\n" for line in lines(transcript)))
+    return done
+
+
+def summed_up(
+    done: list[fstlm.Transcript], references: Said | None, as_json: bool, record: Callable[[Any], Any] = asdict
+) -> None:
+    """Gives the error rate, or all as JSON. The exit code is 1 if any utterance failed."""
     found = None if references is None else fstlm.word_error_rate(done, references)
     if as_json:
-        emit_json({"transcripts": list(map(asdict, done)), "word_error_rate": found and asdict(found)})
+        emit_json({"transcripts": list(map(record, done)), "word_error_rate": found and asdict(found)})
     elif found is not None:
         low, high = found.interval
         note(f"word error rate {found.rate:.2%} ({found.errors} in {found.words} words; 95%: {low:.2%} to {high:.2%})")
@@ -63,25 +74,23 @@ def _report(transcripts: Iterable[fstlm.Transcript], references: Said | None, as
         raise typer.Exit(1)
 
 
+def report(transcripts: Iterable[fstlm.Transcript], references: Said | None, as_json: bool) -> None:
+    summed_up(printed(transcripts, as_json), references, as_json)
+
+
 def graph(
     model: ModelPath,
-    lexicon: Annotated[Path, typer.Option(help="Lines of a word and its tokens.")],
-    tokens: Annotated[Path, typer.Option(help="The acoustic model's outputs, one a line or as a symbol table.")],
+    tokens: Annotated[Path, typer.Option(help="The acoustic model's outputs: a list, a symbol table or vocab.json.")],
     output: Annotated[Path, typer.Option("--output", "-o", help="The folder to write in.")],
     loading: Loading,
+    lexicon: Annotated[
+        Path | None, typer.Option(help="Lines of a word and its tokens. [default: the tokens spell the words]")
+    ] = None,
+    blank: Annotated[
+        str | None, typer.Option(metavar="TOKEN", help="The blank's name or column. [default: detected]")
+    ] = None,
 ) -> None:
-    fstlm.build_graph(loading.load(model), lexicon, tokens, output, loading.encoding)
-
-
-def decode(
-    graph: Annotated[Path, typer.Argument(metavar="GRAPH", help="The folder from 'fstlm graph'.")],
-    posteriors: Annotated[list[Path], typer.Argument(metavar="POSTERIORS", help=".npy or .npz files, or folders.")],
-    options: fstlm.DecodeOptions,
-    files: Encoded,
-    reference: References = None,
-    as_json: AsJson = False,
-) -> None:
-    _report(fstlm.decode(graph, posteriors, options), _said(reference, files), as_json)
+    fstlm.build_graph(loading.load(model), lexicon, tokens, output, loading.encoding, blank)
 
 
 def rescore(
@@ -96,7 +105,7 @@ def rescore(
     ] = False,
     as_json: AsJson = False,
 ) -> None:
-    loaded, graphs, said = loading.load(model), fstlm.read_lattices(lattices, reading), _said(reference, loading)
+    loaded, graphs, said = loading.load(model), fstlm.read_lattices(lattices, reading), said_in(reference, loading)
     if said is not None:
         graphs = (_named_as_in(said, graph) for graph in graphs)
     if tune:
@@ -105,7 +114,7 @@ def rescore(
         graphs = iter(held := list(graphs))
         options = fstlm.tune_rescoring(loaded, held, said, options)
         note(f"chose --model-weight {options.model_weight:g} --word-penalty {options.word_penalty:g}")
-    _report(fstlm.rescore(loaded, graphs, options), said, as_json)
+    report(fstlm.rescore(loaded, graphs, options), said, as_json)
 
 
 def transcribe(
@@ -117,5 +126,5 @@ def transcribe(
     reference: References = None,
     as_json: AsJson = False,
 ) -> None:
-    said = _said(reference, loading)
-    _report(fstlm.transcribe(loading.load(model), audio, options, lexicon, loading.encoding), said, as_json)
+    said = said_in(reference, loading)
+    report(fstlm.transcribe(loading.load(model), audio, options, lexicon, loading.encoding), said, as_json)

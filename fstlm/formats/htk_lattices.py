@@ -188,3 +188,20 @@ def _with_links(graph: WordGraph, section: _Section, encoding: str | None) -> Wo
                 links.append(Link(source, source := next(spare), word, 0.0))
             links.append(Link(source, target, words[-1] if words else "", cost))
     return graph._replace(links=links)
+
+
+def htk_text(graph: WordGraph) -> str:
+    """A lattice with its words on links, and acoustic scores in nats. Several may follow each other in a file."""
+
+    def quoted_word(word: str) -> str:
+        """The reader takes a last `(2)` for the number of a pronunciation, so a word that ends so gets one more."""
+        return '"' + re.sub(r'(["\\])', r"\\\1", word) + "(1)" * bool(re.search(r"\([0-9]+\)$", word)) + '"'
+
+    nodes = dict.fromkeys([START, *(node for link in graph.links for node in link[:2] if node >= 0), END])
+    number = {node: index for index, node in enumerate(nodes)}
+    lines = ["VERSION=1.0", f"UTTERANCE={quoted_word(graph.id)}", f"N={len(nodes)} L={len(graph.links)}"]
+    lines += (f"I={index}" for index in range(len(nodes)))
+    for index, (source, target, word, cost) in enumerate(graph.links):
+        spelled = quoted_word(word) if word else "!NULL"
+        lines.append(f"J={index} S={number[source]} E={number[target]} W={spelled} a={0.0 - cost:.4f}")
+    return "\n".join([*lines, ""])

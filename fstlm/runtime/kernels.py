@@ -144,6 +144,17 @@ def kernel(function: Callable[..., Any]) -> Kernel:
     return Kernel(function)
 
 
+class _Large(Kernel):
+    @cached_property
+    def _dispatcher(self) -> Any:
+        return _numba().njit(**_INLINED | {"forceinline": False}, **_NUMBA_OPTIONS)(self.function)
+
+
+def large_kernel(function: Callable[..., Any]) -> Kernel:
+    """A kernel that others call without holding a copy of it, which would take long to compile."""
+    return _Large(function)
+
+
 def _numba() -> Any:
     """Numba, if it can compile."""
     try:

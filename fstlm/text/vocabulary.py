@@ -8,9 +8,9 @@ from itertools import repeat
 
 import numpy as np
 
-from fstlm.text.wordtable import WordTable
 from fstlm.runtime.arrays import Ints
 from fstlm.text.spelling import are_normal, composed, normal_form
+from fstlm.text.wordtable import WordTable
 
 # Every alphabet, of words, phrases, classes or tags, reserves these labels.
 EPSILON, UNK, BOS, EOS = range(4)

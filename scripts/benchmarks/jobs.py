@@ -9,6 +9,8 @@ from itertools import pairwise
 from pathlib import Path
 
 import fstlm
+from benchmarks.decoding import decode
+from benchmarks.graphs import graph
 from benchmarks.harness import Bench, Job, Side
 from benchmarks.querying import kinds, race_opening, score, sizes
 from benchmarks.texts import DEV, OPEN_TEXT, TEXT, generated
@@ -168,5 +170,21 @@ def memory(bench: Bench) -> None:
         Path("model").unlink()
 
 
-_ALL = (arpa, kaldi, score, kinds, sizes, multigram, pieces, xgram, classes, best, tagger, scaling, memory)
+_ALL = (
+    decode,
+    graph,
+    arpa,
+    kaldi,
+    score,
+    kinds,
+    sizes,
+    multigram,
+    pieces,
+    xgram,
+    classes,
+    best,
+    tagger,
+    scaling,
+    memory,
+)
 JOBS: dict[str, Job] = {job.__name__: job for job in _ALL}

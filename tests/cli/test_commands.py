@@ -51,6 +51,9 @@ def test_the_demo_writes_what_it_names(cli):
         "test.txt",
         "travel.fstlm",
         "travel.fst",
+        "posteriors.npz",
+        "tokens.txt",
+        "said.txt",
     }
 
 

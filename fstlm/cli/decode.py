@@ -1,0 +1,116 @@
+"""`fstlm decode`"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from contextlib import nullcontext
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Annotated, Any, BinaryIO
+
+import typer
+
+import fstlm
+from fstlm.cli.declare import WRITTEN, AsJson, Loading
+from fstlm.cli.speech import References, printed, report, said_in, summed_up
+from fstlm.ctc.graphs import BeamOptions
+from fstlm.formats.htk_lattices import htk_text
+from fstlm.runtime.options import Options, flag_of, option
+from fstlm.runtime.progress import note
+from fstlm.runtime.signatures import OPENFST, begins_with
+from fstlm.text.compression import compressed_output
+
+
+def _unless_given(name: str) -> Any:
+    """A field of `BeamOptions` that is None unless it is given, since a static graph has other defaults."""
+    [item] = (item for item in fields(BeamOptions) if item.name == name)
+    shown = "" if item.default is None else f" [default: {item.default:g}]"
+    return option(None, item.metadata["help"] + shown, item.metadata["least"], item.metadata["most"])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Searching(Options):
+    model_weight: float | None = _unless_given("model_weight")
+    word_penalty: float | None = _unless_given("word_penalty")
+    unknown_penalty: float | None = _unless_given("unknown_penalty")
+    boost: float | None = _unless_given("boost")
+    beam: float | None = _unless_given("beam")
+    max_active: int | None = _unless_given("max_active")
+    frame_seconds: float | None = _unless_given("frame_seconds")
+
+
+def decode(
+    model: Annotated[
+        Path, typer.Argument(metavar="MODEL", help="A model, an ARPA file, or a folder from 'fstlm graph'.")
+    ],
+    posteriors: Annotated[
+        list[Path], typer.Argument(metavar="POSTERIORS", help=".npy, .npz, .ark or .scp files, or folders.")
+    ],
+    searching: Searching,
+    loading: Loading,
+    tokens: Annotated[Path | None, typer.Option(help="The acoustic model's outputs: vocab.json, tokens.txt...")] = None,
+    lexicon: Annotated[Path | None, typer.Option(help="Lines of a word and its tokens, if those are phones.")] = None,
+    blank: Annotated[
+        str | None, typer.Option(metavar="TOKEN", help="The blank's name or column. [default: detected]")
+    ] = None,
+    hotwords: Annotated[Path | None, typer.Option(help="Words or phrases to favour, one a line.")] = None,
+    n_best: Annotated[
+        int | None,
+        typer.Option("--n-best", "--nbest", min=1, help="Print up to N hypotheses, as 'rescore' reads them."),
+    ] = None,
+    lattices: Annotated[Path | None, WRITTEN, typer.Option(help="Write HTK lattices in this file.")] = None,
+    reference: References = None,
+    tune: Annotated[
+        bool, typer.Option("--tune", help="First choose the weight and penalty on the references.")
+    ] = False,
+    as_json: AsJson = False,
+) -> None:
+    """--json adds each word's times and confidence."""
+    given, said = (
+        {name: value for name, value in vars(searching).items() if value is not None},
+        said_in(reference, loading),
+    )
+    if model.is_dir() or begins_with(model, OPENFST):
+        others: dict[str, Any] = {
+            "tokens": tokens,
+            "lexicon": lexicon,
+            "blank": blank,
+            "hotwords": hotwords,
+            "slot": loading.slots,
+        }
+        others |= {"n_best": n_best, "lattices": lattices, "tune": tune or None} | given
+        kept = {item.name for item in fields(fstlm.DecodeOptions)}
+        for name in (name for name, value in others.items() if value is not None and name not in kept):
+            raise fstlm.FstlmError(f"{flag_of(name)} goes with a model, not with a graph; give the model in its place")
+        report(fstlm.decode(model, posteriors, fstlm.DecodeOptions(**given)), said, as_json)
+        return
+    if tokens is None:
+        raise fstlm.FstlmError("give --tokens, the file that names the posteriors' columns, such as vocab.json")
+    if tune and said is None:
+        raise fstlm.FstlmError("--tune needs --reference")
+    with nullcontext() if lattices is None else compressed_output(lattices) as file:
+        decoder = fstlm.Decoder(loading.load(model), tokens, lexicon, blank=blank, encoding=loading.encoding, **given)
+        if tune and said is not None:
+            decoder = decoder.tuned(posteriors, said, hotwords=hotwords)
+            note("chose --model-weight {model_weight:g} --word-penalty {word_penalty:g}".format(**decoder.options))
+        found = decoder.decode_files(posteriors, hotwords=hotwords, n_best=n_best or 0, lattice=file is not None)
+        done = printed(_saving_lattices(found, file), as_json, _lines)
+    summed_up(done, said, as_json, _record)
+
+
+def _saving_lattices(found: Iterable[fstlm.Recognition], file: BinaryIO | None) -> Iterator[fstlm.Recognition]:
+    for each in found:
+        if file is not None and each.lattice is not None:
+            file.write(htk_text(each.lattice).encode())
+        yield replace(each, lattice=None)
+
+
+def _lines(found: Any) -> list[list[str]]:
+    rows = [[found.id, f"{each.acoustic_score:.4f}", *each.words] for each in found.alternatives]
+    return rows or [[found.id, *found.words]]
+
+
+def _record(found: Any) -> dict[str, Any]:
+    record = {name: getattr(found, name) for name in ("id", "words", "error", "score")}
+    record["timings"] = [word._asdict() for word in found.timings]
+    return record | ({"alternatives": [each._asdict() for each in found.alternatives]} if found.alternatives else {})

@@ -1,0 +1,1 @@
+"""CTC beam search: posteriors ∘ spellings ∘ model, composed on the fly."""
