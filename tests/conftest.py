@@ -10,11 +10,21 @@ from hypothesis import HealthCheck, settings
 
 import fstlm
 from fstlm.cli import main
+from fstlm.runtime import machinecode
 
 settings.register_profile(
     "quick", max_examples=30, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True)
+def every_kernel_can_be_cached(monkeypatch):
+    """One that needs Numba at run time still works, but every run of every command would compile it."""
+    check, verdicts = machinecode._stands_alone, [True]
+    monkeypatch.setattr(machinecode, "_stands_alone", lambda module: verdicts.append(check(module)) or verdicts[-1])
+    yield
+    assert all(verdicts)
 
 
 @pytest.fixture(scope="session")

@@ -77,6 +77,28 @@ def entry(kernel: Any, packed: Sequence[Shape], direct: Sequence[Shape], result:
     return numba.cfunc(returned(*[types.int64] * (size + 1)), **options)(scope["entry"])
 
 
+def caller(compiled: Any) -> Any:
+    """Calls a compiled function with a tuple of arguments, and does not ask whether it raised.
+
+    Numba would ask, and the code that passes an exception on needs Numba at run time.
+    """
+
+    @intrinsic
+    def call(_: Any, given: Any) -> Any:
+        kinds = tuple(map(types.unliteral, given))
+        compiled.compile(kinds)
+        found = compiled.overloads[kinds]
+
+        def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+            context.add_linking_libs([found.library])
+            values = numba.core.cgutils.unpack_tuple(builder, arguments[0])
+            return context.call_internal_no_propagate(builder, found.fndesc, found.signature, values)[1]
+
+        return found.signature.return_type(given), generate
+
+    return call
+
+
 @intrinsic
 def record(_: Any, rows: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:

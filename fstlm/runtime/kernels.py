@@ -147,7 +147,11 @@ def kernel(function: Callable[..., Any]) -> Kernel:
 class _Large(Kernel):
     @cached_property
     def _dispatcher(self) -> Any:
-        return _numba().njit(**_INLINED | {"forceinline": False}, **_NUMBA_OPTIONS)(self.function)
+        compiled = _numba().njit(**_INLINED | {"forceinline": False}, **_NUMBA_OPTIONS)(self.function)
+        from fstlm.runtime import intrinsics
+
+        call = intrinsics.caller(compiled)
+        return _numba().njit(**_INLINED, **_NUMBA_OPTIONS)(lambda *arguments: call(arguments))
 
 
 def large_kernel(function: Callable[..., Any]) -> Kernel:

@@ -38,6 +38,7 @@ def address_of(name: str, key: str, build: Callable[[], Any]) -> int:
 
         module = llvm.parse_assembly(function.inspect_llvm())
         if not _stands_alone(module):
+            note_once(f"cannot keep the kernel {name}, so each run compiles it and starts slowly")
             _owners.append(function)
             return int(function.address)
         content = function.native_name.encode() + b"\n" + _target().emit_object(module)

@@ -102,7 +102,7 @@ def compiled(arcs, finals):
 
 @pytest.mark.parametrize("kind", [*MACHINES, "mixture"])
 def test_every_kind_finds_openfsts_shortest_path(kind):
-    """Posteriors ∘ CTC ∘ lexicon gives the sentences; each is summed over the model's paths, and then the best is taken."""
+    """Posteriors ∘ CTC ∘ lexicon gives the sentences. Each is summed over the model's paths; then the best wins."""
     model, posteriors, words = model_of(kind), noise(1, 7, 4), ["<eps>", *LEXICON]
     frames = compiled([(t, t + 1, k + 1, k + 1, -posteriors[t, k]) for t in range(7) for k in range(4)], [7])
     ctc = compiled([(a, b, b + 1, (b + 1) * (b not in (0, a))) for a in range(4) for b in range(4)], range(4))
