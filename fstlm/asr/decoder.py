@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 import os
-import threading
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import fields, replace
 from typing import Any, NamedTuple, TypeAlias
@@ -14,17 +13,16 @@ import numpy as np
 from fstlm.asr.recognition import Paths, Recognition, timed_words
 from fstlm.asr.tuning import fewest_errors
 from fstlm.automata.slot_sources import SlotSources
-from fstlm.ctc.alphabet import Characters, Phones
-from fstlm.ctc.graphs import BeamOptions, Plan, Planner
+from fstlm.ctc.fitting import TELLING_FRAMES, Fitting
+from fstlm.ctc.graphs import LEXICON_BEAM, BeamOptions, Plan
 from fstlm.ctc.posteriors import Utterance, batch_utterances, frames_of, log_posteriors, read_utterances
-from fstlm.ctc.pronunciations import Pronunciations
 from fstlm.ctc.search import Past, Search
 from fstlm.ctc.tokens import Tokens
 from fstlm.lm.model import Model
 from fstlm.lm.slotted import with_slots
 from fstlm.runtime.arguments import check_type
 from fstlm.runtime.arrays import Floats
-from fstlm.runtime.errors import FstlmError, error_at, some_of
+from fstlm.runtime.errors import FstlmError
 from fstlm.runtime.options import check_range
 from fstlm.runtime.output import PathLike
 from fstlm.runtime.parallel import thread_map
@@ -35,7 +33,6 @@ from fstlm.text.source import Files, Text
 Hotwords: TypeAlias = PathLike | Mapping[str, float] | Iterable[str]
 
 _NUMBERS = 1 << 20  # of posteriors, that are converted at a time
-_TELLING_FRAMES = 1500  # from which the tokens are checked
 _FEWEST_FRAMES = 100  # that a stream waits for, if the list leaves the blank in doubt
 
 
@@ -80,8 +77,10 @@ class Decoder:
             raise FstlmError("a model of characters reads what the tokens spell; leave out --lexicon")
         if not model.is_normalised:
             note(f"a {model.kind} model decodes through its exported machine, which sums over all parses")
+        if lexicon is not None:
+            options.setdefault("beam", LEXICON_BEAM)
         self._options, self._encoding = BeamOptions(**options), encoding
-        self._shared = _Vocabulary(model, Tokens.read(tokens, blank, encoding), lexicon, encoding)
+        self._shared = Fitting(model, Tokens.read(tokens, blank, encoding), lexicon, encoding)
 
     def __repr__(self) -> str:
         return f"<fstlm decoder of {self._shared.model!r}>"
@@ -180,48 +179,6 @@ class Decoder:
         return thread_map(decoded, loaded())
 
 
-class _Vocabulary:
-    """A model's words as an acoustic model writes them. Which column is what is settled by the first posteriors."""
-
-    def __init__(self, model: Model, tokens: Tokens, lexicon: Any, encoding: str | None) -> None:
-        self.model, self.tokens, self._lexicon, self._encoding = model, tokens, lexicon, encoding
-        self.is_fitted, self._lock = False, threading.RLock()
-        self._planner: Planner | None = None
-
-    def check_width(self, frames: Floats, place: str) -> None:
-        with self._lock:
-            if len(frames) and not self.is_fitted:
-                scores = log_posteriors(frames[:_TELLING_FRAMES], place)
-                try:
-                    tokens = self.tokens.fitted(scores)
-                except FstlmError as error:
-                    raise error_at(place, None, str(error)) from None
-                note(tokens.describe())
-                self.tokens, self.is_fitted = tokens, True
-        if len(frames) and frames.shape[1] != len(self.tokens.names):
-            raise error_at(place, None, f"has the shape {frames.shape}, not frames × {len(self.tokens.names)} tokens")
-
-    def planner(self, frames: Floats, place: str) -> Planner:
-        with self._lock:
-            self.check_width(frames, place)
-            self._planner = self._planner or self._planner_for(self.tokens)
-            return self._planner
-
-    def _planner_for(self, tokens: Tokens) -> Planner:
-        model, lexicon = self.model, self._lexicon
-        if lexicon is None:
-            planner = Planner(model, Characters(tokens, model.spoken_words(), model.tokenization.unit == "char"))
-            lack, cure = "have letters that no token writes", "if the tokens are phones, give --lexicon"
-        else:
-            planner = Planner(model, Phones(tokens, Pronunciations.read(lexicon, tokens, self._encoding)))
-            lack, cure = f"are not in {'the lexicon' if isinstance(lexicon, Mapping) else lexicon}", "is it theirs?"
-        if missing := planner.unwritable:
-            if len(missing) == len(model.spoken_words()):
-                raise FstlmError(f"all the model's words {lack}, such as {some_of(missing, 3)}; {cure}")
-            warn(f"{len(missing):,} word(s) {lack}, so cannot be recognised: {some_of(missing)}")
-        return planner
-
-
 class Stream:
     """One utterance, chunk by chunk. However it is cut, the final result is the same."""
 
@@ -229,11 +186,8 @@ class Stream:
         self, decoder: Decoder, id: str, place: str, request: _Request, plan: Plan | None = None, is_quiet: bool = False
     ) -> None:
         self.id, self._decoder, self._place, self._request, self._is_quiet = id, decoder, place, request, is_quiet
-        self._plan, self._search, self._held = (
-            plan,
-            None if plan is None else Search(plan.graph, plan.start),
-            list[Floats](),
-        )
+        self._plan, self._search = plan, None if plan is None else Search(plan.graph, plan.start)
+        self._held: list[Floats] = []  # until there are enough frames to tell the blank by
 
     def feed(self, chunk: Any) -> None:
         """Reads more frames."""
@@ -241,9 +195,8 @@ class Stream:
         if not len(frames):
             return
         if self._search is None and not (shared.is_fitted or shared.tokens.is_sure):
-            self._held.append(
-                frames.copy() if len(frames) < _FEWEST_FRAMES else frames
-            )  # A caller may reuse its buffer.
+            # A caller may reuse its buffer.
+            self._held.append(frames.copy() if len(frames) < _FEWEST_FRAMES else frames)
             if sum(map(len, self._held)) >= _FEWEST_FRAMES:
                 self._release()
         else:
@@ -252,9 +205,7 @@ class Stream:
     def _release(self) -> None:
         held, self._held = self._held, []
         if len({frames.shape[1] for frames in held}) == 1:
-            self._decoder._shared.check_width(
-                np.concatenate([frames[:_TELLING_FRAMES] for frames in held]), self._place
-            )
+            self._decoder._shared.check_width(np.concatenate([frames[:TELLING_FRAMES] for frames in held]), self._place)
         for frames in held:
             self._read(frames)
 

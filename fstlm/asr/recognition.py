@@ -65,7 +65,7 @@ def timed_words(plan: Plan, past: Past, quiet: int, frame_seconds: float) -> tup
     A word's confidence grows with its margin: how far behind the best path without that word is.
     """
     traces, path = past.traces, np.empty(len(past.traces), np.int32)
-    margins = np.full(len(traces), plan.graph.settings.lattice_beam)
+    margins = np.minimum(traces["behind"], plan.graph.settings.lattice_beam)
     path = path[: kinds.best_path(traces, past.last, margins, path)][::-1]
     ends, spoken = np.append(traces["quiet"][path[1:]], quiet)[: len(path)], traces["word"][path] != kinds.END
     path, ends = path[spoken], ends[spoken]

@@ -47,7 +47,7 @@ _TRAINERS = {
     "hierarchical": ("train", "Phrases of phrases (Zitouni)."),
     "varigram": ("train", "Word categories with histories of any length, also a tagger (Niesler and Woodland)."),
 }
-_QUICK = "scoring"  # This module's commands are run on a line at a time, so they start without Typer where they can.
+_QUICK = ("scoring", "decode")  # These modules' commands are often short, so they start without Typer where they can.
 
 
 def _command(module: str, name: str, trains: bool) -> Command:
@@ -63,10 +63,10 @@ def _rows(table: dict[str, tuple[str, str]], asked: list[str]) -> Iterator[Row]:
 
 
 def _program(words: list[str]) -> Callable[[], int | None]:
-    if words and _COMMANDS.get(words[0], [None])[0] == _QUICK and "_FSTLM_COMPLETE" not in os.environ:
+    if words and (module := _COMMANDS.get(words[0], [""])[0]) in _QUICK and "_FSTLM_COMPLETE" not in os.environ:
         from fstlm.cli.shortcut import plain_call
 
-        if call := plain_call(_command(_QUICK, words[0], trains=False), words[1:]):
+        if call := plain_call(_command(module, words[0], trains=False), words[1:]):
             return call
     from fstlm.cli.parser import application
 

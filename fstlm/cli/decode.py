@@ -8,11 +8,9 @@ from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Annotated, Any, BinaryIO
 
-import typer
-
 import fstlm
-from fstlm.cli.declare import WRITTEN, AsJson, Loading
-from fstlm.cli.speech import References, printed, report, said_in, summed_up
+from fstlm.cli.declare import WRITTEN, Argument, AsJson, Loading, Option
+from fstlm.cli.transcripts import Blank, References, Tune, printed, report, said_in, summed_up
 from fstlm.ctc.graphs import BeamOptions
 from fstlm.formats.htk_lattices import htk_text
 from fstlm.runtime.options import Options, flag_of, option
@@ -24,7 +22,7 @@ from fstlm.text.compression import compressed_output
 def _unless_given(name: str) -> Any:
     """A field of `BeamOptions` that is None unless it is given, since a static graph has other defaults."""
     [item] = (item for item in fields(BeamOptions) if item.name == name)
-    shown = "" if item.default is None else f" [default: {item.default:g}]"
+    shown = "" if "[default" in item.metadata["help"] else f" [default: {item.default:g}]"
     return option(None, item.metadata["help"] + shown, item.metadata["least"], item.metadata["most"])
 
 
@@ -40,36 +38,27 @@ class Searching(Options):
 
 
 def decode(
-    model: Annotated[
-        Path, typer.Argument(metavar="MODEL", help="A model, an ARPA file, or a folder from 'fstlm graph'.")
-    ],
+    model: Annotated[Path, Argument(metavar="MODEL", help="A model, an ARPA file, or a folder from 'fstlm graph'.")],
     posteriors: Annotated[
-        list[Path], typer.Argument(metavar="POSTERIORS", help=".npy, .npz, .ark or .scp files, or folders.")
+        list[Path], Argument(metavar="POSTERIORS", help=".npy, .npz, .ark or .scp files, or folders.")
     ],
     searching: Searching,
     loading: Loading,
-    tokens: Annotated[Path | None, typer.Option(help="The acoustic model's outputs: vocab.json, tokens.txt...")] = None,
-    lexicon: Annotated[Path | None, typer.Option(help="Lines of a word and its tokens, if those are phones.")] = None,
-    blank: Annotated[
-        str | None, typer.Option(metavar="TOKEN", help="The blank's name or column. [default: detected]")
-    ] = None,
-    hotwords: Annotated[Path | None, typer.Option(help="Words or phrases to favour, one a line.")] = None,
+    tokens: Annotated[Path | None, Option(help="The acoustic model's outputs: vocab.json, tokens.txt...")] = None,
+    lexicon: Annotated[Path | None, Option(help="Lines of a word and its tokens, if those are phones.")] = None,
+    blank: Blank = None,
+    hotwords: Annotated[Path | None, Option(help="Words or phrases to favour, one a line.")] = None,
     n_best: Annotated[
-        int | None,
-        typer.Option("--n-best", "--nbest", min=1, help="Print up to N hypotheses, as 'rescore' reads them."),
+        int | None, Option("--n-best", "--nbest", min=1, help="Print up to N hypotheses, as 'rescore' reads them.")
     ] = None,
-    lattices: Annotated[Path | None, WRITTEN, typer.Option(help="Write HTK lattices in this file.")] = None,
+    lattices: Annotated[Path | None, WRITTEN, Option(help="Write HTK lattices in this file.")] = None,
     reference: References = None,
-    tune: Annotated[
-        bool, typer.Option("--tune", help="First choose the weight and penalty on the references.")
-    ] = False,
+    tune: Tune = False,
     as_json: AsJson = False,
 ) -> None:
     """--json adds each word's times and confidence."""
-    given, said = (
-        {name: value for name, value in vars(searching).items() if value is not None},
-        said_in(reference, loading),
-    )
+    given = {name: value for name, value in vars(searching).items() if value is not None}
+    said = said_in(reference, loading)
     if model.is_dir() or begins_with(model, OPENFST):
         others: dict[str, Any] = {
             "tokens": tokens,

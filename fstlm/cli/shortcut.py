@@ -6,6 +6,7 @@ Whatever is in doubt is left to Typer, so help, completion and every usage error
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -48,9 +49,9 @@ def _values(command: Command, words: list[str]) -> dict[str, Any]:
         elif word.startswith("-") and word != "-":
             name, kind, least = flags[word]
             values[name] = _converted(rest.pop(), kind, least)
-        elif arguments[0][1] == list[Path] | None:
+        elif arguments[0][1] in (list[Path], list[Path] | None):
             name = arguments[0][0]
-            values[name] = [*(values[name] or ()), _converted(word, Path)]
+            values[name] = [*(values[name] if isinstance(values[name], list) else ()), _converted(word, Path)]
         else:
             name, kind = arguments.pop(0)
             values[name] = _converted(word, kind)
@@ -64,6 +65,8 @@ def _converted(word: str, kind: Any, least: int = 0) -> Any:
         return Path(word)
     if kind in (int, int | None) and word.isascii() and word.isdigit() and int(word) >= least:
         return int(word)
+    if kind in (float, float | None) and re.fullmatch(r"[0-9]+(\.[0-9]+)?", word) and float(word) >= least:
+        return float(word)
     if kind in (str, str | None) or word in choices_of(kind):
         return word
     raise ValueError(word)

@@ -22,8 +22,9 @@ from fstlm.runtime.progress import warn
 from fstlm.text.batch import Batch
 from fstlm.text.vocabulary import EOS, FIRST_WORD, UNK, Vocabulary
 
+LEXICON_BEAM = 16.0  # wider, since the best hypothesis may come to tokens that go on with no word
 _SPELLER_ORDER = 5
-_ACTIVE_A_NAT = 20  # hypotheses, for each nat of the beam
+_ACTIVE = 1.25  # hypotheses, for each unit of the beam's square
 _LATTICE_SHARE = 0.5  # of the beam
 _MOST_AHEAD, _SLOT_AHEAD = 25.0, 3.0  # nats: for a word with no probability alone; and for entering a slot
 
@@ -36,9 +37,11 @@ class BeamOptions(Options):
     word_penalty: float = option(1.5, "The cost of each word, in nats; below 0, a bonus.", -1e6, 1e6)
     unknown_penalty: float = option(0.0, "The further cost of a word outside the model, in nats.", -1e6, 1e6)
     boost: float = option(5.0, "What each word of a hotword or phrase gains, in nats.", 0, 1e6)
-    beam: float = option(16.0, "Drop the hypotheses this many nats behind the best.", 1e-3, 1e30)
+    beam: float = option(
+        12.0, f"Drop hypotheses this many nats behind. [default: 11, or {LEXICON_BEAM:g} with a lexicon]", 1e-3, 1e30
+    )
     max_active: int | None = option(
-        None, f"Keep about this many hypotheses. [default: {_ACTIVE_A_NAT} × beam]", 1, 2**31 - 1
+        None, f"Keep about this many hypotheses. [default: {_ACTIVE} × beam²]", 1, 2**31 - 1
     )
     frame_seconds: float = option(0.02, "The length of a frame, for the words' times.", 1e-6, 1e3)
 
@@ -150,7 +153,7 @@ class Planner:
             unknown_penalty=unknown,
             unknown_ahead=penalty + unknown + (0.0 if self.reads_letters else weight * float(self._alone[UNK])),
             beam=float(options.beam),
-            max_active=options.max_active or int(min(max(_ACTIVE_A_NAT * options.beam, 100), 2**30)),
+            max_active=options.max_active or int(min(max(_ACTIVE * options.beam**2, 100), 2**30)),
             lattice_beam=_LATTICE_SHARE * float(options.beam),
             keeps_alignments=int(every_path),
         )

@@ -8,13 +8,14 @@ import numpy as np
 
 from fstlm.ctc.frames import finish, read_frames
 from fstlm.ctc.memory import ANSWER, CANDIDATES, HYPOTHESIS, PROGRESS, STATES, Graph, Room
-from fstlm.ctc.traces import TRACE, compact
+from fstlm.ctc.traces import MERGE, TRACE, best_path, compact
 from fstlm.ctc.words import identity_of
 from fstlm.runtime.arrays import Array, Floats, Ints, offsets_of, ranges
 from fstlm.runtime.progress import while_wanted
 
 _CANDIDATES, _TRACES, _STATES, _ANSWERS = 1 << 12, 1 << 16, 1 << 18, 1 << 14  # to start with
 _BARS = 256
+_RECENT = 500  # frames, in which the best path may still change
 _FEWEST_TOKENS = 32  # of a frame, that are tried if they are within the beam
 _WORK = 1 << 21  # hypotheses × frames in one call of a kernel, since Ctrl-C waits for it
 
@@ -79,7 +80,7 @@ class Search:
                 self._make_room()
             if last:
                 break
-        traces = self.traces.copy()
+        traces = self.traces.view(np.uint8).copy().view(TRACE)  # NumPy would copy records field by field.
         count, number = self._compacted(traces, np.array([last]))
         return Past(traces[:count], int(number[last])), not is_forced
 
@@ -104,10 +105,19 @@ class Search:
             self._room = room._replace(states=_grown(kept, len(room.states) * (2 if is_crowded else 1)))
             progress["states"] = len(kept)
         else:
+            if not self.graph.settings.keeps_alignments:
+                self._forget_losers()
             progress["traces"], number = self._compacted(self.traces, np.concatenate([live["trace"], live["letter"]]))
             live["trace"], live["letter"] = number[live["trace"]], number[live["letter"]]
             if 4 * progress["traces"] > len(room.traces) or self._stalled(int(progress["lacking"])):
                 self._room = room._replace(traces=_grown(self.traces, 2 * len(room.traces)))
+
+    def _forget_losers(self) -> None:
+        """With no lattice to give, old losers matter only for the words' margins, which are kept in their place."""
+        traces, margins = self.traces, self.traces["behind"].copy()
+        best_path(traces, int(self.best["trace"]), margins, np.empty(len(traces), np.int32))
+        margins[(traces["word"] == MERGE) & (traces["frame"] < self.frames - _RECENT)] = np.inf
+        traces["behind"] = margins
 
     def _stalled(self, part: int) -> bool:
         """Whether this part lacked room in this very frame before."""

@@ -24,7 +24,7 @@ TRACE = np.dtype(
         ("history", np.int64),  # a hash of the words so far
         ("cost", np.float64),  # of the path so far
         ("acoustic", np.float64),  # the acoustic part of that
-        ("behind", np.float64),  # a MERGE's loser's cost, less its winner's
+        ("behind", np.float64),  # a MERGE's loser's cost, less its winner's; a word's margin over forgotten losers
         ("acoustic_behind", np.float64),
     ]
 )
@@ -81,7 +81,7 @@ def _dispute(traces: Array, winner: int, loser: int, behind: float, margins: Flo
 def best_path(traces: Array, last: int, margins: Floats, path: Ints) -> int:
     """Writes the word records on the best path to `last`, from the end back, and returns their number.
 
-    `margins` comes in as infinite. For each of those words it gets how far behind the best path without it is.
+    For each of those words, `margins` is lowered to how far behind the best path without it is.
     """
     count, index = 0, last
     while index:

@@ -61,7 +61,7 @@ def new_trace(traces: Array, progress: Any, word: int, before: int, other: int) 
     if progress.traces == len(traces) - 1:
         progress.lacking, progress.traces = TRACES, progress.traces - 1
     trace, progress.traces = traces[progress.traces], progress.traces + 1
-    trace.word, trace.before, trace.other = word, before, other
+    trace.word, trace.before, trace.other, trace.behind = word, before, other, np.inf
     return trace
 
 
@@ -71,11 +71,8 @@ def write(room: Room, draft: Any, word: int, identity: int) -> None:
     progress = room.progress[0]
     trace = new_trace(room.traces, progress, word, draft.trace, draft.letter)
     trace.start, trace.frame, trace.quiet = draft.start, progress.frame + 1, draft.quiet
-    trace.history, trace.cost, trace.acoustic = (
-        mixed(room.traces[draft.trace].history, identity),
-        draft.cost,
-        draft.acoustic,
-    )
+    trace.history = mixed(room.traces[draft.trace].history, identity)
+    trace.cost, trace.acoustic = draft.cost, draft.acoustic
     draft.trace, draft.letter, draft.spelled = progress.traces - 1, 0, 0
 
 

@@ -51,7 +51,8 @@ def test_a_word_that_the_posteriors_leave_open_has_a_low_confidence():
     assert cat.confidence <= 0.55 and min(the.confidence, sat.confidence) > 0.85
 
 
-def test_a_stream_gives_the_words_so_far(decoder):
+def test_a_stream_gives_the_words_so_far():
+    decoder = fstlm.Decoder(model_of("ngram"), TOKENS, blank="<pad>")
     stream, frames = decoder.stream(), heard("show me the flights")
     stream.feed(frames[:16])
     assert stream.partial().text == "show me"
@@ -66,6 +67,14 @@ def test_a_long_stream_keeps_little_more_than_its_words(decoder, monkeypatch):
         stream.feed(frames)
     words = stream.finish().words
     assert len(words) >= 290 * len(DEV[0].split()) and len(stream._search._room.traces) < 100 * len(words)
+
+
+def test_forgetting_old_rivals_changes_no_word_or_confidence(decoder, monkeypatch):
+    frames = np.concatenate([heard(line + " ", 1.8, seed) for seed, line in enumerate(DEV[:30])])
+    monkeypatch.setattr(search, "_TRACES", 1 << 20)
+    whole = decoder.decode(frames)
+    monkeypatch.setattr(search, "_TRACES", 1 << 8)
+    assert decoder.decode(frames) == whole and len({word.confidence for word in whole.timings}) > 10
 
 
 def test_hotwords_and_slots_hold_for_one_call():

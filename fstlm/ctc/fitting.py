@@ -1,0 +1,61 @@
+"""Fitting a model's words, a token list and a lexicon to the posteriors, once for all of a decoder's calls."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Mapping
+from typing import Any
+
+from fstlm.ctc.alphabet import Characters, Phones
+from fstlm.ctc.graphs import Planner
+from fstlm.ctc.posteriors import log_posteriors
+from fstlm.ctc.pronunciations import Pronunciations
+from fstlm.ctc.tokens import Tokens
+from fstlm.lm.model import Model
+from fstlm.runtime.arrays import Floats
+from fstlm.runtime.errors import FstlmError, error_at, some_of
+from fstlm.runtime.progress import note, warn
+
+TELLING_FRAMES = 1500  # from which the tokens are checked
+
+
+class Fitting:
+    """A model's words as an acoustic model writes them. Which column is what is settled by the first posteriors."""
+
+    def __init__(self, model: Model, tokens: Tokens, lexicon: Any, encoding: str | None) -> None:
+        self.model, self.tokens, self._lexicon, self._encoding = model, tokens, lexicon, encoding
+        self.is_fitted, self._lock = False, threading.RLock()
+        self._planner: Planner | None = None
+
+    def check_width(self, frames: Floats, place: str) -> None:
+        with self._lock:
+            if len(frames) and not self.is_fitted:
+                scores = log_posteriors(frames[:TELLING_FRAMES], place)
+                try:
+                    tokens = self.tokens.fitted(scores)
+                except FstlmError as error:
+                    raise error_at(place, None, str(error)) from None
+                note(tokens.describe())
+                self.tokens, self.is_fitted = tokens, True
+        if len(frames) and frames.shape[1] != len(self.tokens.names):
+            raise error_at(place, None, f"has the shape {frames.shape}, not frames × {len(self.tokens.names)} tokens")
+
+    def planner(self, frames: Floats, place: str) -> Planner:
+        with self._lock:
+            self.check_width(frames, place)
+            self._planner = self._planner or self._planner_for(self.tokens)
+            return self._planner
+
+    def _planner_for(self, tokens: Tokens) -> Planner:
+        model, lexicon = self.model, self._lexicon
+        if lexicon is None:
+            planner = Planner(model, Characters(tokens, model.spoken_words(), model.tokenization.unit == "char"))
+            lack, cure = "have letters that no token writes", "if the tokens are phones, give --lexicon"
+        else:
+            planner = Planner(model, Phones(tokens, Pronunciations.read(lexicon, tokens, self._encoding)))
+            lack, cure = f"are not in {'the lexicon' if isinstance(lexicon, Mapping) else lexicon}", "is it theirs?"
+        if missing := planner.unwritable:
+            if len(missing) == len(model.spoken_words()):
+                raise FstlmError(f"all the model's words {lack}, such as {some_of(missing, 3)}; {cure}")
+            warn(f"{len(missing):,} word(s) {lack}, so cannot be recognised: {some_of(missing)}")
+        return planner
