@@ -13,6 +13,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, SupportsInt, TypeAlias
 
+from fstlm.runtime.arrays import Ints
 from fstlm.runtime.errors import FstlmError, error_at, quoted, reason
 from fstlm.runtime.options import Options, option
 from fstlm.runtime.output import PathLike
@@ -92,6 +93,7 @@ class Block(NamedTuple):
     line: int  # the number of the first line
     data: bytes
     waits: bool = False  # the source has nothing more for now
+    counts: Ints | None = None  # how often each line occurs, in a weighted text
 
     def error(self, index: SupportsInt, cause: str) -> FstlmError:
         """An error at this block's line `index`, counted from 0."""
