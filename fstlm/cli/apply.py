@@ -93,6 +93,7 @@ def compare(
     ] = None,
     as_json: AsJson = False,
 ) -> None:
+    """If the models know different words of the text, the common perplexity is over the tokens that all know."""
     *models, text = paths if test is None else (*paths, test)
     if not models:
         raise fstlm.FstlmError("give one or more models, and then the text")
@@ -102,7 +103,9 @@ def compare(
     if as_json:
         emit_json([asdict(row) for row in rows], 1)
     else:
-        emit_table([asdict(row) for row in rows])
+        differ = any(row.common_perplexity is not None for row in rows)
+        hidden = () if differ else ("oov_rate", "common_perplexity")
+        emit_table([{key: value for key, value in asdict(row).items() if key not in hidden} for row in rows])
     if plot is not None:
         points = {row.kind: [(r.name, r.parameters, r.perplexity) for r in rows if r.kind == row.kind] for row in rows}
         write_plot(plot, str(text), points)
