@@ -10,7 +10,7 @@ from fstlm.asr.graph_folder import GRAPH, check_folder, write_graph
 from fstlm.asr.graph_stages import over_letters, over_tokens, trimmed
 from fstlm.asr.graph_topology import over_frames
 from fstlm.automata.transducer import Transducer
-from fstlm.combining.approximation import approximated
+from fstlm.combining.static import static_model
 from fstlm.ctc.alphabet import Characters, Phones
 from fstlm.ctc.pronunciations import Pronunciations
 from fstlm.ctc.spellings import Entries
@@ -52,7 +52,7 @@ def build_graph(
         note(listed.describe())
         if listed.blank:
             warn(f"the blank is column {listed.blank}, but sherpa-onnx takes column 0; 'fstlm decode' takes any")
-        grammar, words, _ = decoder_grammar(model if model.is_one_machine else approximated(model))
+        grammar, words, _ = decoder_grammar(model if model.is_one_machine else static_model(model))
         spellings = np.bincount(entries.word, minlength=len(words))
         _foretell(int(spellings[grammar.olabel].sum()), alphabet)
         usable = grammar.keeping(

@@ -11,6 +11,7 @@ import typer
 
 import fstlm
 from fstlm.cli.declare import Dev, Loading, ModelPath, OutputPath, Reading, TaggedReading, TextPaths, numbers
+from fstlm.combining.static import static_model
 from fstlm.estimate.checkpoints import discard
 from fstlm.formats.files import is_arpa_name
 from fstlm.runtime.cluster import connect
@@ -47,6 +48,8 @@ def _produce(output: Path, make: Callable[[], fstlm.Model], word_ngram: bool) ->
             if folder.is_dir():
                 note(f"the same command with --resume goes on from {folder}")
             raise
+    if is_arpa_name(output) and not model.is_one_machine:  # so that the note gives the file's size
+        model = static_model(model)
     fstlm.save(model, output)
     discard(folder, shared=settings().checkpoints is not None)
     note(f"wrote {output}: {model.kind}, {model.parameters:,} parameters")
@@ -110,14 +113,15 @@ def mix(
     dev: Dev = None,
     weights: Annotated[str | None, typer.Option(metavar="W,W...", help="The weights, in place of --dev.")] = None,
 ) -> None:
+    """With a name that ends in .arpa, it writes one n-gram model: of n-gram models, the union of their n-grams."""
 
     def mixture() -> fstlm.Model:
         mixed = fstlm.mix([loading.load(path) for path in models], reading.optional(dev), numbers(weights, float))
-        shares = zip(mixed.info()["components"], models, strict=True)
-        note("weights: " + ", ".join(f"{row['weight']:.3f} {path}" for row, path in shares))
+        shares = zip(mixed.weights, models, strict=True)
+        note("weights: " + ", ".join(f"{weight:.3f} {path}" for weight, path in shares))
         return mixed
 
-    produce(output, mixture)
+    produce(output, mixture, word_ngram=True)
 
 
 def prune(

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Literal
 
 from fstlm.automata.backoff import Backoff
-from fstlm.combining.approximation import approximated, prune
+from fstlm.combining.approximation import prune
+from fstlm.combining.static import static_model
 from fstlm.formats.arpa_writer import write_arpa
 from fstlm.formats.kaldi import export_kaldi
 from fstlm.formats.modelfile import write_model
@@ -30,9 +31,12 @@ def is_arpa_name(path: PathLike) -> bool:
 
 @checked
 def save(model: Model, path: PathLike) -> None:
-    """Writes a model file, or an ARPA file if the name ends in .arpa. An older file stays whole until this one is."""
+    """Writes a model file, or an ARPA file if the name ends in .arpa. An older file stays whole until this one is.
+
+    In an ARPA file a mixture becomes one n-gram model, as in `export`.
+    """
     if is_arpa_name(path):
-        if not model.is_word_ngram:
+        if model.is_one_machine and not model.is_word_ngram:
             raise error_at(path, None, "an ARPA file holds only a word n-gram model; choose another name")
         export(model, path)
     else:
@@ -85,9 +89,9 @@ def _export(model: Model, path: PathLike, options: ExportOptions) -> None:
     if form == "openfst" and options.format is None and options.backoff is None:
         note(f"writing {path} for OpenFst, with log arcs; for a decoder give --format kaldi, k2 or arpa")
     if form == "openfst" and not model.is_one_machine:
-        warn("the FST is not exact: it is an n-gram model fitted to the mixture; Model.compose is exact")
+        warn("the FST is not exact: it is one n-gram model in place of the mixture; Model.compose is exact")
     if not model.is_one_machine or (form == "arpa" and not model.is_word_ngram):
-        model = approximated(model, options.max_ngrams, options.max_order)
+        model = static_model(model, options.max_ngrams, options.max_order)
     elif options.max_order or options.max_ngrams:
         model = prune(model, options.max_ngrams, options.max_order)
     if form == "arpa":

@@ -17,6 +17,7 @@ from fstlm.automata.reading import bytes_as_words, symbols_as_words
 from fstlm.automata.symbols import phrase_symbols, symbols_of
 from fstlm.automata.transducer import ArcType, Fst, Transducer
 from fstlm.automata.wordlevel import word_machine
+from fstlm.lm.union import has_union, union_of
 from fstlm.runtime.arrays import Ints
 from fstlm.runtime.errors import FstlmError, some_of
 from fstlm.runtime.options import choices_of
@@ -40,8 +41,11 @@ def to_fst(model: Model, output: Output = "words", arc_type: ArcType = "log", ba
     _check_choice("arc_type", arc_type, ArcType)
     if backoff is not None:
         _check_choice("backoff", backoff, Backoff)
+    if has_union(model):
+        warn(f"the FST is not exact: it is one n-gram model in place of the mixture; {_EXACT_ROUTE}")
+        model = union_of(model)
     if not model.is_one_machine:
-        raise FstlmError("a mixture is no single FST; use its compose, which is exact, or make one with fstlm.prune")
+        raise FstlmError("this mixture is no single FST; use its compose, which is exact, or make one with fstlm.prune")
     machine = model.machine()
     has_phi = backoff == "phi" and not machine.cascade.is_memoryless
     if has_phi and (machine.slots or not machine.cascade.lexicon.is_identity):

@@ -9,12 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fstlm.automata.grammar import Grammar
 from fstlm.automata.machine import Machine
 from fstlm.automata.slots import Slot
 from fstlm.estimate.interpolation import mixture_weights
 from fstlm.lm.midway import midway_automaton
 from fstlm.lm.model import Listed, Model, Parses
 from fstlm.lm.slotted import check_tokens
+from fstlm.lm.union import has_union, union_of
 from fstlm.runtime.arguments import checked
 from fstlm.runtime.arrays import Floats, Ints, costs_of, owners_of, sum_by
 from fstlm.runtime.errors import FstlmError
@@ -159,6 +161,9 @@ class Mixture(Model):
     def spoken_words(self) -> list[str]:
         return list(dict.fromkeys(word for model in self.components for word in model.spoken_words()))
 
+    def drawn_grammar(self) -> tuple[Grammar, list[str]]:
+        return union_of(self).drawn_grammar() if has_union(self) else super().drawn_grammar()
+
     def machine(self) -> Machine:
         raise FstlmError("a mixture is no single automaton; make one of it with 'fstlm prune MODEL --max-ngrams N'")
 
@@ -185,7 +190,7 @@ def fitted(models: Sequence[Model], held_out: Batch, details: dict[str, Any] | N
 
 
 @checked
-def mix(models: Sequence[Model], dev: TextLike | None = None, weights: Sequence[float] | None = None) -> Model:
+def mix(models: Sequence[Model], dev: TextLike | None = None, weights: Sequence[float] | None = None) -> Mixture:
     """Interpolates models word by word, with weights that are learned on `dev` or else given."""
     if (dev is None) == (weights is None):
         raise FstlmError("give either --dev, to learn the weights on, or --weights")
