@@ -46,6 +46,7 @@ __all__ = [
     "export",
     "load",
     "mix",
+    "normalize",
     "prune",
     "read_lattices",
     "read_references",

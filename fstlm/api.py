@@ -5,6 +5,7 @@
 from fstlm.asr.decoder import Decoder
 from fstlm.asr.decoding import DecodeOptions, decode
 from fstlm.asr.graph import build_graph
+from fstlm.asr.normalizing import normalize
 from fstlm.asr.recognition import Recognition
 from fstlm.asr.rescoring import RescoreOptions, rescore, tune_rescoring
 from fstlm.asr.sphinx import transcribe

@@ -117,9 +117,8 @@ class Decoder:
             found = batch_utterances(posteriors) if isinstance(posteriors, Mapping) else read_utterances(posteriors)
             return self._weighing(weight, penalty)._each(found, asked, is_quiet=True)
 
-        return self._weighing(
-            *fewest_errors(transcripts, references, self._options.model_weight, self._options.word_penalty)
-        )
+        start, language = self._options, self._shared.model.tokenization.normalize
+        return self._weighing(*fewest_errors(transcripts, references, start.model_weight, start.word_penalty, language))
 
     def _weighing(self, weight: float, penalty: float) -> Decoder:
         other = copy.copy(self)
@@ -143,6 +142,9 @@ class Decoder:
         else:
             source: Any = hotwords if isinstance(hotwords, str | os.PathLike) else list(hotwords or ())
             phrases = read_weighted_phrases(Text(source, self._encoding), ["hotword"]) if source != [] else {}
+        if normalizer := self._shared.model.tokenization.normalizer:
+            spoken = map(" ".join, normalizer.phrases(phrases))
+            phrases = {phrase: weight for phrase, weight in zip(spoken, phrases.values(), strict=True) if phrase}
         return _Request(with_slots(self._shared.model, slots or {}, self._encoding), phrases, n_best, bool(lattice))
 
     def _plan(self, request: _Request, frames: Floats, place: str) -> Plan:

@@ -59,6 +59,9 @@ def _hypotheses(model: Model, graph: WordGraph, trials: Iterable[RescoreOptions]
         raise graph.error("the lattice is empty")
     if graph.is_list:
         entries = [fields(link.word) for link in graph.links]
+        if normalizer := model.tokenization.normalizer:  # Fillers go first, since !NULL would become a word.
+            spoken = set(_spoken(chain.from_iterable(entries), model))
+            entries = normalizer.phrases(" ".join(filter(spoken.__contains__, entry)) for entry in entries)
         spellings = ["</s>", *_spoken(chain.from_iterable(entries), model)]
         index = {word: number for number, word in enumerate(spellings)}
         said = Batch.of([[index.get(word, 0) for word in entry] for entry in entries])
@@ -127,7 +130,7 @@ def tune_rescoring(
             found = _hypotheses(model, graph, trials)
         except FstlmError:
             continue  # Rescoring reports it.
-        wrong = np.array([word_errors(words, said[graph.id]) for words in found.words])
+        wrong = np.array([word_errors(words, said[graph.id], model.tokenization.normalize) for words in found.words])
         errors += wrong[np.argmin(grid @ found.features.T, axis=-1)]
         used += 1
     if not used:

@@ -46,9 +46,20 @@ def _caseless(words: Sequence[str]) -> list[str]:
     return [word.casefold() for word in words]
 
 
-def word_errors(words: Sequence[str], reference: Sequence[str]) -> int:
+def _normalized(words: Sequence[str], language: str | None) -> Sequence[str]:
+    if language is None:
+        return words
+    from fstlm.text.languages import language_code
+    from fstlm.text.normalizer import normalizer_of
+
+    return normalizer_of(language_code(language)).phrases([" ".join(words)])[0]
+
+
+def word_errors(words: Sequence[str], reference: Sequence[str], language: str | None = None) -> int:
+    """With a language, both sides are normalised first."""
     from rapidfuzz.distance import Levenshtein
 
+    words, reference = _normalized(words, language), _normalized(reference, language)
     return int(Levenshtein.distance(list(map(_composed, reference)), list(map(_composed, words))))
 
 
@@ -59,12 +70,18 @@ def references_of(ids: Iterable[str], references: Mapping[str, Sequence[str]]) -
 
 
 @checked
-def word_error_rate(transcripts: Iterable[Transcript], references: Mapping[str, Sequence[str]]) -> WordErrorRate:
-    """Over the transcripts that have a reference. One that failed counts as all deleted."""
+def word_error_rate(
+    transcripts: Iterable[Transcript], references: Mapping[str, Sequence[str]], normalize: str | None = None
+) -> WordErrorRate:
+    """Over the transcripts that have a reference. One that failed counts as all deleted.
+
+    `normalize` names a language, by whose rules both sides are normalised first.
+    """
     transcripts = list(transcripts)
     uses = Counter(transcript.id for transcript in transcripts)
     said = references_of(uses, references)
     pairs = [(transcript.words, said[transcript.id]) for transcript in transcripts if transcript.id in said]
+    pairs = [(_normalized(words, normalize), _normalized(reference, normalize)) for words, reference in pairs]
     rows = [(word_errors(words, reference), len(reference)) for words, reference in pairs]
     if not sum(words for _, words in rows):
         ids = f" (the first utterance is {quoted(transcripts[0].id)})" if transcripts else ""

@@ -19,6 +19,7 @@ def fewest_errors(
     references: Mapping[str, Sequence[str]],
     weight: float,
     penalty: float,
+    language: str | None = None,
 ) -> tuple[float, float]:
     """A pattern search from a weight and a penalty: it moves to the best neighbour for as long as one is better."""
 
@@ -29,7 +30,7 @@ def fewest_errors(
             raise FstlmError(
                 "no readable utterance has a reference to tune on; each line of those is an id and its words"
             )
-        return sum(word_errors(each.words, said[each.id]) for each in transcripts if each.id in said)
+        return sum(word_errors(each.words, said[each.id], language) for each in transcripts if each.id in said)
 
     point = (weight, penalty)
     for factor, step in track(_STEPS, "tuning", len(_STEPS)):

@@ -49,7 +49,7 @@ def bytes_as_words(fst: Transducer, vocabulary: Vocabulary, tokenization: Tokeni
     if tokenization.unit == "char":
         characters = {code: chr(code) for code in np.unique(fst.olabel).tolist()}
         return symbols_as_words(fst, characters, vocabulary, tokenization)
-    return _characters_as_words(fst.closed_with(ord(" ")), vocabulary, tokenization.lowercase)
+    return _characters_as_words(fst.closed_with(ord(" ")), vocabulary, tokenization.folds_case)
 
 
 def _decode(states: Ints, byte: Ints) -> tuple[Floats, Ints, Ints]:

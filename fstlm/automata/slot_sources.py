@@ -35,9 +35,13 @@ def read_slots_from(sources: SlotSources, tokenization: Tokenization, encoding: 
         raise FstlmError("slots go with models of words, not of characters or tags")
     slots = []
     for name, source in sources.items():
-        name = tokenization.forms([composed(name.removeprefix("$"))])[0]
+        name = tokenization.forms(["$" + composed(name.removeprefix("$"))])[0][1:]
         if not re.fullmatch(r"[\w.-]+", name):
             raise FstlmError(f"a slot's name is letters, digits, '_', '.' and '-', not {quoted(name)}")
+        if tokenization.normalizer and tokenization.phrases([f"${name}"]) != [[f"${name}"]]:
+            raise FstlmError(
+                f"--normalize would rewrite ${name}; start a slot's name with a letter, and end it in no sign"
+            )
         if is_fst(source):
             acceptor = _of_fst(source, f"the slot {name}", tokenization)
         elif isinstance(source, str) and source.startswith("@") and not os.path.exists(source):
@@ -72,9 +76,11 @@ def _built_in(name: str) -> tuple[Fst, dict[int, str]]:
 
 
 def _of_phrases(phrases: Mapping[str, float], tokenization: Tokenization) -> tuple[Vocabulary, Fst]:
-    from fstlm.text.lists import running_words
-
-    members = [tokenization.forms(running_words(phrase)) for phrase in phrases]
+    members = tokenization.phrases(phrases)
+    if tokenization.normalizer and [] in members:
+        raise FstlmError(
+            f"the slot member {quoted(list(phrases)[members.index([])])} has no word once it is normalised"
+        )
     words = Vocabulary()
     words.add(word for member in members for word in member)
     trie, nodes = Trie.of_sequences(Batch.of([words.labels(member).tolist() for member in members]), len(words))

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 # Each command's module and summary. Its function has its name, and a docstring with any further help.
 _COMMANDS = {
     "demo": ("demo", "Train on generated travel queries, and decode simulated posteriors."),
+    "normalize": ("normalize", "Turn prose into sentences of spoken words, as --normalize does."),
     "perplexity": ("apply", "Measure how well a model predicts a text."),
     "score": ("scoring", "Print the log10 probability of each line, or of each word."),
     "next": ("scoring", "Print the likeliest next words after each line."),

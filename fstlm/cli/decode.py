@@ -71,20 +71,21 @@ def decode(
         kept = {item.name for item in fields(fstlm.DecodeOptions)}
         for name in (name for name, value in others.items() if value is not None and name not in kept):
             raise fstlm.FstlmError(f"{flag_of(name)} goes with a model, not with a graph; give the model in its place")
-        report(fstlm.decode(model, posteriors, fstlm.DecodeOptions(**given)), said, as_json)
+        report(fstlm.decode(model, posteriors, fstlm.DecodeOptions(**given)), said, as_json, None)
         return
     if tokens is None:
         raise fstlm.FstlmError("give --tokens, the file that names the posteriors' columns, such as vocab.json")
     if tune and said is None:
         raise fstlm.FstlmError("--tune needs --reference")
     with nullcontext() if lattices is None else compressed_output(lattices) as file:
-        decoder = fstlm.Decoder(loading.load(model), tokens, lexicon, blank=blank, encoding=loading.encoding, **given)
+        loaded = loading.load(model)
+        decoder = fstlm.Decoder(loaded, tokens, lexicon, blank=blank, encoding=loading.encoding, **given)
         if tune and said is not None:
             decoder = decoder.tuned(posteriors, said, hotwords=hotwords)
             note("chose --model-weight {model_weight:g} --word-penalty {word_penalty:g}".format(**decoder.options))
         found = decoder.decode_files(posteriors, hotwords=hotwords, n_best=n_best or 0, lattice=file is not None)
         done = printed(_saving_lattices(found, file), as_json, _lines)
-    summed_up(done, said, as_json, _record)
+    summed_up(done, said, as_json, loaded.tokenization.normalize, _record)
 
 
 def _saving_lattices(found: Iterable[fstlm.Recognition], file: BinaryIO | None) -> Iterator[fstlm.Recognition]:

@@ -53,7 +53,7 @@ def rescore(
         graphs = iter(held := list(graphs))
         options = fstlm.tune_rescoring(loaded, held, said, options)
         note(f"chose --model-weight {options.model_weight:g} --word-penalty {options.word_penalty:g}")
-    report(fstlm.rescore(loaded, graphs, options), said, as_json)
+    report(fstlm.rescore(loaded, graphs, options), said, as_json, loaded.tokenization.normalize)
 
 
 def transcribe(
@@ -65,5 +65,6 @@ def transcribe(
     reference: References = None,
     as_json: AsJson = False,
 ) -> None:
-    said = said_in(reference, loading)
-    report(fstlm.transcribe(loading.load(model), audio, options, lexicon, loading.encoding), said, as_json)
+    said, loaded = said_in(reference, loading), loading.load(model)
+    transcripts = fstlm.transcribe(loaded, audio, options, lexicon, loading.encoding)
+    report(transcripts, said, as_json, loaded.tokenization.normalize)

@@ -49,10 +49,14 @@ def printed(
 
 
 def summed_up(
-    done: list[fstlm.Transcript], references: Said | None, as_json: bool, record: Callable[[Any], Any] = asdict
+    done: list[fstlm.Transcript],
+    references: Said | None,
+    as_json: bool,
+    language: str | None,
+    record: Callable[[Any], Any] = asdict,
 ) -> None:
     """Gives the error rate, or all as JSON. The exit code is 1 if any utterance failed."""
-    found = None if references is None else fstlm.word_error_rate(done, references)
+    found = None if references is None else fstlm.word_error_rate(done, references, language)
     if as_json:
         emit_json({"transcripts": list(map(record, done)), "word_error_rate": found and asdict(found)})
     elif found is not None:
@@ -62,5 +66,7 @@ def summed_up(
         raise SystemExit(1)
 
 
-def report(transcripts: Iterable[fstlm.Transcript], references: Said | None, as_json: bool) -> None:
-    summed_up(printed(transcripts, as_json), references, as_json)
+def report(
+    transcripts: Iterable[fstlm.Transcript], references: Said | None, as_json: bool, language: str | None
+) -> None:
+    summed_up(printed(transcripts, as_json), references, as_json, language)

@@ -88,7 +88,9 @@ def _restore(header: Header, folder: Reader) -> Model:
 
 def _store_common(model: Model, folder: Writer) -> Header:
     folder.vocabulary("words", model.vocabulary)
-    return {"kind": model.kind, "tokenization": vars(model.tokenization), "details": model.details}
+    # An unset language is left out, so that a version of fstlm without that field opens the file.
+    reading = {name: value for name, value in vars(model.tokenization).items() if name != "normalize" or value}
+    return {"kind": model.kind, "tokenization": reading, "details": model.details}
 
 
 def _restore_common(header: Header, folder: Reader) -> tuple[str, Vocabulary, Tokenization, dict[str, Any]]:

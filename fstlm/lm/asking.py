@@ -126,6 +126,11 @@ class Asker:
         """None for a line that needs the whole reader: one with marks, odd spaces or other spellings of words."""
         if self.tokenization.unit != "word":
             return None
+        if self.tokenization.normalize is not None:
+            normalizer = self.tokenization.normalizer
+            if normalizer is None or not line.isprintable():
+                return None
+            line = normalizer.lines(line)
         if not line.isascii() and (not are_normal([line]) or has_wide_space(line)):
             return None
         data = (line.lower() if self.tokenization.lowercase else line).encode(errors="replace")

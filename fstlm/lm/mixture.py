@@ -20,6 +20,7 @@ from fstlm.lm.union import has_union, union_of
 from fstlm.runtime.arguments import checked
 from fstlm.runtime.arrays import Floats, Ints, costs_of, owners_of, sum_by
 from fstlm.runtime.errors import FstlmError
+from fstlm.runtime.progress import warn
 from fstlm.runtime.settings import settings
 from fstlm.search.automaton import Automaton, Term
 from fstlm.search.choosers import Chooser
@@ -68,7 +69,11 @@ class Mixture(Model):
         for number, model in enumerate(models, 1):
             if not (model.is_normalised and model.tokenization.eos):
                 raise FstlmError(f"model {number} is hierarchical or has no </s>, so it is no distribution to mix")
-        readings = {(m.tokenization.unit, m.tokenization.lowercase, m.tokenization.tagged == "tags") for m in models}
+        language = _language_of(models)
+        readings = {
+            (each.unit, each.lowercase or bool(language), each.tagged == "tags")
+            for each in (model.tokenization for model in models)
+        }
         if len(readings) > 1:
             raise FstlmError(
                 "the models read text differently; train them with the same --unit, --lowercase and --tags"
@@ -76,6 +81,7 @@ class Mixture(Model):
         tokenization: Tokenization = min(
             (model.tokenization for model in models), key=lambda each: each.tagged is not None
         )
+        tokenization = replace(tokenization, normalize=language)
         vocabulary = models[0].vocabulary
         if any(model.vocabulary is not vocabulary for model in models):
             vocabulary = Vocabulary()
@@ -198,3 +204,26 @@ def mix(models: Sequence[Model], dev: TextLike | None = None, weights: Sequence[
     if dev is None:
         return even
     return fitted(models, Batch.join(read_corpus(dev, even.tokenization, even.vocabulary, grow=False).batches()))
+
+
+def _language_of(models: Sequence[Model]) -> str | None:
+    """A mixture normalises if any model does. The others, such as ARPA files, should know normalised words."""
+    languages = sorted({model.tokenization.normalize for model in models if model.tokenization.normalize})
+    if len(languages) > 1:
+        raise FstlmError(
+            f"the models normalise text as {' and '.join(languages)}; train them with the same --normalize"
+        )
+    if not languages:
+        return None
+    reading = Tokenization(normalize=languages[0])
+    for number, model in enumerate(models, 1):
+        if model.tokenization.normalize is None and model.tokenization.unit == "word":
+            words = model.spoken_words()
+            words = words[:: len(words) // 1000 + 1]
+            lost = [word for word, now in zip(words, reading.phrases(words), strict=True) if now != [word]]
+            if 5 * len(lost) > len(words):
+                warn(
+                    f"the mixture normalises its text, which then lacks many words of model {number}, such as "
+                    f"{lost[0]!r}; train that with --normalize {languages[0]} too"
+                )
+    return languages[0]

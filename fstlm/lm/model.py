@@ -93,7 +93,7 @@ class Model(ABC):
     def perplexity(self, text: TextLike) -> Perplexity:
         """The perplexities of a text. Blank lines do not count."""
         sums = TextSums()
-        for part in track(self.map_text(text, self._measure, sums), "scoring"):
+        for part in track(self.map_text(text, self._measure, sums, prose=True), "scoring"):
             sums.add(part)
         return sums.perplexity(Text.of(text).name, self.is_normalised)
 
@@ -145,6 +145,7 @@ class Model(ABC):
             head
             | self._sizes()
             | {name: getattr(self.tokenization, name) for name in ("unit", "lowercase", "eos")}
+            | ({"normalize": self.tokenization.normalize} if self.tokenization.normalize else {})
             | {"training": self.details}
         )
 
@@ -326,9 +327,17 @@ class Model(ABC):
             yield dict(zip(self.vocabulary.spell(labels), probability[labels].tolist(), strict=True))
 
     def map_text(
-        self, text: TextLike, work: Callable[[Sentences], R], sums: TextSums | None = None, verbatim: bool = False
+        self,
+        text: TextLike,
+        work: Callable[[Sentences], R],
+        sums: TextSums | None = None,
+        verbatim: bool = False,
+        prose: bool = False,
     ) -> Iterator[R]:
-        """`work` on each block of a text. Counts the words into `sums`, and warns if many are unknown."""
+        """`work` on each block of a text. Counts the words into `sums`, and warns if many are unknown.
+
+        There is one sentence for each line, unless `prose` lets a model that normalises split them.
+        """
 
         def counted(sentences: Sentences) -> tuple[R, TextSums]:
             lines, uses = sentences.lines, np.bincount(sentences.lines.tokens, minlength=len(sentences.forms))
@@ -339,10 +348,10 @@ class Model(ABC):
             return work(sentences), TextSums(sentences=size, words=len(lines.tokens), unknown=unknown)
 
         sums = TextSums() if sums is None else sums
-        for result, part in self.tokenization.map(counted, text, verbatim, self.vocabulary):
+        for result, part in self.tokenization.map(counted, text, verbatim, self.vocabulary, prose):
             sums.add(part)
             yield result
-        sums.warn_of_unknown_words(Text.of(text).name, self.vocabulary)
+        sums.warn_of_unknown_words(Text.of(text).name, self.vocabulary, bool(self.tokenization.normalizer))
 
     def brackets(self, sentences: Sentences, choose: Chooser) -> tuple[Parses, Brackets]:
         parses = self._parse(self.encode(sentences), choose)

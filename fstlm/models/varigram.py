@@ -78,6 +78,7 @@ class VarigramOptions(Options):
     tagset: Tagset = option("upos", "Which tags of a CoNLL-U file.")
     tag_column: int = option(2, "Which column of a column file holds the tags.", 2, 100)
     lowercase: bool = option(False, "Lower-case the words, now and whenever the model is used.")
+    normalize: str | None = option(None, "Fold case by this language's rules. Each token stays one, with its tag.")
     _filled: InitVar[dict[str, Any] | None] = None  # what the recipe filled in, which `replace` hands on to a copy
 
     def __post_init__(self, _filled: dict[str, Any] | None) -> None:
@@ -150,7 +151,7 @@ def train_varigram(text: TextLike, options: VarigramOptions | None = None, dev: 
     assert options.smoothing is not None and options.own_categories is not None
     tokenization = Tokenization(
         lowercase=options.lowercase, tagged="words", tagset=options.tagset, tag_column=options.tag_column
-    )
+    ).normalizing(options.normalize)
     reader = _Reader(tokenization)
     corpus, held_out = reader.read(text, grow=True), None if dev is None else reader.read(dev, grow=False)
     vocabulary, tags, (word, tag) = reader.words, reader.tags, reader.words_and_tags()

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypeVar
 
 from fstlm.runtime.arrays import Ints
 from fstlm.runtime.options import Options
@@ -28,6 +28,9 @@ from fstlm.text.spelling import (
 )
 from fstlm.text.tagged import Tagged, Tagset, parse
 from fstlm.text.vocabulary import EOS, Vocabulary
+
+if TYPE_CHECKING:
+    from fstlm.text.normalizer import Normalizer
 
 R = TypeVar("R")
 
@@ -71,6 +74,24 @@ class Tokenization(Options):
     tagged: Literal["words", "tags"] | None = None  # If a text may be tagged, which part of it is the tokens.
     tagset: Tagset = "upos"
     tag_column: int = 2
+    normalize: str | None = None  # the code of the language by whose rules text is normalised
+
+    def normalizing(self, language: str | None) -> Tokenization:
+        """The same, for a language as a user names it."""
+        if language is None:
+            return self
+        from fstlm.text.normalizer import chosen_language
+
+        return replace(self, normalize=chosen_language(language))
+
+    @property
+    def folds_case(self) -> bool:
+        return self.lowercase or self.normalize is not None
+
+    @property
+    def normalizer(self) -> Normalizer | None:
+        """What rewrites running text. A tagger answers for each token, so it has none, and only folds case."""
+        return None if self.normalize is None or self.tagged else _normalizer(self.normalize)
 
     @property
     def separator(self) -> str:
@@ -87,6 +108,17 @@ class Tokenization(Options):
         names = None
         if ids:
             names, block = without_ids(block)
+        if normalizer := self.normalizer:
+            block = block._replace(data=normalizer.lines(block.data.decode()).encode())
+        return self._tokens(block, names, verbatim, known)
+
+    def _split_prose(self, normalizer: Normalizer, block: Block, ids: bool, known: Vocabulary | None) -> Sentences:
+        """`split`, where a line may hold several sentences, or part of one."""
+        names, block = without_ids(block) if ids else (None, block)
+        block, source = normalizer.sentences(block, may_unwrap=not ids)
+        return self._tokens(block, names and [names[line] for line in source.tolist()], False, known)
+
+    def _tokens(self, block: Block, names: list[str] | None, verbatim: bool, known: Vocabulary | None) -> Sentences:
         if self.unit == "char":
             as_it_is = verbatim or block.data.isascii()
             spellings, lines = split_characters(block.data if as_it_is else composed(block.data.decode()).encode())
@@ -109,15 +141,25 @@ class Tokenization(Options):
 
     def _known_forms(self, spellings: list[str], known: Vocabulary | None) -> list[str]:
         """`forms`, where the unknown words are in normal form, so that their spellings count and are guessed as one."""
-        forms = self.forms(spellings)
+        forms = spellings if self.normalizer else self.forms(spellings)
         if known is None or (are_normal(forms) and not odd_fields(forms)):
             return forms
         return [form if form in known else _unknown_form(form, known) for form in forms]
 
     def forms(self, spellings: list[str]) -> list[str]:
         """Words as the model knows them."""
+        if self.normalize is not None:
+            return list(map(_normalizer(self.normalize).form, spellings))
         forms = [word.lower() for word in spellings] if self.lowercase else spellings
         return ["<unk>" if form == "<UNK>" else form for form in forms] if "<UNK>" in forms else forms
+
+    def phrases(self, phrases: Iterable[str]) -> list[list[str]]:
+        """The words of each phrase as the model knows them. Normalising may leave a phrase none."""
+        from fstlm.text.lists import running_words
+
+        if normalizer := self.normalizer:
+            return normalizer.phrases(phrases)
+        return [self.forms(running_words(phrase)) for phrase in phrases]
 
     def map(
         self,
@@ -125,10 +167,12 @@ class Tokenization(Options):
         text: TextLike,
         verbatim: bool = False,
         known: Vocabulary | None = None,
+        prose: bool = True,
     ) -> Iterator[R]:
         """Applies `function` to the text, a block at a time, on all threads. Results come as soon as they can.
 
-        `known` is the vocabulary that will read the text, and must not grow meanwhile.
+        `known` is the vocabulary that will read the text, and must not grow meanwhile. With `prose`, normalising puts
+        each sentence on a line of its own, so the block's lines are not the file's, and some may be blank.
         """
         text = Text.of(text)
 
@@ -138,6 +182,8 @@ class Tokenization(Options):
                 if not (self.tagged or text.layout) and self.unit == "word" and looks_tagged(block):
                     warn(f"{block.name} looks like tagged text, but this model reads it as plain words")
                 warn_of_ids(block, text.ids)
+                if prose and (normalizer := self.normalizer):
+                    return function(self._split_prose(normalizer, block, text.ids, known))
                 return function(self.split(block, text.ids, verbatim, known))
             complete = self.tagged == "tags" or text.layout == "tagged"
             tagged = parse(shape, block, self.tagset, self.tag_column, complete)
@@ -152,6 +198,12 @@ class Tokenization(Options):
         """The labels that a model reads, with `</s>` if it uses one."""
         batch = sentences.lines.relabelled(vocabulary.labels(sentences.forms))
         return batch.closed_with(EOS) if self.eos else batch
+
+
+def _normalizer(code: str) -> Normalizer:
+    from fstlm.text.normalizer import normalizer_of  # Most models need not wait for it.
+
+    return normalizer_of(code)
 
 
 def _unknown_form(form: str, known: Vocabulary) -> str:

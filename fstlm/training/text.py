@@ -36,6 +36,9 @@ class TextOptions(Options):
 
     unit: Literal["word", "char"] = option("word", "Model words, or characters with the spaces among them.")
     lowercase: bool = option(False, "Lower-case the text, now and whenever the model is used.")
+    normalize: str | None = option(
+        None, "Split sentences, drop punctuation, fold case and spell numbers, in this language, now and in all use."
+    )
     tags: bool = option(False, "The text is tagged: model its tags, not its words.")
     tagset: Tagset = option("upos", "Which tags of a CoNLL-U file.")
     slots: SlotSources | None = option(None, "Train the members of a list, an .fst or a @grammar as the token $NAME.")
@@ -46,8 +49,11 @@ class TextOptions(Options):
     def tokenization(self, eos: bool = True) -> Tokenization:
         if self.tags and self.unit == "char":
             raise FstlmError("--tags and --unit char exclude each other")
+        if self.tags and self.normalize is not None:
+            raise FstlmError("--tags and --normalize exclude each other")
         tagged: Literal["tags"] | None = "tags" if self.tags else None
-        return Tokenization(unit=self.unit, lowercase=self.lowercase, eos=eos, tagged=tagged, tagset=self.tagset)
+        plain = Tokenization(unit=self.unit, lowercase=self.lowercase, eos=eos, tagged=tagged, tagset=self.tagset)
+        return plain.normalizing(self.normalize)
 
 
 class Training(NamedTuple):
@@ -90,7 +96,12 @@ def read_lists(
 ) -> tuple[tuple[Slot, ...], list[str] | None]:
     """The slots, and the words of `--vocab`."""
     slots = tuple(read_slots_from({} if options.slots is None else options.slots, tokenization, encoding))
-    return slots, None if options.vocab is None else tokenization.forms(read_word_list(Text(options.vocab, encoding)))
+    if options.vocab is None:
+        return slots, None
+    listed = read_word_list(Text(options.vocab, encoding))
+    if tokenization.normalizer and tokenization.unit == "word":
+        return slots, [word for words in tokenization.phrases(listed) for word in words]
+    return slots, tokenization.forms(listed)
 
 
 def read_held_out(dev: TextLike | None, tokenization: Tokenization, vocabulary: Vocabulary) -> Batch | None:
