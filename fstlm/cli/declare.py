@@ -74,9 +74,13 @@ class Reading(Encoded):
     """The flags of every command that reads text."""
 
     ids: bool = option(False, "Each line opens with an utterance id, as in a Kaldi text file.")
+    field: str | None = option(
+        None, "In JSON or a table, the text's name, dotted path or column number; 'none' for plain. [default: detected]"
+    )
+    count_field: str | None = option(None, "In JSON or a table, the field that says how often each sentence occurs.")
 
     def text(self, paths: list[Path] | None) -> Text:
-        return Text(paths or [Path("-")], self.encoding, self.ids)
+        return Text(paths or [Path("-")], self.encoding, self.ids, field=self.field, count_field=self.count_field)
 
     def optional(self, path: Path | None) -> Text | None:
         return None if path is None else self.text([path])

@@ -32,6 +32,16 @@ def to_json(value: Any, indent: int | None = None) -> str:
     return json.dumps(finite(value), ensure_ascii=False, indent=indent)
 
 
+def to_json_lines(records: list[dict[str, Any]]) -> bytes:
+    """One line for each record, quickly."""
+    import msgspec
+
+    try:
+        return msgspec.json.Encoder().encode_lines(records)
+    except UnicodeEncodeError:  # Half of a surrogate pair can only be written as an escape.
+        return "".join(to_json(record) + "\n" for record in records).encode(errors="backslashreplace")
+
+
 def emit_record(record: dict[str, Any], as_json: bool) -> None:
     """Names and values, as JSON or as two columns."""
     if as_json:

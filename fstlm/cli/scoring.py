@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 
 from fstlm.cli.declare import AsJson, Loading, ModelPath, Option, Reading, TextPaths
-from fstlm.cli.printing import emit, to_json
+from fstlm.cli.printing import emit, to_json, to_json_lines
 from fstlm.text.sentences import Sentences
 
 
@@ -22,7 +22,7 @@ def score(
     as_json: AsJson = False,
 ) -> None:
     """With --per-word, a row holds the line's number or id, the word, its log10 probability, the length of the n-gram
-    that gave it, and 'known' or 'unknown'."""
+    that gave it, and 'known' or 'unknown'. With --json, a record of a manifest or table comes back with its score."""
     loaded = loading.load(model)
 
     def lines(sentences: Sentences) -> bytes:
@@ -39,13 +39,15 @@ def score(
             ).encode()
         key, tokens = "id" if reading.ids else "line", sentences.lines.lengths + (eos and loaded.tokenization.eos)
         perplexities = (10 ** np.minimum(-np.array(scores) / np.maximum(tokens, 1), 300)).tolist()
-        rows = [
-            {key: name, "log10_probability": value, "perplexity": perplexity}
-            for name, value, perplexity in zip(names, scores, perplexities, strict=True)
-        ]
+        records = sentences.block.records
+        rows: list[dict[str, Any]] = records() if records else [{key: name} for name in names]
+        if records and sentences.tagged:  # which has no sentence for an empty text
+            rows = [rows[line] for line in sentences.tagged.rows[sentences.lines.offsets[:-1]]]
+        for row, value, perplexity in zip(rows, scores, perplexities, strict=True):
+            row["log10_probability"], row["perplexity"] = value, perplexity
         for row, line in zip(rows, words, strict=False):
-            row["words"] = [word._asdict() for word in line]
-        return "".join(to_json(row) + "\n" for row in rows).encode()
+            row["word_scores" if records and "words" in row else "words"] = [word._asdict() for word in line]
+        return to_json_lines(rows) if records else "".join(to_json(row) + "\n" for row in rows).encode()
 
     for block in loaded.map_text(reading.text(text), lines):
         emit(block)

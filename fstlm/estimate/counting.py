@@ -104,7 +104,7 @@ def count_backwards(corpus: Corpus, order: int, select: Selector) -> Counts:
 
     The trie spells them backwards, so the parent of "a b c" is "b c". It need not hold "a b", and has no suffix links.
     """
-    parts, plan = _parts_of(corpus, opening=True)
+    parts, plan = _parts_of(corpus.repeated(), opening=True)
     plan = plan._replace(extend=extended_backwards)
     return _count(parts, corpus.frequencies().astype(np.float64), order, select, 0, plan)
 
@@ -114,8 +114,8 @@ def _parts_of(corpus: Corpus, opening: bool) -> tuple[list[TextPart], _Plan]:
     most = min(max(room, 1), _shards_a_part(len(corpus.shards)))
     size = math.ceil(len(corpus.shards) / math.ceil(len(corpus.shards) / most))
     parts = [TextPart(corpus.shards[cut : cut + size], opening) for cut in range(0, len(corpus.shards), size)]
-    plan = _Plan(shard_map, max(sum(shard.tokens for shard in parts[0].shards), 1), corpus.tokens > resident_tokens())
-    return parts, plan
+    rows = max(sum(shard.tokens for shard in parts[0].shards), 1)
+    return parts, _Plan(shard_map, rows, corpus.stored_tokens > resident_tokens())
 
 
 def count_events(rows: Ints, weights: Floats, labels: int, least: float = 0) -> Counts:

@@ -67,7 +67,12 @@ class TextPart(NamedTuple):
 
     def load(self) -> _Positions:
         text = Batch.join(shard.load() for shard in self.shards)
-        return _unread(text.opened_with(BOS) if self.opening else text, np.zeros(0))
+        text, weight = text.opened_with(BOS) if self.opening else text, np.zeros(0)
+        if any(shard.counts is not None for shard in self.shards):
+            weight = np.repeat(
+                np.concatenate([shard.load_counts() for shard in self.shards], dtype=float), text.lengths
+            )
+        return _unread(text, weight)
 
 
 class EventsPart(NamedTuple):

@@ -29,6 +29,7 @@ from fstlm.runtime.progress import track
 from fstlm.search.automaton import Automaton, Term
 from fstlm.search.choosers import Chooser, best_path, n_best_chooser, sampling_chooser
 from fstlm.text.batch import Batch
+from fstlm.text.counts import counts_of, form_uses, total
 from fstlm.text.sentences import Sentences, Tokenization
 from fstlm.text.source import Text, TextLike, read_blocks
 from fstlm.text.vocabulary import EOS, FIRST_WORD, RESERVED, UNK, Vocabulary
@@ -297,7 +298,8 @@ class Model(ABC):
     def _measure(self, sentences: Sentences) -> TextSums:
         batch = self.encode(sentences.without_blanks())
         full, best = self.costs_and_best(batch)
-        return TextSums(float(full.sum()), float(best.sum()), tokens=len(batch.tokens))
+        counts = counts_of(sentences)
+        return TextSums(total(full, counts), total(best, counts), tokens=int(total(batch.lengths, counts)))
 
     def block_scores(self, sentences: Sentences, bos: bool = True, eos: bool = True) -> Floats:
         batch = self.encode(sentences, eos)
@@ -340,12 +342,12 @@ class Model(ABC):
         """
 
         def counted(sentences: Sentences) -> tuple[R, TextSums]:
-            lines, uses = sentences.lines, np.bincount(sentences.lines.tokens, minlength=len(sentences.forms))
+            lengths, counts, uses = sentences.lines.lengths, sentences.block.counts, form_uses(sentences)
             unknown: Counter[str] = Counter()
             for form in np.flatnonzero((self.vocabulary.labels(sentences.forms) == UNK) & (uses > 0)).tolist():
                 unknown[sentences.forms[form]] += int(uses[form])
-            size = int(np.count_nonzero(lines.lengths))
-            return work(sentences), TextSums(sentences=size, words=len(lines.tokens), unknown=unknown)
+            size, words = int(total(lengths > 0, counts)), int(total(lengths, counts))
+            return work(sentences), TextSums(sentences=size, words=words, unknown=unknown)
 
         sums = TextSums() if sums is None else sums
         for result, part in self.tokenization.map(counted, text, verbatim, self.vocabulary, prose):

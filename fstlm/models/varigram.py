@@ -27,7 +27,7 @@ from fstlm.text.batch import Batch
 from fstlm.text.corpus import Corpus
 from fstlm.text.lists import read_tag_lexicon
 from fstlm.text.sentences import Tokenization
-from fstlm.text.source import Text, TextLike
+from fstlm.text.source import Text, TextLike, Totalled
 from fstlm.text.spelling import normal_form
 from fstlm.text.tagged import Tagset
 from fstlm.text.vocabulary import BOS, EOS, FIRST_WORD, UNK, Vocabulary
@@ -115,7 +115,7 @@ class _Reader:
         self.pairs = {label << 32 | label: label for label in range(FIRST_WORD)}
 
     def read(self, text: TextLike, grow: bool) -> Corpus:
-        text = Text.of(text)
+        text = Totalled.of(text)
         corpus = Corpus.of(self._batches(replace(text, layout=text.layout or "tagged"), grow), 0)
         if not corpus.shards:
             raise error_at(text.name, None, "holds no tagged sentences; give CoNLL-U, columns or word/TAG text")

@@ -5,26 +5,28 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from fstlm.runtime.arrays import Ints
-from fstlm.runtime.errors import no_sentences
+from fstlm.runtime.errors import FstlmError, no_sentences
 from fstlm.runtime.parallel import shard_map
-from fstlm.runtime.progress import track
+from fstlm.runtime.progress import note, track
 from fstlm.runtime.settings import settings
 from fstlm.runtime.spill import Scratch, Stored, store
 from fstlm.text.batch import Batch
+from fstlm.text.counts import MOST_REPEATED, TOO_MANY, copies, counts_of, form_uses
 from fstlm.text.sentences import Sentences, Tokenization
-from fstlm.text.source import Text, TextLike
+from fstlm.text.source import Text, TextLike, Totalled
 from fstlm.text.spelling import are_normal
 from fstlm.text.vocabulary import Vocabulary
 
 R = TypeVar("R")
 
 SHARD_TOKENS = 1 << 15
+_MOST_JOINED = 2_000_000  # tokens that counts may add to a text that is held whole
 _BYTES_A_TOKEN = 1024  # of the memory allowed. Counting keeps about 100 for each token that stays in memory.
 
 
@@ -39,11 +41,12 @@ class Shard(NamedTuple):
     content: Stored
     offsets: Stored
     labels: Ints | None = None  # applied to the tokens as they are loaded
+    counts: Stored | None = None  # how often each sentence occurs, unless all occur once
 
     @staticmethod
-    def of(batch: Batch, folder: str | None = None) -> Shard:
-        tokens, offsets = store(folder, *batch)
-        return Shard(tokens, offsets)
+    def of(batch: Batch, folder: str | None = None, counts: Ints | None = None) -> Shard:
+        tokens, offsets, *stored = store(folder, *batch, *([] if counts is None or (counts == 1).all() else [counts]))
+        return Shard(tokens, offsets, None, *stored)
 
     @property
     def tokens(self) -> int:
@@ -53,10 +56,17 @@ class Shard(NamedTuple):
         batch = Batch(self.content.load(), self.offsets.load())
         return batch if self.labels is None else batch.relabelled(self.labels)
 
+    def load_counts(self) -> Ints:
+        return np.ones(self.offsets.size - 1, np.int64) if self.counts is None else self.counts.load()
+
 
 @dataclass(frozen=True, eq=False)
 class Corpus:
-    """Sentences over the labels below `labels`."""
+    """Sentences over the labels below `labels`.
+
+    A weighted corpus holds each sentence once, with its count. Only a reader of `shards` sees that: every method
+    answers as if the sentences were repeated.
+    """
 
     shards: tuple[Shard, ...]
     labels: int
@@ -64,38 +74,89 @@ class Corpus:
 
     @staticmethod
     def of(batches: Iterable[Batch], labels: int) -> Corpus:
+        return Corpus.weighted(((batch, None) for batch in batches), labels)
+
+    @staticmethod
+    def weighted(batches: Iterable[tuple[Batch, Ints | None]], labels: int) -> Corpus:
+        """Each batch comes with its sentences' counts, or with None if each occurs once."""
         scratch, shards, held = Scratch(), [], 0
-        for batch in _recut(batches):
+        for batch, counts in _recut(batches):
             held += len(batch.tokens)
-            shards.append(Shard.of(batch, None if held <= resident_tokens() else scratch.folder))
+            shards.append(Shard.of(batch, None if held <= resident_tokens() else scratch.folder, counts))
         return Corpus(tuple(shards), labels, scratch)
 
     @property
-    def tokens(self) -> int:
-        return sum(shard.tokens for shard in self.shards)
+    def is_weighted(self) -> bool:
+        return any(shard.counts is not None for shard in self.shards)
 
     @property
+    def stored_tokens(self) -> int:
+        return sum(shard.tokens for shard in self.shards)
+
+    @cached_property
+    def tokens(self) -> int:
+        if not self.is_weighted:
+            return self.stored_tokens
+        return sum(int(np.diff(shard.offsets.load()) @ shard.load_counts().astype(float)) for shard in self.shards)
+
+    @cached_property
     def sentences(self) -> int:
-        return sum(shard.offsets.size - 1 for shard in self.shards)
+        return sum(int(shard.load_counts().sum()) for shard in self.shards)
+
+    def repeated(self) -> Corpus:
+        """With each sentence as often as its count."""
+        return self._copies if self.is_weighted else self
+
+    @cached_property
+    def _copies(self) -> Corpus:
+        if self.tokens > self.stored_tokens + MOST_REPEATED:
+            cause = f"this model needs each sentence repeated by its count, which makes {self.tokens:,} tokens"
+            raise FstlmError(f"{cause}; {TOO_MANY}")
+        note(f"each sentence is repeated by its count, which makes {self.tokens:,} tokens")
+        return Corpus.of(self._repeating(1), self.labels)
+
+    def _repeating(self, share: float) -> Iterator[Batch]:
+        """The sentences, so many times their counts. What rounding takes from one goes to the next."""
+        owed = 0.5
+        for shard in self.shards:
+            batch, counts = shard.load(), shard.load_counts()
+            if share < 1:
+                due = owed + np.cumsum(counts * share)
+                counts, owed = np.diff(due.astype(np.int64), prepend=0), due[-1] % 1
+            yield from map(batch.take, copies(counts, 8 * SHARD_TOKENS // max(int(batch.lengths.max()), 1) + 1))
+
+    def joined(self) -> Batch:
+        """All the sentences in memory, to tune on. Counts too large for that are scaled down."""
+        share = min((self.stored_tokens + _MOST_JOINED) / self.tokens, 1) if self.is_weighted else 1
+        if share < 1:
+            note(f"the dev text's counts are divided by {1 / share:,.1f}, so that it fits in memory")
+        return Batch.join(self._repeating(share) if self.is_weighted else self.batches())
 
     def batches(self) -> Iterator[Batch]:
-        for shard in self.shards:  # As a generator, this keeps the corpus and so its files alive.
+        for shard in self.repeated().shards:  # As a generator, this keeps the corpus and so its files alive.
             yield shard.load()
+
+    def rewritten(self, function: Callable[[Batch], Batch], labels: int) -> Corpus:
+        """With `function` of each shard, which gives one sentence for each. Their counts stay."""
+        batches = shard_map(partial(_on_shard, function), self.shards)
+        return Corpus.weighted(zip(batches, map(Shard.load_counts, self.shards), strict=True), labels)
 
     def map(self, function: Callable[[Batch], R]) -> Iterator[R]:
         """`function` of each shard, in order."""
-        yield from shard_map(partial(_on_shard, function), self.shards)
+        yield from shard_map(partial(_on_shard, function), self.repeated().shards)
 
     def map_groups(self, function: Callable[[Iterator[Batch]], R], size: int) -> Iterator[R]:
         """`function` of every `size` shards, in order."""
-        groups = (self.shards[start : start + size] for start in range(0, len(self.shards), size))
+        shards = self.repeated().shards
+        groups = (shards[start : start + size] for start in range(0, len(shards), size))
         yield from shard_map(partial(_on_shards, function), groups)
 
     def frequencies(self) -> Ints:
         """How often each label occurs."""
         total = np.zeros(self.labels, np.int64)
-        for batch in self.batches():
-            np.add.at(total, batch.tokens, 1)
+        for shard in self.shards:
+            batch = shard.load()
+            np.add.at(total, batch.tokens, 1 if shard.counts is None else np.repeat(shard.counts.load(), batch.lengths))
         return total
 
     def relabelled(self, labels: Ints, count: int) -> Corpus:
@@ -120,15 +181,15 @@ def read_corpus(text: TextLike, tokenization: Tokenization, vocabulary: Vocabula
     """
     first_new, others = len(vocabulary), Counter[str]()
 
-    def batches() -> Iterator[Batch]:
-        blocks = tokenization.map(Sentences.without_blanks, text, known=None if grow else vocabulary)
+    def batches() -> Iterator[tuple[Batch, Ints | None]]:
+        blocks = tokenization.map(lambda sentences: sentences, Totalled.of(text), known=None if grow else vocabulary)
         for sentences in track(blocks, "reading"):
             if grow:
                 vocabulary.add(sentences.forms)
                 _count_other_spellings(sentences, vocabulary, others)
-            yield tokenization.encode(sentences, vocabulary)
+            yield tokenization.encode(sentences.without_blanks(), vocabulary), counts_of(sentences)
 
-    corpus = Corpus.of(batches(), 0)
+    corpus = Corpus.weighted(batches(), 0)
     if not corpus.shards:
         raise no_sentences(Text.of(text).name)
     corpus = replace(corpus, labels=len(vocabulary))
@@ -146,20 +207,21 @@ def read_corpus(text: TextLike, tokenization: Tokenization, vocabulary: Vocabula
 def _count_other_spellings(sentences: Sentences, vocabulary: Vocabulary, others: Counter[str]) -> None:
     """Adds to `others` the uses of each form that the vocabulary spells differently."""
     if vocabulary.aliases or not (sentences.block.data.isascii() or are_normal(sentences.forms)):
-        uses = np.bincount(sentences.lines.tokens, minlength=len(sentences.forms)).tolist()
+        uses = form_uses(sentences).tolist()
         for form, count in zip(sentences.forms, uses, strict=True):
             if count and not vocabulary.has_exactly(form):
                 others[form] += count
 
 
-def _recut(batches: Iterable[Batch]) -> Iterator[Batch]:
-    """The same sentences, in batches that end with the sentence that reaches `SHARD_TOKENS`."""
-    rest = Batch.of([])
-    for batch in batches:
+def _recut(batches: Iterable[tuple[Batch, Ints | None]]) -> Iterator[tuple[Batch, Ints]]:
+    """The same sentences and counts, in batches that end with the sentence that reaches `SHARD_TOKENS`."""
+    rest, counts = Batch.of([]), np.zeros(0, np.int64)
+    for batch, more in batches:
         rest = Batch.join([rest, batch])
+        counts = np.append(counts, np.ones(batch.size, np.int64) if more is None else more)
         while len(rest.tokens) >= SHARD_TOKENS:
             cut = int(np.searchsorted(rest.offsets, SHARD_TOKENS))
-            yield rest.slice(0, cut)
-            rest = rest.slice(cut, rest.size)
+            yield rest.slice(0, cut), counts[:cut]
+            rest, counts = rest.slice(cut, rest.size), counts[cut:]
     if rest.size:
-        yield rest
+        yield rest, counts

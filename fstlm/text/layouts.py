@@ -5,13 +5,15 @@ from __future__ import annotations
 import codecs
 import re
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import chain, pairwise
 from statistics import mode
 from typing import NamedTuple
 
 from fstlm.runtime.errors import quoted
+from fstlm.text.counts import repeated_lines
 from fstlm.text.marks import MARKS
-from fstlm.text.source import MAX_LINE_BYTES, Block, Layout, Text, fields, read_blocks
+from fstlm.text.records import files_of, sentence_lines
+from fstlm.text.source import MAX_LINE_BYTES, Block, Layout, Text, fields
 from fstlm.text.spelling import BOM, plainly_spaced
 
 _SAMPLE_LINES = 60
@@ -38,6 +40,12 @@ def _first_lines(block: Block) -> list[str]:
     return [line if len(fields(line)) > 1 else plainly_spaced(line) for line in lines]
 
 
+def _is_slashed(lines: list[str], tagged: bool) -> bool:
+    tokens = [token for line in lines[:_SAMPLE_LINES] for token in fields(line) if token not in MARKS]
+    slashed = sum("/" in token[1:] for token in tokens)
+    return 3 * slashed > 2 * len(tokens) and (tagged or slashed >= _CLEARLY_SLASHED)
+
+
 def _layout_of(block: Block, tagged: bool) -> Layout:
     """Unless the text is known to be `tagged`, only clear signs make it anything but plain."""
     lines = [line for line in _first_lines(block) if line.strip()]
@@ -48,9 +56,7 @@ def _layout_of(block: Block, tagged: bool) -> Layout:
         return "conllu"
     if lines and not rows and re.match(r"\s*# *(sent_id|newdoc|text) ", lines[0]):
         return "conllu"
-    tokens = [token for line in lines[:_SAMPLE_LINES] for token in fields(line) if token not in MARKS]
-    slashed = sum("/" in token[1:] for token in tokens)
-    if 3 * slashed > 2 * len(tokens) and (tagged or slashed >= _CLEARLY_SLASHED):
+    if _is_slashed(lines, tagged):
         return "slash"
     width = mode([len(fields(row)) for row in rows] or [0])
     regular = width > 1 and 3 * sum(len(fields(row)) == width for row in rows) > 2 * len(rows)
@@ -96,20 +102,33 @@ def _is_index(column: tuple[str, ...], fewest: int) -> bool:
     return len(numbers) >= fewest and 3 * (counting + 1) > 2 * len(column)
 
 
-def looks_tagged(block: Block) -> bool:
-    return block.line == 1 and _layout_of(block, tagged=False) in ("conllu", "slash")
+def looks_tagged(block: Block, among: tuple[Layout, ...] = ("conllu", "slash")) -> bool:
+    return block.line == 1 and _layout_of(block, tagged=False) in among
 
 
 def layouts(text: Text) -> Iterator[tuple[Shape, Block]]:
-    """The text in blocks of whole sentences, each with the shape of its file."""
+    """The text in blocks of whole sentences, each with the shape of its file. A record's text is one line."""
+    for blocks in files_of(text):
+        yield from _file_layouts(text, sentence_lines(text, blocks))
+
+
+def _record_layouts(text: Text, head: Block, blocks: Iterator[Block]) -> Iterator[tuple[Shape, Block]]:
+    """A field holds plain words or word/TAG text."""
+    if text.layout == "slash" or (text.layout != "plain" and _is_slashed(_first_lines(head), bool(text.layout))):
+        return ((Shape("slash"), block) for block in repeated_lines(chain([head], blocks)))
+    if text.layout not in (None, "plain"):
+        raise head.error(0, "the record's text is not tagged; in a field, write each word as word/TAG")
+    return ((Shape("plain"), block) for block in chain([head], blocks))
+
+
+def _file_layouts(text: Text, blocks: Iterator[Block]) -> Iterator[tuple[Shape, Block]]:
     shape: Shape | None = None
     held: Block | None = None
-    for block in read_blocks(text):
-        if block.line == 1:
-            if held is not None and shape is not None:
-                yield shape, held
-            shape = held = None
+    for block in blocks:
         if shape is None and block.data.strip():
+            if block.numbers is not None:
+                yield from _record_layouts(text, block, blocks)
+                return
             shape = _shape_of(block, text)
         if shape is None or shape.layout in ("plain", "slash"):
             yield shape or Shape("plain"), block

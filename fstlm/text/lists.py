@@ -5,8 +5,11 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal
+from itertools import chain
 from numbers import Real
 from typing import Any
+
+import numpy as np
 
 from fstlm.runtime.arguments import checked
 from fstlm.runtime.arrays import Ints
@@ -17,10 +20,11 @@ from fstlm.text.dialects import column_name
 from fstlm.text.entries import ENTRY_NAMES, WEIGHT_NAMES, Entry, entries_of, weights_of, with_spaced_counts
 from fstlm.text.keyed import Columns, keyed_rows
 from fstlm.text.numerals import is_number
-from fstlm.text.source import Text, fields
+from fstlm.text.records import files_of
+from fstlm.text.source import IN_MEMORY, Text, fields
 from fstlm.text.spelling import composed, words_in
 from fstlm.text.symbol_lists import DISAMBIGUATION, read_pronunciations, read_symbol_table, read_tokens
-from fstlm.text.tables import IN_MEMORY, Table, read_tables
+from fstlm.text.tables import Table, read_tables
 from fstlm.text.vocabulary import RESERVED, Vocabulary
 
 __all__ = [
@@ -184,14 +188,39 @@ def checked_phrases(weights: Mapping[Any, Any], name: str) -> dict[str, float]:
 
 @checked
 def read_references(path: PathLike, encoding: str | None = None) -> dict[str, tuple[str, ...]]:
-    """What was said: lines of an utterance id and its words, as in a Kaldi `text` file."""
+    """What was said: lines of an utterance id and its words, as in a Kaldi `text` file.
+
+    A table with a header, a manifest in JSON, and transcripts that end in `(id)` will do too.
+    """
     references = {}
-    for table, row, key, rest in keyed_rows(Text(path, encoding), _REFERENCES):
-        key, words = composed(key), running_words(composed(rest))
-        if not table.is_csv:  # A wide space may follow the id.
-            key, *words = [*running_words(key), *words] or [""]
+    for name, number, key, words in _reference_rows(Text(path, encoding, ids=True)):
         if key in references:
-            raise table.error(row, f"the utterance {quoted(key)} has a reference already")
+            raise error_at(name, number, f"the utterance {quoted(key)} has a reference already")
         if key:
             references[key] = tuple(words)
     return references
+
+
+def _reference_rows(text: Text) -> Iterator[tuple[str, int, str, list[str]]]:
+    """The file, the line, the id and the words of each reference."""
+    from fstlm.text.json_records import json_form
+    from fstlm.text.line_forms import transcript_form
+    from fstlm.text.record_lines import read_records
+
+    for blocks in files_of(text):
+        head = next(blocks)
+        if head.data.strip() and (form := json_form(head) or transcript_form(head)):
+            for block in read_records(text, form, chain([head], blocks)):
+                for index, line in enumerate(composed(block.data.decode()).split("\n")[:-1]):
+                    key, *words = running_words(line)
+                    yield block.name, int(block.line_numbers(np.array(index))), key, words
+        else:
+            yield from _keyed_references(Text(chain([head], blocks)))
+
+
+def _keyed_references(text: Text) -> Iterator[tuple[str, int, str, list[str]]]:
+    for table, row, key, rest in keyed_rows(text, _REFERENCES):
+        key, words = composed(key), running_words(composed(rest))
+        if not table.is_csv:  # A wide space may follow the id.
+            key, *words = [*running_words(key), *words] or [""]
+        yield table.name, row.number, key, words

@@ -54,7 +54,7 @@ class Sentences(NamedTuple):
         """What output calls some sentences: their utterance ids, or else their line numbers."""
         if self.ids is not None:
             return [self.ids[line] for line in lines]
-        return (self.block.line + (self.tagged.rows[self.lines.offsets[lines]] if self.tagged else lines)).tolist()
+        return self.block.line_numbers(self.tagged.rows[self.lines.offsets[lines]] if self.tagged else lines).tolist()
 
     def with_ids(self, output: bytes) -> bytes:
         """One line of output for each sentence, opened by its utterance id if it has one."""

@@ -6,12 +6,14 @@ import os
 import re
 import select
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, SupportsInt, TypeAlias
+
+import numpy as np
 
 from fstlm.runtime.arrays import Ints
 from fstlm.runtime.errors import FstlmError, error_at, quoted, reason
@@ -23,6 +25,7 @@ from fstlm.text.encodings import Transcoder
 
 MAX_LINE_BYTES = 64 << 20
 BLOCK_BYTES = 1 << 18
+IN_MEMORY = "<sentences>"  # what messages call a text that is no file
 
 _ITEMS_SEEN = 8  # to judge whether a list of strings names files
 _MIXED = "a text is paths or sentences, not both; a string in a list is a sentence"
@@ -46,14 +49,22 @@ class Text:
     `source` is a path (a file, a folder, or `-` for standard input), several `Path` objects, or sentences,
     each a string or a sequence of words. With `ids`, each line opens with an utterance id, as in Kaldi.
     `layout` overrides the detection of a text's form where tagged text is allowed.
+
+    In JSON or a table, `field` is the text's name, dotted path or column number from 1, or "none" for plain text.
+    `count_field` likewise says how often each sentence occurs. With either, `source` may be dictionaries.
     """
 
     source: Source
     encoding: str | None = None
     ids: bool = False
     layout: Layout | Literal["tagged"] | None = None  # "tagged" is any but "plain"
+    field: str | int | None = None
+    count_field: str | int | None = None
 
     def __post_init__(self) -> None:
+        for field in (self.field, self.count_field):
+            if field == "" or isinstance(field, bool) or not isinstance(field, str | int | None):
+                raise FstlmError(f"a field is a name or a column number, not {field!r}")
         source: Any = self.source
         if isinstance(source, str | os.PathLike):
             _path(source)
@@ -80,7 +91,15 @@ class Text:
         first = source[0] if isinstance(source, list | tuple) and source else None
         if isinstance(first, os.PathLike):
             return ", ".join(_name_of(item) for item in source if isinstance(item, str | os.PathLike))
-        return first.name if isinstance(first, Block) else "<sentences>"
+        return first.name if isinstance(first, Block) else IN_MEMORY
+
+
+class Totalled(Text):
+    """A text that is read for its totals alone, as in training. No answer is due for any one line of it."""
+
+    @staticmethod
+    def of(text: TextLike) -> Text:
+        return Totalled(**vars(Text.of(text)))
 
 
 TextLike: TypeAlias = Text | Source
@@ -94,10 +113,16 @@ class Block(NamedTuple):
     data: bytes
     waits: bool = False  # the source has nothing more for now
     counts: Ints | None = None  # how often each line occurs, in a weighted text
+    numbers: Ints | None = None  # each line's number in the file, if the lines are the texts of records
+    records: Callable[[], list[dict[str, Any]]] | None = None  # gives those records whole
+
+    def line_numbers(self, indices: Ints) -> Ints:
+        """The numbers in the file of some of this block's lines, which are counted from 0."""
+        return self.line + indices if self.numbers is None else self.numbers.take(indices, mode="clip")
 
     def error(self, index: SupportsInt, cause: str) -> FstlmError:
         """An error at this block's line `index`, counted from 0."""
-        return error_at(self.name, self.line + int(index), cause)
+        return error_at(self.name, int(self.line_numbers(np.array(int(index)))), cause)
 
 
 def is_fst(source: object) -> bool:
@@ -115,6 +140,10 @@ def read_blocks(text: TextLike, size: int = BLOCK_BYTES) -> Iterator[Block]:
                 yield from _file_blocks(file, text.encoding, size)
         elif isinstance(first, Block):  # a text that was read and kept
             yield from chain([first], items)
+        elif isinstance(first, Mapping) and (text.field is not None or text.count_field is not None):
+            import json
+
+            yield from _sentence_blocks((json.dumps(item, default=str) for item in chain([first], items)), size)
         else:
             _warn_of_file_names(text.source)
             yield from _sentence_blocks(chain([first], items), size)
@@ -180,16 +209,16 @@ def _sentence_blocks(sentences: Iterable[str | Sequence[str]], size: int) -> Ite
             line = (sentence.rstrip("\r\n") if isinstance(sentence, str) else _joined(sentence)).encode()
         except (TypeError, UnicodeEncodeError):
             cause = _MIXED if isinstance(sentence, os.PathLike) else "a sentence must be text, or a sequence of words"
-            raise error_at("<sentences>", number, cause) from None
+            raise error_at(IN_MEMORY, number, cause) from None
         if b"\n" in line:
-            raise error_at("<sentences>", number, "a sentence holds a line break; give one item a sentence")
+            raise error_at(IN_MEMORY, number, "a sentence holds a line break; give one item a sentence")
         lines.append(line)
         held += len(line) + 1
         if held >= size:
-            yield Block("<sentences>", first, b"\n".join(lines) + b"\n")
+            yield Block(IN_MEMORY, first, b"\n".join(lines) + b"\n")
             lines, first, held = [], number + 1, 0
     if lines:
-        yield Block("<sentences>", first, b"\n".join(lines) + b"\n")
+        yield Block(IN_MEMORY, first, b"\n".join(lines) + b"\n")
 
 
 def _joined(words: Sequence[str]) -> str:

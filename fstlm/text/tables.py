@@ -27,9 +27,9 @@ from fstlm.text.dialects import (
     separator_of,
 )
 from fstlm.text.numerals import is_number
+from fstlm.text.source import IN_MEMORY as IN_MEMORY
 from fstlm.text.source import Text, fields, read_blocks
 
-IN_MEMORY = Text([]).name
 SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas"}
 
 _BROKEN = re.compile(r'"[^"\t\n]*\w[^"\t\n]*\n[^"\t]+"(\t|$)')  # a cell that goes on in the next line

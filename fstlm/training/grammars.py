@@ -43,6 +43,8 @@ class SentenceGrammar(NamedTuple):
             return None
         if text.ids:
             raise error_at(text.name, None, "is a grammar, which has no utterance ids; leave out --ids")
+        if text.count_field is not None:
+            raise error_at(text.name, None, "is a grammar, which has weights of its own; leave out --count-field")
         if is_fst_file:
             return SentenceGrammar(read_openfst_file(text.name), text.name, text.encoding)
         from fstlm.grammars.templates import compile_templates
@@ -85,7 +87,7 @@ class SentenceGrammar(NamedTuple):
 
 def warn_of_templates(training: Training, name: str) -> None:
     """Warns if a tenth of a text's first sentences look like templates."""
-    first = next(training.corpus.batches())
+    first = training.corpus.shards[0].load()
     sentences = first.slice(0, min(first.size, _LINES_SEEN)).lists()
     lines = [" ".join(training.vocabulary.words[label] for label in sentence[:-1][:100]) for sentence in sentences]
     found = [line for line in lines if _TEMPLATE.search(line)]

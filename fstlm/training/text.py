@@ -77,7 +77,7 @@ class Training(NamedTuple):
         corpus = replace(corpus, labels=len(vocabulary))
         if absent:
             replaced = partial(with_slot_tokens, slots=[slot.over(vocabulary) for slot in absent])
-            corpus = Corpus.of(corpus.map(replaced), len(vocabulary))
+            corpus = corpus.rewritten(replaced, len(vocabulary))
             held_out = None if held_out is None else replaced(held_out)
         if slots or listed or options.vocab_size or options.vocab_min_count:
             chosen = chosen_vocabulary(vocabulary, corpus.frequencies(), listed, slots, options)
@@ -105,7 +105,7 @@ def read_lists(
 
 
 def read_held_out(dev: TextLike | None, tokenization: Tokenization, vocabulary: Vocabulary) -> Batch | None:
-    return None if dev is None else Batch.join(read_corpus(dev, tokenization, vocabulary, grow=False).batches())
+    return None if dev is None else read_corpus(dev, tokenization, vocabulary, grow=False).joined()
 
 
 def chosen_vocabulary(

@@ -1,0 +1,145 @@
+"""Records in JSON: one on each line, or an array of them, or objects that each take several lines."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Iterable, Iterator
+from functools import partial
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+
+from fstlm.runtime.errors import FstlmError, error_at
+from fstlm.text.dialects import is_named
+from fstlm.text.records import SAMPLE, Form, Records, first_lines
+from fstlm.text.source import MAX_LINE_BYTES, Block
+from fstlm.text.spelling import BOM
+
+_STRING = r'"(?:[^"\\\n]|\\.)*+"'
+_OBJECT = rf"""\{{\s*(?:{_STRING}|'\w+')\s*:"""  # Python's spelling too, to refuse it
+_LINE = re.compile(rf"\s*(?:{_OBJECT}|\[\s*{_STRING}\s*(?:,.*)?\]\s*$)")
+_ARRAY = re.compile(rf"\s*\[\s*(?:{_OBJECT}|\[\s*{_STRING}\s*,|{_STRING}\s*(?:,\s*(?:\"|$)|\]\s*$))")
+_SPREAD = re.compile(rf"\s*(?:\{{ *\n\s*{_STRING}\s*:|\{{ *{_STRING} *:.*[\[{{,] *\n\s*[\"{{])")
+_GAP = re.compile(rf"[\s,{BOM}]*")
+_DEEPEST = 4  # of the fields that are listed
+
+
+def json_form(head: Block) -> Form | None:
+    lines = [line for line in first_lines(head) if line.strip()]
+    start, says_json = "\n".join(lines), is_named(head.name, "jsonl?|ndjson")
+    are_records = [bool(_LINE.match(line)) for line in lines]
+    is_array = _ARRAY.match(start) or (says_json and re.match(r"\s*\[\s*\]\s*$", start))
+    if is_array and not (len(lines) > 1 and are_records[0] and lines[0].rstrip().endswith("]")):
+        return Form("a JSON array", partial(_documents, is_array=True))
+    if _SPREAD.match(start):
+        return Form("JSON", partial(_documents, is_array=False))
+    are_whole = [is_record and line.rstrip()[-1] in "}]" for is_record, line in zip(are_records, lines, strict=True)]
+    is_likely = any(are_whole) and 2 * sum(are_records) >= len(lines) + (not are_whole[0])
+    if is_likely or (says_json and (any(are_records) or start.lstrip()[:1] in '{"')):
+        return Form("JSON lines", _lines)
+    return None
+
+
+def _lines(blocks: Iterable[Block]) -> Iterator[Records]:
+    import msgspec
+
+    decoder = msgspec.json.Decoder()
+    for block in blocks:
+        numbers = block.line + np.arange(block.data.count(b"\n"))
+        try:
+            values = decoder.decode_lines(block.data)
+        except (ValueError, msgspec.DecodeError, RecursionError):
+            values = []
+        if len(values) != len(numbers):  # Blank lines, a fault, or the NaN that Python writes.
+            lines = [line.strip(f" \t{BOM}") for line in block.data.decode().split("\n")[:-1]]
+            numbers = numbers[list(map(bool, lines))]
+            values = [_parsed(line, block.name, n) for line, n in zip(filter(None, lines), numbers, strict=True)]
+        if values:
+            yield _records(block, numbers, values)
+
+
+def _parsed(line: str, name: str, number: int) -> Any:
+    try:
+        return json.loads(line, strict=False)
+    except (ValueError, RecursionError) as error:
+        raise _malformed(name, number, error) from None
+
+
+def _malformed(name: str, number: int, error: Exception) -> FstlmError:
+    cause = "it is too deep or too long"
+    if isinstance(error, json.JSONDecodeError):
+        cause = f"{error.msg[0].lower()}{error.msg[1:].removesuffix(' at')} at column {error.colno}"
+    return error_at(name, number, f"the record is not valid JSON: {cause}")
+
+
+def _documents(blocks: Iterable[Block], is_array: bool) -> Iterator[Records]:
+    """The values in arrays, or one after another. A value that a block leaves unfinished waits for the next."""
+    decode, rest, line, is_open = json.JSONDecoder(strict=False).raw_decode, "", 0, False
+    for block in blocks:
+        text, at, line = rest + block.data.decode(), 0, line or block.line
+        numbers, values, counted = [], [], 0
+        while (at := _GAP.match(text, at).end()) < len(text):  # type: ignore[union-attr]
+            line, counted = line + text.count("\n", counted, at), at
+            if is_array and text[at] == "[]"[is_open]:
+                at, is_open = at + 1, not is_open
+                continue
+            try:
+                value, at = decode(text, at)
+            except (ValueError, RecursionError) as error:
+                if not isinstance(error, json.JSONDecodeError):
+                    raise _malformed(block.name, line, error) from None
+                if text[error.pos :].strip():
+                    raise _malformed(block.name, line + text.count("\n", at, error.pos), error) from None
+                break
+            numbers.append(line)
+            values.append(value)
+        rest, line = text[at:], line + text.count("\n", counted, at)
+        if len(rest) > MAX_LINE_BYTES:
+            raise error_at(block.name, line, f"the record is over {MAX_LINE_BYTES >> 20} MiB; put one on each line")
+        if values:
+            yield _records(block, np.array(numbers), values)
+    if rest or is_open:
+        raise error_at(block.name, line - (not rest), "the JSON is cut short")
+
+
+def _records(block: Block, numbers: Any, values: list[Any]) -> Records:
+    if set(map(type, values)) != {dict}:
+        if len(kinds := [type(value) for value in values]) and (len(set(kinds)) > 1 or kinds[0] not in (str, list)):
+            usual = dict if dict in kinds or kinds[0] not in (str, list) else kinds[0]
+            odd = next(index for index, kind in enumerate(kinds) if kind is not usual)
+            raise error_at(block.name, numbers[odd], "the record is not a JSON object")
+        values = [{"text": v} if type(v) is str else {str(n): cell for n, cell in enumerate(v, 1)} for v in values]
+
+    def fields() -> list[str]:
+        return list(dict.fromkeys(path for value in values[:SAMPLE] for path in _paths(value, _DEEPEST)))
+
+    def column(path: str) -> list[Any]:
+        try:
+            return list(map(itemgetter(path), values))
+        except KeyError:
+            steps = path.split(".")
+            return [value[path] if path in value else _at(value, steps) for value in values]
+
+    return Records(block, numbers, fields, column, lambda: values)
+
+
+def _paths(record: dict[str, Any], depth: int) -> Iterator[str]:
+    """The dotted path of each value that is no object. A list of objects shows its first."""
+    for key, value in record.items():
+        if isinstance(value, list) and value and isinstance(value[0], dict):
+            key, value = f"{key}.0", value[0]
+        if isinstance(value, dict) and depth:
+            yield from (f"{key}.{path}" for path in _paths(value, depth - 1))
+        else:
+            yield key
+
+
+def _at(value: Any, steps: list[str]) -> Any:
+    try:
+        for step in steps:
+            value = value[int(step)] if isinstance(value, list) else value[step]
+    except (LookupError, TypeError, ValueError):
+        return None
+    return value
