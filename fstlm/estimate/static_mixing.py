@@ -60,7 +60,7 @@ def _union(components: Sequence[Weighted]) -> Trie:
         if not len(groups.keys):
             break
         for (trie, place), each in zip(reaching, keys, strict=True):
-            stop = start + np.count_nonzero(each >= 0)
+            stop = start + int(np.count_nonzero(each >= 0))
             place[trie.level(length)][each >= 0], start = bounds[-1] + groups.inverse[start:stop], stop
         parents.append((groups.keys // labels).astype(np.int32))
         last_labels.append((groups.keys % labels).astype(np.int32))
@@ -106,7 +106,7 @@ def _normalise(trie: NgramTrie, probability: Floats) -> Floats:
         if (wrong := (np.abs(totals - 1) > _ROUNDING) & (listed > 0)).any():
             factor = np.where(wrong, ratio(1 - weight * others, listed), 1)
             probability[ngrams] *= factor[owner]
-            totals[wrong], scaled = 1, scaled + np.count_nonzero(wrong)
+            totals[wrong], scaled = 1, scaled + int(np.count_nonzero(wrong))
     if scaled:
         warn(f"the mixed models do not sum to 1 after {scaled:,} of their histories, whose n-grams are scaled to do so")
     return backoff

@@ -67,7 +67,7 @@ def _on_common_tokens(rows: list[Comparison], models: Sequence[Model], text: Tex
     """The rows with their `common_perplexity`, if any word is disputed. The models read equally many tokens."""
     batches = [_encoded(model, text) for model in models]
     known = np.array([batch.tokens != UNK for batch in batches])
-    common = known.all(axis=0)
+    common = np.logical_and.reduce(known)
     if not (disputed := np.count_nonzero(known.any(axis=0) & ~common)):
         return rows
     each = zip(rows, models, batches, strict=True)
