@@ -70,7 +70,7 @@ CUSTOMS = {
         "komma", "en", "dhr mevr mr dr prof ir drs bijv", "enz", "nr blz", "de het een hij zij", "ste|de|e",
         on_the_hour="{hour} uur", past_the_hour="{hour} uur {minute}", dollar="dollar dollar", pound="pond pond",
     ),
-    "ru": Customs("запятая", "и", "ул им проф тов см напр т.е", "гг др руб коп тыс млн млрд", "стр рис", "", "-й", "-я"),
+    "ru": Customs("запятая", "и", "ул им проф тов напр т.е", "гг др руб коп тыс млн млрд", "стр рис", "", "-й", "-я"),
     "tr": Customs("virgül", "ve", "dr prof doç av sn", "vb vs", "no", dollar="dolar dolar", pound="sterlin sterlin"),
     "pl": Customs("przecinek", "i", "dr prof mgr inż ul np tzw św", "itd itp"),
     "zh": Customs("点", on_the_hour="{hour}点", past_the_hour="{hour}点{minute}分"),

@@ -35,8 +35,9 @@ class Verbalizer:
         self._months = {name.lower().rstrip(".") for names in months for name in names} | {"sept"}
         self._currencies = _CURRENCIES | ({"¥": "CNY"} if words.base == "zh" else {})
         if not self.is_english and locale.territory:  # In Mexico, $ is the peso.
-            own = get_territory_currencies(locale.territory)
-            self._currencies |= {"$": code for code in own if locale.currency_symbols.get(code) == "$"}
+            for code in get_territory_currencies(locale.territory):
+                if locale.currency_symbols.get(code) == "$":
+                    self._currencies["$"] = code
         group = r"[.'\u202f ]" if get_decimal_symbol(locale) == "," else "[,'٬\u202f]"
         point = "[.,٫]" if get_decimal_symbol(locale) == "," else "[.٫]"
         lakhs = r"|[1-9]\d?(?:,\d\d){1,6},\d{3}(?!\d)" if "," in group else ""
@@ -55,7 +56,7 @@ class Verbalizer:
             "time": rf"\d\d?(?:(?:{clock})\d\d(?::\d\d)?(?!\d)(?:{unit}\b)?|(?={half}))(?P<half>{half})?",
             "price": rf"(?P<sign>R\$|US\$|[{signs}]) ?(?P<cost>{amount})(?: ?(?P<scale>{scale}))?",
             "percent": rf"% ?(?P<share>{amount})" if words.base in ("tr", "az") else _NEVER,
-            "version": rf"(?!(?:{whole})(?![.\d]*\d))\d+(?:\.\d+){{2,}}",
+            "version": rf"(?!(?:{whole})(?!\.?\d))\d+(?:\.\d+){{2,}}",
             "ordinal": rf"(?P<rank>{whole})(?i:{customs.ordinal or _NEVER}|(?P<she>{customs.feminine}))(?!\w)",
             "dotted": r"\d{1,3}\.(?= +[^\W\d])" if words.base in DOTTED_ORDINALS else _NEVER,
             "decade": r"(?:\d\d)?\d0'?s\b" if self.is_english else _NEVER,

@@ -64,7 +64,7 @@ def test_a_tagger_folds_case_and_keeps_every_token():
 def test_references_are_normalised():
     heard, references = [fstlm.Transcript("u", ("IT'S", "twenty-one"))], {"u": ["It’s", "21", "now."]}
     found = fstlm.word_error_rate(heard, references, normalize="en")
-    assert (found.errors, found.words) == (1, 3)
+    assert (found.errors, found.words) == (1, 4)
 
 
 def test_hotwords_are_normalised(model):
