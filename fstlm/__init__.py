@@ -14,6 +14,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Accuracy",
+    "AdaptOptions",
     "BestOptions",
     "BimultigramOptions",
     "Comparison",
@@ -40,6 +41,7 @@ __all__ = [
     "WordErrorRate",
     "WordScore",
     "XgramOptions",
+    "adapt",
     "build_graph",
     "compare",
     "decode",

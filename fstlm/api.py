@@ -10,8 +10,10 @@ from fstlm.asr.recognition import Recognition
 from fstlm.asr.rescoring import RescoreOptions, rescore, tune_rescoring
 from fstlm.asr.sphinx import transcribe
 from fstlm.asr.transcripts import Transcript, WordErrorRate, word_error_rate
+from fstlm.combining.adaptation import AdaptOptions
 from fstlm.combining.approximation import prune
 from fstlm.combining.best import BestOptions, train_best
+from fstlm.formats.adapting import adapt
 from fstlm.formats.files import ExportOptions, export, save
 from fstlm.formats.lattices import LatticeOptions, read_lattices
 from fstlm.formats.loading import load

@@ -26,6 +26,7 @@ _COMMANDS = {
     "tag": ("tag", "Tag plain text or CoNLL-U with a varigram."),
     "sample": ("apply", "Generate sentences from a model."),
     "compare": ("apply", "Set models side by side on a text."),
+    "adapt": ("adapt", "Make a model for a domain from texts and models, weighed on text of that domain."),
     "mix": ("train", "Interpolate models word by word."),
     "prune": ("train", "Make the word n-gram model of a given size that is closest to any model or mixture."),
     "slots": ("train", "Save a model with its slots filled anew by --slot, with no retraining."),

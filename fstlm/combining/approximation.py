@@ -36,7 +36,7 @@ _TOKENS_AN_NGRAM, _FEWEST_TOKENS, _MOST_TOKENS = 20, 200_000, 20_000_000  # of g
 _NGRAMS_A_BATCH = 1 << 14
 
 
-def _generated(model: Model, tokens: int) -> Corpus:
+def generated(model: Model, tokens: int) -> Corpus:
     """About so many tokens of text drawn from a model, the same each time."""
     tokens = min(max(tokens, _FEWEST_TOKENS), _MOST_TOKENS)
 
@@ -81,7 +81,7 @@ def _probabilities(model: Model, trie: NgramTrie) -> Floats:
 
 
 def _teacher(model: Model, size: int, order: int) -> NgramTable:
-    text = _generated(model, _TOKENS_AN_NGRAM * size)
+    text = generated(model, _TOKENS_AN_NGRAM * size)
     if not model.is_normalised:  # Its machine is a distribution, which only its text can show.
         return smooth(count_ngrams(text, order, frequent(2)), SMOOTHERS["kneser-ney"], quiet=True)
     counts = count_ngrams(text, order, frequent(3), least=2)
@@ -130,5 +130,5 @@ def first_pass(model: Model, order: int) -> Grammar:
     """A quick word n-gram with the model's vocabulary and any slots spelled out, for a recogniser's first pass."""
     if model.is_word_ngram:
         return Grammar.of(pruning.prune(model.machine().cascade.grammar.table(), None, order))
-    counts = count_ngrams(_generated(model, min(50 * model.parameters, 3_000_000)), order)
+    counts = count_ngrams(generated(model, min(50 * model.parameters, 3_000_000)), order)
     return Grammar.of(smooth(counts, SMOOTHERS["kneser-ney"], quiet=True))

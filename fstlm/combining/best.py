@@ -6,11 +6,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
-import numpy as np
-
 from fstlm.automata.cascade import Cascade
 from fstlm.automata.grammar import Grammar
 from fstlm.combining.approximation import prune
+from fstlm.combining.held_out import LEAST_WEIGHT, SMALL_TOKENS, perplexity_on, split_off
 from fstlm.estimate.counting import Selector, count_ngrams, frequent, frequent_for_length
 from fstlm.estimate.pruning import check_room
 from fstlm.lm.cascade_model import CascadeModel
@@ -23,17 +22,14 @@ from fstlm.runtime.options import option
 from fstlm.runtime.parallel import thread_map
 from fstlm.runtime.progress import note, track
 from fstlm.text.batch import Batch
-from fstlm.text.corpus import Corpus
 from fstlm.text.source import TextLike
 from fstlm.training.ngram import ORDERS, class_ngram, estimate
 from fstlm.training.text import TextOptions, Training
 
-_CLASSES, _MORE_CLASSES = (100, 300, 1000), (30, 60, 100, 150, 200, 300, 600)
-_SMALL_TOKENS = 300_000  # Up to here more components are tried: each is quick, and adds more than on a large text.
-_LEAST_WEIGHT = 0.02
+_CLASSES, _MORE_CLASSES = (100, 300, 1000), (30, 60, 100, 150, 200, 300, 600)  # for a large text and a small one
 _MOST_LOSS = 1.02  # the compact word model's perplexity over the full one's; the other components make up most of it
 _LEAST_EXPECTED = 0.5  # the count of an n-gram of phrases in a compact component
-_HELD_OUT_SHARE, _HELD_OUT_TOKENS, _HELD_OUT_RUN = 0.05, 30_000, 10
+_HELD_OUT_SHARE = 0.05
 _FEWEST_SENTENCES = 100  # to hold any out
 
 
@@ -43,20 +39,9 @@ class BestOptions(TextOptions):
 
 
 def _with_held_out(training: Training) -> Training:
-    """Holds out runs of sentences, spread evenly: neighbours share a topic, which new text would not."""
-    corpus, held, seen = training.corpus, [], 0
-    period = _HELD_OUT_RUN * round(1 / min(_HELD_OUT_SHARE, _HELD_OUT_TOKENS / corpus.tokens))
-
-    def rest(batch: Batch) -> Batch:
-        nonlocal seen
-        chosen = (seen + np.arange(batch.size) + period // 2 * (corpus.sentences > period)) % period < _HELD_OUT_RUN
-        seen += batch.size
-        held.append(batch.take(np.flatnonzero(chosen)))
-        return batch.take(np.flatnonzero(~chosen))
-
-    training = training._replace(corpus=Corpus.of(map(rest, corpus.batches()), corpus.labels), dev=Batch.join(held))
-    note(f"held out {sum(batch.size for batch in held):,} sentences to tune on; --dev gives a text for that")
-    return training
+    rest, held = split_off(training.corpus, _HELD_OUT_SHARE)
+    note(f"held out {held.size:,} sentences to tune on; --dev gives a text for that")
+    return training._replace(corpus=rest, dev=held)
 
 
 def _recipes(training: Training, order: int, is_teacher: bool) -> dict[str, Callable[[], Model]]:
@@ -66,7 +51,7 @@ def _recipes(training: Training, order: int, is_teacher: bool) -> dict[str, Call
     those out. A teacher keeps them, since it is never saved.
     """
     corpus, dev = training.corpus, training.dev
-    is_small = corpus.tokens <= _SMALL_TOKENS
+    is_small = corpus.tokens <= SMALL_TOKENS
     is_compact = not (is_small or is_teacher)
     full = frequent(1 if order <= ORDERS["word"] else 2)
     compact = frequent_for_length(ORDERS["word"] / order)  # A history of n words, or of as much text, occurs n times.
@@ -84,7 +69,7 @@ def _recipes(training: Training, order: int, is_teacher: bool) -> dict[str, Call
         if dev is None or not is_compact:
             return large
         small = words(order, compact)
-        return small if _perplexity(small, dev) <= _MOST_LOSS * _perplexity(large, dev) else large
+        return small if perplexity_on(small, dev) <= _MOST_LOSS * perplexity_on(large, dev) else large
 
     def word_classes(classes: int) -> Model:
         select = compact if is_compact else frequent(2)
@@ -135,19 +120,15 @@ def _trained(recipes: dict[str, Callable[[], Model]]) -> dict[str, Model]:
     return dict(zip(recipes, models, strict=True))
 
 
-def _perplexity(model: Model, text: Batch) -> float:
-    return float(np.exp(model.costs(text).sum() / len(text.tokens)))
-
-
 def _mixed(components: dict[str, Model], held_out: Batch) -> tuple[dict[str, Model], Model]:
     """The components that earn their weight, and their mixture."""
     models = list(components.values())
     weights = dict(zip(components, fitted(models, held_out).weights, strict=True))
-    components = {name: model for name, model in components.items() if weights[name] >= _LEAST_WEIGHT}
+    components = {name: model for name, model in components.items() if weights[name] >= LEAST_WEIGHT}
     mixture = fitted(list(components.values()), held_out)
     shares = zip(components, mixture.weights, strict=True)
     note("chose " + ", ".join(f"{weight:.2f} × {name}" for name, weight in shares))
-    together, alone = _perplexity(mixture, held_out), _perplexity(models[0], held_out)
+    together, alone = perplexity_on(mixture, held_out), perplexity_on(models[0], held_out)
     note(f"held-out perplexity {together:.4g}; the word model alone has {alone:.4g}")
     return components, mixture if len(components) > 1 else mixture.components[0]
 
@@ -158,6 +139,6 @@ def _sized(best: Model, words: Model, size: int, held_out: Batch | None) -> Mode
         return prune(words, size)
     teachers = {"the word model": words} if best is words else {"that": best, "the word model": words}
     students = {name: prune(teacher, size) for name, teacher in teachers.items()}
-    perplexity, name = min((_perplexity(student, held_out), name) for name, student in students.items())
+    perplexity, name = min((perplexity_on(student, held_out), name) for name, student in students.items())
     note(f"chose one automaton fitted to {name}; held-out perplexity {perplexity:.4g}")
     return students[name]

@@ -1,0 +1,34 @@
+"""Held-out text, on which a mixture's components are chosen and weighed."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fstlm.lm.model import Model
+from fstlm.text.batch import Batch
+from fstlm.text.corpus import Corpus
+
+LEAST_WEIGHT = 0.02  # that earns a trained component its place
+SMALL_TOKENS = 300_000  # Up to here a text is quick to train on, and its rare histories are worth their room.
+RUN = 10  # sentences that are held out together
+
+_MOST_TOKENS = 30_000
+
+
+def split_off(corpus: Corpus, share: float, run: int = RUN) -> tuple[Corpus, Batch]:
+    """The rest, and runs of sentences that are spread evenly: neighbours share a topic, which new text would not."""
+    held, seen = [], 0
+    period = run * round(1 / min(share, _MOST_TOKENS / corpus.tokens))
+
+    def rest(batch: Batch) -> Batch:
+        nonlocal seen
+        chosen = (seen + np.arange(batch.size) + period // 2 * (corpus.sentences > period)) % period < run
+        seen += batch.size
+        held.append(batch.take(np.flatnonzero(chosen)))
+        return batch.take(np.flatnonzero(~chosen))
+
+    return Corpus.of(map(rest, corpus.batches()), corpus.labels), Batch.join(held)
+
+
+def perplexity_on(model: Model, text: Batch) -> float:
+    return float(np.exp(model.costs(text).sum() / len(text.tokens)))

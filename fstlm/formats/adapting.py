@@ -1,0 +1,53 @@
+"""Adaptation as users ask for it, where a path may name a text or a model."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from fstlm.combining.adaptation import AdaptOptions, adapted
+from fstlm.formats.files import is_arpa_name
+from fstlm.formats.loading import load
+from fstlm.lm.model import Model
+from fstlm.runtime.arguments import checked
+from fstlm.runtime.errors import EncodingError
+from fstlm.runtime.guard import ARPA, MODEL, kind_of
+from fstlm.runtime.signatures import KENLM, begins_with
+from fstlm.text.compression import decompressed
+from fstlm.text.source import Text, TextLike
+
+
+def _opened(text: Text) -> Text | Model:
+    """The model, if the text is one file that holds one or is named as one."""
+    source = text.source
+    path = (
+        source[0] if isinstance(source, list | tuple) and len(source) == 1 and isinstance(source[0], Path) else source
+    )
+    if not isinstance(path, str | os.PathLike) or os.path.isdir(path):
+        return text
+    is_named = is_arpa_name(path) or Path(path).suffix == ".fstlm"
+    is_binary = os.path.isfile(path) and begins_with(path, KENLM)  # `load` says what to do about it.
+    if not (is_named or is_binary or kind_of(Path(path), decompressed) in (MODEL, ARPA)):
+        return text
+    try:
+        return load(path)
+    except EncodingError:  # The encoding may be meant for another source, so it is the second choice.
+        if text.encoding is None:
+            raise
+        return load(path, text.encoding)
+
+
+@checked
+def adapt(sources: Sequence[Any], options: AdaptOptions | None = None, dev: TextLike | None = None) -> Model:
+    """A model for the domain of `dev`, or else of the first text. A source is a text, a model or a model's path.
+
+    It is a mixture, or with `options.max_ngrams` or `options.arpa` one word n-gram model.
+    """
+    given = [source if isinstance(source, Model) else Text.of(source) for source in sources]
+    unnamed = Text([]).name
+    names = [each.name if isinstance(each, Text) else unnamed for each in given]
+    names = [f"source {number}" if name == unnamed else name for number, name in enumerate(names, 1)]
+    opened = [_opened(each) if isinstance(each, Text) else each for each in given]
+    return adapted(opened, names, options or AdaptOptions(), None if dev is None else Text.of(dev))
