@@ -60,7 +60,7 @@ def build_graph(
         )
         if (graph := _compiled(trimmed(usable), entries, alphabet)) is None:
             raise error_at(lexicon or tokens, None, "gives too few of the model's words to make a sentence")
-        write_graph(folder, graph, words, listed)
+        write_graph(folder, graph, words, listed, model.tokenization.normalize)
     note(f"wrote {Path(folder, GRAPH)}: {graph.states:,} states, from a grammar of {grammar.arcs:,} arcs")
 
 

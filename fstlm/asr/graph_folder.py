@@ -44,10 +44,13 @@ def check_folder(folder: PathLike, tokens: Tokens) -> None:
         check_writable(Path(folder, name), text)
 
 
-def write_graph(folder: PathLike, graph: Transducer, words: list[str], tokens: Tokens) -> None:
+def write_graph(
+    folder: PathLike, graph: Transducer, words: list[str], tokens: Tokens, language: str | None = None
+) -> None:
     *_, listing, given = astuple(tokens)
     facts = {"version": _VERSION, "columns": tokens.names, "blank": tokens.blank, "given_blank": given}
     facts |= {"listed": listing.names, "specials": sorted(listing.specials), "empty_line": listing.empty_line}
+    facts |= {"normalize": language} if language else {}
     with atomic_output(Path(folder, GRAPH)) as file:
         graph.write_vector(file)
         write_text(Path(folder, WORDS), symbol_table(words))
@@ -69,6 +72,14 @@ def open_graph(graph: PathLike) -> OpenGraph:
     words, tokens = _read_words(folder / WORDS), _read_facts(folder)
     width = len(read_tokens(Text(folder / TOKENS)) if tokens is None else tokens.names)
     return OpenGraph(read_graph(folder / GRAPH, width, len(words)), words, width, tokens)
+
+
+def language_of(graph: PathLike) -> str | None:
+    """That by which the graph's model normalises text. `open_graph` reports a damaged folder."""
+    folder = Path(graph).parent if Path(graph).is_file() else Path(graph)
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        return str(json.loads((folder / FACTS).read_bytes())["normalize"])
+    return None
 
 
 def _read_words(path: Path) -> list[bytes]:

@@ -71,7 +71,9 @@ def decode(
         kept = {item.name for item in fields(fstlm.DecodeOptions)}
         for name in (name for name, value in others.items() if value is not None and name not in kept):
             raise fstlm.FstlmError(f"{flag_of(name)} goes with a model, not with a graph; give the model in its place")
-        report(fstlm.decode(model, posteriors, fstlm.DecodeOptions(**given)), said, as_json, None)
+        from fstlm.asr.graph_folder import language_of
+
+        report(fstlm.decode(model, posteriors, fstlm.DecodeOptions(**given)), said, as_json, language_of(model))
         return
     if tokens is None:
         raise fstlm.FstlmError("give --tokens, the file that names the posteriors' columns, such as vocab.json")

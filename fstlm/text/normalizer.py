@@ -89,15 +89,18 @@ class Normalizer:
         return [line.split() for line in self.lines(text).split("\n")[:-1]]
 
     def sentences(self, block: Block, may_unwrap: bool) -> tuple[Block, Ints]:
-        """A line for each sentence; and which line of the block, once unwrapped, each is from."""
-        text = block.data.decode()
-        text = self.lines(unwrapped(text) if may_unwrap and block.counts is None else text, split=True)
+        """A line for each sentence; and the line of the block that each is from, or that its paragraph began on."""
+        text, is_plain = block.data.decode(), block.counts is None and block.numbers is None and block.records is None
+        paragraphs = unwrapped(text) if may_unwrap and is_plain else None
+        text = self.lines(paragraphs[0] if paragraphs else text, split=True)
         data = text.replace(f" {BREAK}", BREAK).replace(f"{BREAK} ", BREAK).encode()
         codes = np.frombuffer(data, np.uint8)
         ends_line = codes[codes <= ord("\n")] == ord("\n")
         source = np.cumsum(ends_line) - ends_line
+        source = np.array(paragraphs[1])[source] if paragraphs else source
         counts = None if block.counts is None else block.counts[source]
-        return block._replace(data=data.replace(BREAK.encode(), b"\n"), counts=counts), source
+        data = data.replace(BREAK.encode(), b"\n")
+        return block._replace(data=data, counts=counts, numbers=block.line_numbers(source), records=None), source
 
     def form(self, word: str) -> str:
         """For a word that must stay one word, as in a lattice: its case and apostrophes alone."""

@@ -64,8 +64,8 @@ class Splitter:
         return True
 
 
-def unwrapped(text: str) -> str:
-    """With each paragraph on one line, if the lines are prose that was wrapped at a fixed width.
+def unwrapped(text: str) -> tuple[str, list[int]] | None:
+    """If the text is prose that was wrapped at a fixed width: a line for each paragraph, and where each began.
 
     A line is full if the next line's first word would hardly have fitted on it. Text counts as wrapped if it has
     stops, most lines that have a next one are full, and most of those end in no stop.
@@ -73,9 +73,9 @@ def unwrapped(text: str) -> str:
     lines = list(map(str.rstrip, text.split("\n")[:-1]))
     lengths = sorted(filter(None, map(len, lines)))
     if len(lengths) < 3 or (width := lengths[len(lengths) * 9 // 10]) not in _WIDTHS:
-        return text
+        return None
     if 12 * len(_STOP.findall(text)) < len(lengths) or text == text.lower() != text.upper():
-        return text
+        return None
     followed = [bool(line and below) for line, below in pairwise(lines)]
     full = [
         is_followed and 0.9 * width <= len(line) + 1 + len(below.split(None, 1)[0]) and len(line) <= 1.15 * width
@@ -83,5 +83,6 @@ def unwrapped(text: str) -> str:
     ]
     unended = sum(not _ENDED.search(line[-6:]) for line, is_full in zip(lines, full, strict=False) if is_full)
     if unended < 2 or sum(full) < 0.7 * sum(followed) or 2 * unended < sum(full):
-        return text
-    return "".join(line + (" " if is_full else "\n") for line, is_full in zip(lines, [*full, False], strict=True))
+        return None
+    joined = "".join(line + (" " if is_full else "\n") for line, is_full in zip(lines, [*full, False], strict=True))
+    return joined, [index for index, goes_on in enumerate([False, *full]) if not goes_on]

@@ -96,3 +96,4 @@ def test_each_sentence_keeps_the_count_of_its_line():
     [sentences] = Tokenization(normalize="en").map(lambda sentences: sentences, [block])
     assert sentences.block.data == b"yes\nno\n\nmaybe\n"
     assert sentences.block.counts.tolist() == [3, 3, 5, 7]
+    assert sentences.block.line_numbers(np.arange(4)).tolist() == [1, 1, 2, 3]
