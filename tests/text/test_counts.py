@@ -44,8 +44,8 @@ def test_counts_give_the_tagger_of_the_copies():
 
 
 def test_counts_follow_their_sentences_across_shards_on_disk(travel):
-    text, copies = weighted(travel.train * 20)
-    with fstlm.using(memory="16M"):
+    text, copies = weighted(travel.train * 50)
+    with fstlm.using(memory="200M"):
         model = fstlm.train_ngram(text)
     assert list(model.score(travel.test)) == list(fstlm.train_ngram(copies).score(travel.test))
 

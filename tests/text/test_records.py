@@ -46,7 +46,7 @@ MANIFEST = rows('{"audio_filepath": "N.wav", "duration": 1.5, "text": "TEXT"}')
 CLIPS = rows("N.mp3\tTEXT", "path\tsentence\n")
 FORMS = {
     "manifest": MANIFEST,
-    "python's nan and blank lines": rows('{"duration": NaB, "text": "TEXT"}\n').replace("NaB", "NaN"),
+    "python's nan and blank lines": rows('{"duration": nan, "text": "TEXT"}\n').replace("nan", "NaN"),
     "nested": rows('{"id": "uN", "turn": {"text": "TEXT"}}'),
     "words in a list": "".join(json.dumps({"tokens": said.split()}) + "\n" for said in SAID),
     "array": json.dumps([{"text": said} for said in SAID]),
