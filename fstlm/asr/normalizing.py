@@ -82,11 +82,8 @@ def _report_unwritable(words: Counter[str], tokens: Tokens) -> None:
         for letter in filter(missing.__contains__, word):
             uses[letter] += words[word]
             examples.setdefault(letter, word)
-    rows = [
-        f"\n  {letter}  U+{ord(letter):04X} {unicodedata.name(letter, '').lower()}: {count:,}, "
-        f"as in {quoted(examples[letter])}"
-        for letter, count in uses.most_common(_MOST_LISTED)
-    ]
-    rest = f"\n  and {len(uses) - _MOST_LISTED:,} more" if len(uses) > _MOST_LISTED else ""
-    share = f"{lost:,} of {words.total():,} words"
-    warn(f"the tokens cannot write {len(uses):,} character(s), in {share}:{''.join(rows)}{rest}")
+    listed = f"; these are the {_MOST_LISTED} commonest" if len(uses) > _MOST_LISTED else ""
+    warn(f"the tokens cannot write {len(uses):,} character(s), in {lost:,} of {words.total():,} words{listed}")
+    for letter, count in uses.most_common(_MOST_LISTED):
+        name = f"U+{ord(letter):04X} {unicodedata.name(letter, '').lower()}".strip()
+        warn(f"no token writes {letter} ({name}): {count:,}, as in {quoted(examples[letter])}")

@@ -80,8 +80,8 @@ def word_error_rate(
     transcripts = list(transcripts)
     uses = Counter(transcript.id for transcript in transcripts)
     said = references_of(uses, references)
-    pairs = [(transcript.words, said[transcript.id]) for transcript in transcripts if transcript.id in said]
-    pairs = [(_normalized(words, normalize), _normalized(reference, normalize)) for words, reference in pairs]
+    scored = [transcript for transcript in transcripts if transcript.id in said]
+    pairs = [(_normalized(each.words, normalize), _normalized(said[each.id], normalize)) for each in scored]
     rows = [(word_errors(words, reference), len(reference)) for words, reference in pairs]
     if not sum(words for _, words in rows):
         ids = f" (the first utterance is {quoted(transcripts[0].id)})" if transcripts else ""
@@ -99,7 +99,7 @@ def word_error_rate(
     sums = np.array([counts[random.integers(len(rows), size=len(rows))].sum(axis=0) for _ in range(_RESAMPLES)])
     low, high = np.quantile(sums[:, 0] / np.maximum(sums[:, 1], 1), [0.025, 0.975]).tolist()
     errors, words = counts.sum(axis=0).tolist()
-    if (caseless := sum(word_errors(*map(_caseless, pair)) for pair in pairs)) < errors:
+    if (caseless := sum(word_errors(_caseless(ours), _caseless(theirs)) for ours, theirs in pairs)) < errors:
         warn(
             f"{errors - caseless} of the {errors} error(s) are differences of letter case alone; "
             f"with the references in the same case the rate is {caseless / words:.2%}"

@@ -22,7 +22,8 @@ _CONTROLS = re.compile("[\x00-\x09\x0b-\x1f]")
 _APOSTROPHES = re.compile("[’‘ʼ´`′＇]")
 # Ligatures and full-width forms, less the stops; then raised, circled and Roman numbers, and fractions.
 _VARIANTS = re.compile("[\ufb00-\ufb06\uff02-\uff0b\uff0d-\uff1e\uff20-\uff5e￥]|([²³¹⁰⁴-⁹₀-₉]+|[¼-¾⅐-ⅿ①-⑳])")
-_LOOSE = re.compile(r"(?<![^ '])['\u200c\u200d]+|['\u200c\u200d]+(?![^ '])|(?<![lL])·|·(?![lL])")  # not inside a word
+_INNER = "'\u200c\u200d"  # kept only inside a word
+_LOOSE = re.compile("''+|(?<![lL])·|·(?![lL])")  # Catalan has l·l.
 _TOKEN, _DIGIT = re.compile(f"({TOKEN})"), re.compile(r"\d")
 
 
@@ -118,8 +119,8 @@ class Normalizer:
                 words += [] if part in MARKS else [normal_form(part.replace("İ", "i").lower())]
             else:
                 bare = _LOOSE.sub(" ", part.replace("&", self._ampersand).translate(self._letters))
-                words += [normal_form(folded(word, self.code)) for word in bare.split()]
-        return " ".join(words)
+                words += [normal_form(folded(word.strip(_INNER), self.code)) for word in bare.split()]
+        return " ".join(filter(None, words))
 
 
 def _plain_variant(found: re.Match[str]) -> str:

@@ -79,7 +79,7 @@ def test_characters_that_no_token_writes_are_counted(caplog):
     with caplog.at_level(logging.WARNING):
         list(fstlm.normalize(["Café, café, naïve [noise] cat."], "en", tokens=[name.upper() for name in TOKENS]))
     assert "2 character(s), in 3 of 5 words" in caplog.text
-    assert "acute: 2, as in 'café'" in caplog.text
+    assert "acute): 2, as in 'café'" in caplog.text
 
 
 def test_raw_text_brings_a_hint_only_where_it_would_help(model, plain, caplog):
