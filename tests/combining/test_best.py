@@ -41,8 +41,8 @@ def test_train_best_takes_a_tiny_text(options):
 
 @pytest.fixture
 def every_text_is_large(monkeypatch):
-    monkeypatch.setattr(best, "_SMALL_TOKENS", 0)
-    monkeypatch.setattr(best, "_LEAST_WEIGHT", 0)
+    monkeypatch.setattr(best, "SMALL_TOKENS", 0)
+    monkeypatch.setattr(best, "LEAST_WEIGHT", 0)
 
 
 def random_lines(count, seed):
