@@ -76,7 +76,7 @@ def as_text(value: Any) -> str | None:
     return value if isinstance(value, str) else None
 
 
-def obvious_text(columns: list[Column], has_names: bool) -> Column | None:
+def obvious_text(columns: list[Column]) -> Column | None:
     """The one column that is named as text, or else the one that holds any."""
     columns = [column for column in columns if ".0." not in column.name]  # The rest of its list would be lost.
     if named := [column for column in columns if column.title in TEXT_NAMES and not column.is_files]:
@@ -86,5 +86,5 @@ def obvious_text(columns: list[Column], has_names: bool) -> Column | None:
     others = KNOWN_NAMES.difference(WEAK_TEXT_NAMES)
     wordy = [column for column in columns if column.values and not (column.is_data or column.title in others)]
     found = [column for column in wordy if column.is_prose]
-    found = found or [column for column in wordy if column.title in WEAK_TEXT_NAMES or not has_names]
+    found = found or [column for column in wordy if column.title in WEAK_TEXT_NAMES] or wordy
     return found[0] if len(found) == 1 else None

@@ -45,6 +45,8 @@ def _count(value: Any, decimal_comma: bool) -> int:
         raise ValueError("the record has no count")
     signs = decimal_signs([cell]) if len(cell) < 30 and "%" not in cell else []
     readings = {sign: value_of(cell, sign) for sign in (signs if isinstance(value, str) else signs[:1])}
+    if "e" in cell.lower() and len(readings) > 1:  # No one groups thousands before an exponent.
+        readings = {sign: reading for sign, reading in readings.items() if sign in cell} or readings
     if not readings:
         raise ValueError(f"the count {quoted(cell)} is not a number; is --count-field right?")
     if len(set(readings.values())) > 1 and (decimal_comma or "." in cell):

@@ -6,11 +6,13 @@ import json
 import re
 from collections.abc import Iterable, Iterator
 from functools import partial
+from itertools import chain
 from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
+from fstlm.runtime.arrays import Ints
 from fstlm.runtime.errors import FstlmError, error_at
 from fstlm.text.dialects import is_named
 from fstlm.text.records import SAMPLE, Form, Records, first_lines
@@ -23,6 +25,7 @@ _LINE = re.compile(rf"\s*(?:{_OBJECT}|\[\s*{_STRING}\s*(?:,.*)?\]\s*$)")
 _ARRAY = re.compile(rf"\s*\[\s*(?:{_OBJECT}|\[\s*{_STRING}\s*,|{_STRING}\s*(?:,\s*(?:\"|$)|\]\s*$))")
 _SPREAD = re.compile(rf"\s*(?:\{{ *\n\s*{_STRING}\s*:|\{{ *{_STRING} *:.*[\[{{,] *\n\s*[\"{{])")
 _GAP = re.compile(rf"[\s,{BOM}]*")
+_WRAPPERS = ("data", "records", "rows", "items", "examples", "utterances", "sentences")
 _DEEPEST = 4  # of the fields that are listed
 
 
@@ -55,7 +58,7 @@ def _lines(blocks: Iterable[Block]) -> Iterator[Records]:
         if len(values) != len(numbers):  # Blank lines, a fault, or the NaN that Python writes.
             lines = [line.strip(f" \t{BOM}") for line in block.data.decode().split("\n")[:-1]]
             numbers = numbers[list(map(bool, lines))]
-            values = [_parsed(line, block.name, n) for line, n in zip(filter(None, lines), numbers, strict=True)]
+            values = [_parsed(line, block.name, int(n)) for line, n in zip(filter(None, lines), numbers, strict=True)]
         if values:
             yield _records(block, numbers, values)
 
@@ -104,13 +107,17 @@ def _documents(blocks: Iterable[Block], is_array: bool) -> Iterator[Records]:
         raise error_at(block.name, line - (not rest), "the JSON is cut short")
 
 
-def _records(block: Block, numbers: Any, values: list[Any]) -> Records:
+def _records(block: Block, numbers: Ints, values: list[Any]) -> Records:
     if set(map(type, values)) != {dict}:
-        if len(kinds := [type(value) for value in values]) and (len(set(kinds)) > 1 or kinds[0] not in (str, list)):
+        kinds = list(map(type, values))
+        if len(set(kinds)) > 1 or kinds[0] not in (str, list):
             usual = dict if dict in kinds or kinds[0] not in (str, list) else kinds[0]
             odd = next(index for index, kind in enumerate(kinds) if kind is not usual)
-            raise error_at(block.name, numbers[odd], "the record is not a JSON object")
+            raise error_at(block.name, int(numbers[odd]), "the record is not a JSON object")
         values = [{"text": v} if type(v) is str else {str(n): cell for n, cell in enumerate(v, 1)} for v in values]
+    if _wrapped(values[0]):
+        groups = [_wrapped(value) or [value] for value in values]
+        return _records(block, np.repeat(numbers, list(map(len, groups))), list(chain.from_iterable(groups)))
 
     def fields() -> list[str]:
         return list(dict.fromkeys(path for value in values[:SAMPLE] for path in _paths(value, _DEEPEST)))
@@ -123,6 +130,12 @@ def _records(block: Block, numbers: Any, values: list[Any]) -> Records:
             return [value[path] if path in value else _at(value, steps) for value in values]
 
     return Records(block, numbers, fields, column, lambda: values)
+
+
+def _wrapped(record: dict[str, Any]) -> list[Any]:
+    """The records within one such as `{"version": 1, "data": [...]}`."""
+    lists = (record[key] for key in _WRAPPERS if isinstance(record.get(key), list) and "text" not in record)
+    return next((found for found in lists if found and isinstance(found[0], dict)), [])
 
 
 def _paths(record: dict[str, Any], depth: int) -> Iterator[str]:

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from difflib import get_close_matches
 from itertools import compress
-from typing import NamedTuple
 
 from fstlm.runtime.errors import FstlmError, error_at, quoted
 from fstlm.runtime.progress import note, warn
 from fstlm.text.columns import COUNT_NAMES, FILE_NAME, ID_NAMES, PATH_NAMES, Column, as_text, obvious_text
 from fstlm.text.counts import read_counts
-from fstlm.text.dialects import column_name
+from fstlm.text.dialects import column_name, is_named
 from fstlm.text.json_records import json_form
 from fstlm.text.layouts import looks_tagged
 from fstlm.text.line_forms import counted_form, transcript_form
@@ -21,10 +21,12 @@ from fstlm.text.source import IN_MEMORY, Block, Text, Totalled
 from fstlm.text.table_forms import table_form
 
 _FIELDS_LISTED = 20
+_TOTAL = re.compile(r"(?i)(grand )?(totals?|sum)\W*")
 _BREAKS = re.compile(r"[\0\t\n\r]")
 
 
-class Choice(NamedTuple):
+@dataclass(frozen=True)
+class Choice:
     """The fields that are read."""
 
     text: str
@@ -43,11 +45,17 @@ def lines_of(text: Text, head: Block, blocks: Iterable[Block]) -> Iterator[Block
 
 
 def read_records(text: Text, form: Form, blocks: Iterable[Block]) -> Iterator[Block]:
-    choice = None
+    choice, above = None, 0
     for records in form.read(blocks):
         choice = choice or _choose(text, form, records)
         lines, numbers = _sentences(records, choice.text), records.numbers
         counts = None if choice.count is None else read_counts(records, choice.count, form.separator)
+        if counts is not None:
+            above += int(counts.sum())
+            if 2 * counts[-1] == above > 0 and _TOTAL.fullmatch(lines[-1].strip()):
+                warn(
+                    f"{records.block.name}:{numbers[-1]}: {quoted(lines[-1])} is read as a sentence; remove a sum's row"
+                )
         if text.ids:
             lines = [f"{key} {line}" for key, line in zip(_keys(records, choice.key), lines, strict=True)]
         if counts is not None and isinstance(text, Totalled) and not counts.all():  # Their words must stay unknown.
@@ -98,6 +106,8 @@ def _report_plain(text: Text, head: Block) -> None:
         lines = [words for line in first_lines(head) if (words := re.split(r"[\s,;|]+", line.strip()))[0]]
         names = [word for words in lines for word in {words[0], words[-1]} if FILE_NAME.fullmatch(word)]
         if 3 * len(names) > 2 * len(lines):
+            if is_named(head.name, "csv|tsv") and max(map(len, lines)) == 1:
+                raise error_at(head.name, None, f"holds file names and no text; to read them, give --field {PLAIN}")
             cure = "pass --ids if they open the lines, or part the columns by tabs"
             warn(f"{head.name}: file names such as {quoted(names[0])} are read as words; {cure}")
 
@@ -157,7 +167,7 @@ def _obvious(columns: list[Column], form: Form) -> Column | None:
         written, spoken = columns[1].values, columns[2].values
         if columns[0].values[0].startswith("LJ") or 2 * sum(map(str.__eq__, written, spoken)) >= len(written) > 0:
             return columns[2] if len(spoken) >= len(written) else columns[1]
-    return columns[0] if len(columns) == 1 and form.separator == " " else obvious_text(columns, form.has_names)
+    return columns[0] if len(columns) == 1 and form.separator == " " else obvious_text(columns)
 
 
 def _likely_count(others: list[Column], form: Form) -> Column | None:

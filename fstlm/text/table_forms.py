@@ -91,11 +91,12 @@ def _headed(mark: str, rows: list[_Row], index: int) -> _Sample:
 
 def _with_header(mark: str, rows: list[_Row], names: set[str], is_sheet: bool) -> _Sample | None:
     """The table below a row of names, of which some are the usual ones or the user's."""
+    least = 1
     for index, row in enumerate(rows[: MOST_TITLES + 1]):
         titles = {column_name(cell) for cell in _filled(row)}
         known, sample = len(titles & (KNOWN_NAMES | names)), _headed(mark, rows, index)
         are_names = all(_NAME.fullmatch(cell) or column_name(cell) in names for cell in _filled(row))
-        if len(row.cells) > 1 and known and (are_names or known > 1) and not any(map(is_number, _filled(row))):
+        if len(row.cells) > 1 and known >= least and (are_names or known > 1) and not any(map(is_number, _filled(row))):
             is_spaced = mark != "\t" and all(cell[:1] in " " for cell in row.cells[1:])
             wide = sum(len(other.cells) >= len(row.cells) for other in sample.body)
             is_clear = is_sheet or bool(titles & names) or known > 1
@@ -106,8 +107,9 @@ def _with_header(mark: str, rows: list[_Row], names: set[str], is_sheet: bool) -
                 return sample
         if len(_filled(row)) > 1 and row.cells[1:] and len(row.cells) == mode(len(other.cells) for other in rows):
             is_title = index + 1 < len(rows) and (rows[index + 1].line > row.next_line or row.cells[1][:1] == " ")
-            if not is_title:
+            if not is_title and any(is_number(cell) or FILE_NAME.fullmatch(cell) for cell in _filled(row)):
                 break
+            least = least if is_title else 2  # Below a row of data or of other names, one name may be chance.
     return None
 
 
@@ -133,7 +135,16 @@ def _without_header(mark: str, rows: list[_Row]) -> _Sample:
         tops = (Column.of("", [cell]) for cell in rows[start].cells)
         if any(column.is_data and not top.is_data for top, column in zip(tops, headed.columns, strict=True)):
             return headed
+        are_words = not any(" " in cell for cell in rows[start].cells)
+        if headed.dialect.is_strict and are_words and _are_sentences(headed):
+            return headed
     return _Sample(Dialect(mark, width, (), rows[start].line), rows[start:])
+
+
+def _are_sentences(sample: _Sample) -> bool:
+    """Whether all the rows are parted alike, and some column has words with spaces where the separator has none."""
+    is_regular = len(sample.body) > 1 and sample.agreement == 1 and not sample.is_spaced
+    return is_regular and any(column.is_prose for column in sample.columns)
 
 
 def _is_table(sample: _Sample, lines: list[str], is_sheet: bool, by_number: bool) -> bool:
@@ -149,8 +160,8 @@ def _is_table(sample: _Sample, lines: list[str], is_sheet: bool, by_number: bool
     if sample.is_spaced:
         return sample.agreement == 1 and (is_sheet or by_number) and (has_data or (by_number and rows >= 5))
     if mark == "\t" and not (has_prose or by_number):  # Tabs may part the words of a sentence, or a word and its tag.
-        return sample.dialect.width == 2 and has_data and sample.agreement > 0.9 and not _has_gaps(lines)
-    if is_sheet or by_number:
+        return has_data and (rows > 1 or sample.dialect.width == 2) and sample.agreement > 0.9 and not _has_gaps(lines)
+    if is_sheet or by_number or (sample.dialect.header and _are_sentences(sample)):
         return True
     if mark == "\t":
         is_whole = all(column.values for column in columns)  # and not indented

@@ -17,6 +17,7 @@ from fstlm.runtime.errors import FstlmError, error_at, quoted, some_of
 from fstlm.runtime.progress import note, warn
 from fstlm.runtime.signatures import OPENFST, begins_with
 from fstlm.text.corpus import Corpus
+from fstlm.text.layouts import layouts
 from fstlm.text.source import Text, TextLike, is_fst, read_lines
 from fstlm.training.text import TextOptions, Training, chosen_vocabulary, read_held_out, read_lists
 
@@ -49,7 +50,7 @@ class SentenceGrammar(NamedTuple):
             return SentenceGrammar(read_openfst_file(text.name), text.name, text.encoding)
         from fstlm.grammars.templates import compile_templates
 
-        if not (fst := compile_templates(read_lines(text))).num_states():
+        if not (fst := compile_templates(read_lines(_templates_in(text)))).num_states():
             raise error_at(
                 text.name, None, "holds no templates; give one a line, such as 'turn (on | off) [the] light'"
             )
@@ -83,6 +84,11 @@ class SentenceGrammar(NamedTuple):
         filled = {slot.token for slot in slots}
         if empty := [word for word in acceptor.words.words if re.match(r"\$[^\W\d]", word) and word not in filled]:
             note(f"nothing fills {some_of(empty)} yet; give --slot NAME=FILE here, or wherever the model is used")
+
+
+def _templates_in(text: Text) -> Text:
+    """Templates are full of bars and brackets, so they are taken from a field only on request."""
+    return text if text.field is None else Text(block for _, block in layouts(replace(text, layout="plain")))
 
 
 def warn_of_templates(training: Training, name: str) -> None:

@@ -73,6 +73,7 @@ def test_a_trainer_that_repeats_refuses_huge_counts():
     ("content", "field"),
     [
         ("yes\t1200\nno way\t3\n", 2),
+        ("yes\t1.200E+03\nno way\t3e0\n", 2),
         ("yes\t1,200\nno way\t3.0\n", 2),
         ('query,count\nyes,"1,200"\nno way,3\n', "count"),
         ("query;count\nyes;1 200\nno way;3\n", "count"),
@@ -94,6 +95,11 @@ def test_counts_are_read_as_people_write_them(tmp_path, content, field):
 def test_a_bad_count_is_named_with_its_line(count, cause):
     with pytest.raises(FstlmError, match=f":3: .*{cause}"):
         fstlm.train_ngram(Text(["text\tcount", "yes\t2", f"no\t{count}"], count_field="count"))
+
+
+def test_a_row_with_the_sum_brings_a_warning(caplog):
+    fstlm.train_ngram(Text(["yes\t2", "no\t3", "Total\t5"], count_field=2))
+    assert ":3: 'Total' is read as a sentence" in caplog.text
 
 
 def test_a_misspelled_count_field_is_refused():
