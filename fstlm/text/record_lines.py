@@ -78,6 +78,8 @@ def _form_of(text: Text, head: Block) -> Form | None:
         return None
     if form := json_form(head):
         return form
+    if head.data.lstrip().startswith(b"\\data\\"):  # An ARPA file in the wrong place has a message of its own.
+        return None
     if (not asked and text.layout not in (None, "plain", "tagged")) or _is_treebank(head, asked):
         return None
     form = table_form(head, text, asked)
