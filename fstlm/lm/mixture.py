@@ -203,7 +203,7 @@ def mix(models: Sequence[Model], dev: TextLike | None = None, weights: Sequence[
     even = Mixture.of(models, [1] * len(models) if weights is None else weights)
     if dev is None:
         return even
-    return fitted(models, Batch.join(read_corpus(dev, even.tokenization, even.vocabulary, grow=False).batches()))
+    return fitted(models, read_corpus(dev, even.tokenization, even.vocabulary, grow=False).joined())
 
 
 def _language_of(models: Sequence[Model]) -> str | None:
