@@ -11,9 +11,8 @@ from fstlm.automata.cascade import Cascade
 from fstlm.automata.grammar import Grammar
 from fstlm.combining.approximation import prune
 from fstlm.combining.candidates import Candidate, Trainer
-from fstlm.combining.held_out import LEAST_WEIGHT, perplexity_on
+from fstlm.combining.held_out import LEAST_WEIGHT, cautious_weights, perplexity_on
 from fstlm.combining.sources import Sources, labels_in
-from fstlm.estimate.interpolation import mixture_weights
 from fstlm.estimate.pruning import check_room
 from fstlm.estimate.smoothing import uniform
 from fstlm.lm.mixture import MAX_COMPONENTS, Mixture
@@ -32,6 +31,7 @@ _MOST_SOURCES = MAX_COMPONENTS - 6  # which leaves room for the components that 
 _LEAST_MODEL_WEIGHT = 1e-3  # A model that the user gave is dropped only if it does nothing.
 _UNSIZED_ORDER = 4  # of one automaton with no size, unless a source's is higher
 _MOSTLY_UNKNOWN = 0.5
+_FEW_TOKENS = 100  # of held-out text
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +50,8 @@ def adapted(given: Sequence[Text | Model], names: Sequence[str], options: AdaptO
     _check(given, names, options, dev)
     sources = Sources.read(given, names, options, dev)
     check_room(len(sources.vocabulary), options.max_ngrams)
+    if (tokens := len(sources.held_out.tokens)) < _FEW_TOKENS:
+        warn(f"the weights are rough, since they rest on only {tokens} tokens of held-out text")
     order = _order(sources, options)
     if options.order or options.arpa:
         sources = sources._replace(models={place: _no_longer(model, order) for place, model in sources.models.items()})
@@ -104,10 +106,10 @@ def _mixed(sources: Sources, order: int, with_classes: bool) -> tuple[Mixture, F
     models = [*(each.model for each in trained), *sources.models.values()]
     even = Mixture.of([flat, *models], [1] * (len(models) + 1))
     probabilities = even.component_probabilities(sources.held_out)[1:]
-    weights = mixture_weights(probabilities)
+    weights = cautious_weights(probabilities)
     kept = weights >= np.repeat([LEAST_WEIGHT, _LEAST_MODEL_WEIGHT], [len(trained), len(sources.models)])
     kept[np.argmax(weights[: len(trained) or None])] = True
-    weights = mixture_weights(probabilities[kept])
+    weights = cautious_weights(probabilities[kept])
     chosen: list[Candidate] = [each for each, stays in zip(trained, kept, strict=False) if stays]
     places = [place for place, stays in zip(sources.models, kept[len(trained) :], strict=True) if stays]
     labels = [*(each.name for each in chosen), *(f"source {place + 1}" for place in places)]
@@ -116,9 +118,10 @@ def _mixed(sources: Sources, order: int, with_classes: bool) -> tuple[Mixture, F
     earned = weights @ np.array([*map(trainer.credit, chosen), *np.eye(len(trainer.shares))[places]])
     chosen = trainer.completed(chosen) if sources.whole else chosen
     components = [*(each.model for each in chosen), *(sources.models[place] for place in places)]
-    if not chosen:
-        return Mixture.of([flat, *components], [1e-6, *weights]), earned
-    return Mixture.of(components, weights.tolist()), earned
+    mixture = Mixture.of(components, weights.tolist())
+    if mixture.vocabulary.words != sources.vocabulary.words:  # Only models are left, and they lack some words.
+        mixture = Mixture.of([flat, *components], [_LEAST_MODEL_WEIGHT, *weights])
+    return mixture, earned
 
 
 def _warn_if_foreign(sources: Sources, place: int, name: str) -> None:

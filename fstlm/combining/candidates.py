@@ -21,11 +21,10 @@ from fstlm.automata.cascade import Cascade
 from fstlm.automata.grammar import Grammar
 from fstlm.automata.lexicon import Lexicon
 from fstlm.combining.approximation import generated
-from fstlm.combining.held_out import SMALL_TOKENS
+from fstlm.combining.held_out import SMALL_TOKENS, cautious_weights
 from fstlm.combining.sources import Sources, labels_in, unigram_of
 from fstlm.estimate.clustering import cluster, membership_costs
 from fstlm.estimate.counting import Counts, Selector, frequent, frequent_for_length
-from fstlm.estimate.interpolation import mixture_weights
 from fstlm.estimate.smoothing import Smoother, continuation_counts, smooth
 from fstlm.estimate.source_counts import SourceCounts, count_sources
 from fstlm.estimate.tuning import tuned_kneser_ney
@@ -64,7 +63,7 @@ class Trainer:
             labels = labels_in(sources.vocabulary, model.vocabulary)
             self.corpora[place] = generated(model, _GENERATED_TOKENS).relabelled(labels, len(sources.vocabulary))
         self.unigrams = self._unigrams()
-        self.shares = mixture_weights(self.unigrams[:, sources.held_out.tokens])
+        self.shares = cautious_weights(self.unigrams[:, sources.held_out.tokens])
 
     def _unigrams(self) -> Floats:
         """A back-off model's own unigram is no frequency, and its generated text lacks rare words, so both count."""

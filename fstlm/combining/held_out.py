@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from fstlm.estimate.interpolation import mixture_weights
 from fstlm.lm.model import Model
+from fstlm.runtime.arrays import Floats
 from fstlm.text.batch import Batch
 from fstlm.text.corpus import Corpus
 
@@ -13,6 +15,7 @@ SMALL_TOKENS = 300_000  # Up to here a text is quick to train on, and its rare h
 RUN = 10  # sentences that are held out together
 
 _MOST_TOKENS = 30_000
+_PRIOR_TOKENS = 8
 
 
 def split_off(corpus: Corpus, share: float, run: int = RUN) -> tuple[Corpus, Batch]:
@@ -32,3 +35,10 @@ def split_off(corpus: Corpus, share: float, run: int = RUN) -> tuple[Corpus, Bat
 
 def perplexity_on(model: Model, text: Batch) -> float:
     return float(np.exp(model.costs(text).sum() / len(text.tokens)))
+
+
+def cautious_weights(probabilities: Floats) -> Floats:
+    """`mixture_weights`, as if each component alone had predicted a few more tokens. So a short text rules none out."""
+    components, tokens = probabilities.shape
+    counts = np.append(np.ones(tokens), np.full(components, _PRIOR_TOKENS / components))
+    return mixture_weights(np.hstack([probabilities, np.eye(components)]), counts)

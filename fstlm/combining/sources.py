@@ -14,9 +14,8 @@ from fstlm.automata.grammar import Grammar, NgramTable
 from fstlm.automata.slots import Slot
 from fstlm.automata.trie import NgramTrie
 from fstlm.combining.approximation import approximated
-from fstlm.combining.held_out import RUN, split_off
+from fstlm.combining.held_out import RUN, cautious_weights, split_off
 from fstlm.estimate.counting import count_ngrams
-from fstlm.estimate.interpolation import mixture_weights
 from fstlm.estimate.smoothing import SMOOTHERS, smooth
 from fstlm.lm.cascade_model import CascadeModel
 from fstlm.lm.model import Model
@@ -54,7 +53,7 @@ class Sources(NamedTuple):
         tokenization = options.tokenization()
         models = {place: _reading_as(model, tokenization, names[place]) for place, model in found.items()}
         unlimited = replace(options, vocab=None, vocab_size=None, vocab_min_count=None)
-        read = {place: _read(each, unlimited) for place, each in enumerate(given) if isinstance(each, Text)}
+        read = {place: Training.read(each, unlimited) for place, each in enumerate(given) if isinstance(each, Text)}
         vocabulary = Vocabulary()
         for model in models.values():
             vocabulary.add_exactly([word for word in model.vocabulary.words[FIRST_WORD:] if word not in vocabulary])
@@ -66,7 +65,7 @@ class Sources(NamedTuple):
             whole[first] = texts[first]
             texts[first], held_out = _held_out_from(texts[first], names[first])
         else:
-            held_out = _corpus_over(vocabulary, _read(dev, unlimited)).joined()
+            held_out = _corpus_over(vocabulary, Training.read(dev, unlimited)).joined()
         encoding = next((each.encoding for each in (*given, dev) if isinstance(each, Text)), None)
         slots, listed = read_lists(options, tokenization, encoding)
         sources = Sources(tokenization, vocabulary, slots, models, texts, whole, held_out)
@@ -90,7 +89,7 @@ class Sources(NamedTuple):
         for model in self.models.values():
             counts[labels_in(self.vocabulary, model.vocabulary)] += options.vocab_min_count or 1
         unigrams = self._replace(texts=self.texts | self.whole).unigrams()
-        likelihood = mixture_weights(self.unigrams()[:, self.held_out.tokens]) @ unigrams + 1e-30
+        likelihood = cautious_weights(self.unigrams()[:, self.held_out.tokens]) @ unigrams + 1e-30
         if listed:  # A listed word need be in no source, and coverage is judged by the domain.
             enough = counts >= (options.vocab_min_count or 0)
             listed = [word for word in listed if enough[self.vocabulary.label(word)] or not options.vocab_min_count]
@@ -127,13 +126,6 @@ def unigram_of(corpus: Corpus) -> Floats:
     return np.exp(-smooth(count_ngrams(corpus, 1), SMOOTHERS["kneser-ney"], quiet=True).cost)
 
 
-def _read(text: Text, options: TextOptions) -> Training:
-    training = Training.read(text, options)
-    if all(mark in training.vocabulary for mark in ("\\data\\", "\\1-grams:")):
-        raise error_at(text.name, None, "holds an ARPA model, but is read as text; name the model's own file")
-    return training
-
-
 def _corpus_over(vocabulary: Vocabulary, training: Training) -> Corpus:
     return training.corpus.relabelled(labels_in(vocabulary, training.vocabulary), len(vocabulary))
 
@@ -143,7 +135,7 @@ def _held_out_from(corpus: Corpus, name: str) -> tuple[Corpus, Batch]:
         cause = f"has under {_FEWEST_SENTENCES} sentences, too few to hold any out and weigh the sources on"
         raise error_at(name, None, f"{cause}; give --dev, or put a longer text of the domain first")
     rest, held = split_off(corpus, _HELD_OUT_SHARE, min(corpus.sentences // 50 + 1, RUN))
-    note(f"tuning on {held.size:,} sentences of {name}, which are then trained on too; --dev gives a text for that")
+    note(f"tuning on {held.size:,} of the sentences of {name}, then training on all; --dev gives a text to tune on")
     return rest, held
 
 

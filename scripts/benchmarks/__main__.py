@@ -10,8 +10,13 @@ from contextlib import chdir
 from pathlib import Path
 
 import fstlm
+from benchmarks import jobs
+from benchmarks.adapting import adapt
+from benchmarks.fields import fields
 from benchmarks.harness import Bench
-from benchmarks.jobs import JOBS
+from benchmarks.mixing import mix
+
+JOBS = jobs.JOBS | {job.__name__: job for job in (adapt, mix, fields)}
 
 parser = argparse.ArgumentParser("scripts/benchmark", description=__doc__)
 parser.add_argument("jobs", nargs="*", metavar="JOB", help=", ".join(JOBS))

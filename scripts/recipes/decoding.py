@@ -1,7 +1,7 @@
 """Word errors on the real recordings in `speech/`, beside FSTLM_CORPORA, for each family of models.
 
 The models are trained on the three texts of `domains/` joined, and kept in WORK. Each one's weight and word penalty
-are tuned on the dev recordings.
+are tuned on the dev recordings. The adapted model takes the texts one by one, and weighs them on the dev transcripts.
 """
 
 from __future__ import annotations
@@ -32,6 +32,7 @@ def _varigram() -> fstlm.Model:
 RECIPES: dict[str, Callable[[], fstlm.Model]] = {
     "4-gram": lambda: fstlm.train_ngram(TEXTS, fstlm.NgramOptions(order=4)),
     "train best": lambda: fstlm.train_best(TEXTS, dev=DEV),
+    "adapt": lambda: fstlm.adapt(TEXTS, dev=fstlm.Text(SPEECH / "dev.text", ids=True)),
     "x-gram": lambda: fstlm.train_xgram(TEXTS, dev=DEV),
     "4-gram with 300 classes": lambda: fstlm.train_ngram(TEXTS, fstlm.NgramOptions(order=4, classes=300), DEV),
     "bi-multigram": lambda: fstlm.train_bimultigram(TEXTS),
@@ -57,7 +58,9 @@ def paired(errors: np.ndarray, baseline: np.ndarray, lengths: np.ndarray) -> str
 def main() -> None:
     parser = argparse.ArgumentParser("scripts/decoding", description=__doc__)
     parser.add_argument("work", type=Path, metavar="WORK")
-    work = parser.parse_args().work
+    parser.add_argument("--only", action="append", choices=RECIPES, help="a row to print beside the 4-gram's")
+    arguments = parser.parse_args()
+    work, names = arguments.work, dict.fromkeys(["4-gram", *(arguments.only or RECIPES)])
     logging.getLogger("fstlm").setLevel(logging.ERROR)
     work.mkdir(parents=True, exist_ok=True)
     said, errors = {split: fstlm.read_references(SPEECH / f"{split}.text") for split in ("dev", "test")}, {}
@@ -68,13 +71,15 @@ def main() -> None:
             fstlm.save(RECIPES[name](), path)
         plain = fstlm.Decoder(model := fstlm.load(path), SPEECH / "tokens.txt", SPEECH / "lexicon.txt")
         tuned = plain.tuned(SPEECH / "dev.npz", said["dev"])
-        errors[name] = errors_of(tuned, said["test"])
-        rates = (f"{100 * each.sum() / lengths.sum():.2f}" for each in (errors_of(plain, said["test"]), errors[name]))
+        errors[name] = [errors_of(decoder, said["test"]) for decoder in (plain, tuned)]
+        rates = (f"{100 * each.sum() / lengths.sum():.2f}" for each in errors[name])
         weights = "{model_weight:g}, {word_penalty:g}".format(**tuned.options)
-        return [name, model.parameters, *rates, weights, paired(errors[name], errors["4-gram"], lengths)]
+        gaps = (paired(own, baseline, lengths) for own, baseline in zip(errors[name], errors["4-gram"], strict=True))
+        return [name, model.parameters, *rates, weights, *gaps]
 
-    header = ["Model", "Parameters", "No flag", "Tuned", "Weight, penalty", "Tuned, less the 4-gram's"]
-    print_table("Word errors in per cent", header, map(row, RECIPES))
+    header = ["Model", "Parameters", "No flag", "Tuned", "Weight, penalty"]
+    header += ["No flag, less the 4-gram's", "Tuned, less the 4-gram's"]
+    print_table("Word errors in per cent", header, map(row, names))
 
 
 if __name__ == "__main__":
