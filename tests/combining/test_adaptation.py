@@ -89,11 +89,10 @@ def test_an_upper_case_model_is_folded_and_a_models_reading_is_followed(travel):
     assert model.score_sentence("SHOW me") == model.score_sentence("show me") and "show" in model.vocabulary
 
 
-def test_threads_and_memory_change_no_byte(travel, tmp_path):
-    for name, settings in (("a", {"threads": 1}), ("b", {"threads": 3, "memory": "200M"})):
-        with fstlm.using(**settings):
-            fstlm.save(adapt([travel.train, OTHER]), tmp_path / name)
-    assert (tmp_path / "a").read_bytes() == (tmp_path / "b").read_bytes()
+def test_threads_and_memory_change_no_byte(cli, texts):
+    cli("adapt", "train.txt", "test.txt", "--threads", 1, "-o", "a")
+    cli("adapt", "train.txt", "test.txt", "--threads", 3, "--memory", "200M", "-o", "b")
+    assert Path("a").read_bytes() == Path("b").read_bytes()
 
 
 def test_slots_are_filled_in_one_automaton(travel):
