@@ -61,7 +61,7 @@ def _command(module: str, name: str, trains: bool) -> Command:
 def _rows(table: dict[str, tuple[str, str]], asked: list[str]) -> Iterator[Row]:
     for name, (module, summary) in table.items():
         wanted = name in asked or "_FSTLM_COMPLETE" in os.environ
-        yield name, summary, _command(module, name, table is _TRAINERS) if wanted else None
+        yield name, summary, _command(module, name, table is _TRAINERS or name == "adapt") if wanted else None
 
 
 def _program(words: list[str]) -> Callable[[], int | None]:

@@ -10,7 +10,6 @@ import fstlm
 from fstlm.cli.declare import Argument, Dev, OutputPath, Reading
 from fstlm.cli.train import produce
 from fstlm.formats.files import is_arpa_name
-from fstlm.runtime.settings import Settings
 
 SourcePaths = Annotated[
     list[Path], Argument(metavar="SOURCE", help="Texts, folders of texts, model files or ARPA files.")
@@ -18,12 +17,7 @@ SourcePaths = Annotated[
 
 
 def adapt(
-    sources: SourcePaths,
-    output: OutputPath,
-    options: fstlm.AdaptOptions,
-    reading: Reading,
-    settings: Settings,
-    dev: Dev = None,
+    sources: SourcePaths, output: OutputPath, options: fstlm.AdaptOptions, reading: Reading, dev: Dev = None
 ) -> None:
     """The domain is that of --dev, or else of the first text, from which some is held out.
 
@@ -31,5 +25,4 @@ def adapt(
     """
     options = replace(options, arpa=options.arpa or is_arpa_name(output))
     texts = [reading.text([path]) for path in sources]
-    with fstlm.using(**vars(settings)):
-        produce(output, lambda: fstlm.adapt(texts, options, reading.optional(dev)), word_ngram=not options.slots)
+    produce(output, lambda: fstlm.adapt(texts, options, reading.optional(dev)), word_ngram=not options.slots)

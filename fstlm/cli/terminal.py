@@ -52,8 +52,14 @@ class _Bars:
 
 
 class _Notes(logging.Handler):
+    """Does not say a thing twice running, as it would when several models read one text."""
+
+    _last = ""
+
     def emit(self, record: logging.LogRecord) -> None:
-        say(("warning: " if record.levelno > logging.INFO else "") + record.getMessage())
+        if (message := ("warning: " if record.levelno > logging.INFO else "") + record.getMessage()) != self._last:
+            say(message)
+        self._last = message
 
 
 def say(message: str) -> None:

@@ -20,6 +20,7 @@ from fstlm.estimate.smoothing import SMOOTHERS, smooth
 from fstlm.lm.cascade_model import CascadeModel
 from fstlm.lm.midway import midway_automaton
 from fstlm.lm.model import Model
+from fstlm.lm.union import has_union, union_of
 from fstlm.runtime.arguments import checked
 from fstlm.runtime.arrays import Floats, Ints
 from fstlm.runtime.errors import FstlmError
@@ -95,7 +96,7 @@ def _teacher(model: Model, size: int, order: int) -> NgramTable:
 def prune(model: Model, max_ngrams: int | None = None, max_order: int | None = None) -> Model:
     """The word n-gram model closest to any model, with at most `max_ngrams` n-grams and none over `max_order`.
 
-    For a model that is not a word n-gram, the defaults are its own number of parameters, and order 6.
+    Unless it is a word n-gram or a mixture of them, the defaults are its own number of parameters, and order 6.
     """
     limits = {
         name: value for name, value in (("max_ngrams", max_ngrams), ("max_order", max_order)) if value is not None
@@ -112,6 +113,8 @@ def prune(model: Model, max_ngrams: int | None = None, max_order: int | None = N
         if not limits:
             raise FstlmError("give --max-ngrams, --max-order or both")
         teacher = model.machine().cascade.grammar.table()
+    elif has_union(model):
+        teacher = union_of(model).machine().cascade.grammar.table()
     else:
         max_ngrams = max_ngrams or max(model.parameters, 2 * len(model.vocabulary))
         teacher = _teacher(model, max_ngrams, max_order or ORDERS[model.tokenization.unit])
@@ -128,6 +131,7 @@ def approximated(model: Model, max_ngrams: int | None = None, max_order: int | N
 
 def first_pass(model: Model, order: int) -> Grammar:
     """A quick word n-gram with the model's vocabulary and any slots spelled out, for a recogniser's first pass."""
+    model = union_of(model) if has_union(model) else model
     if model.is_word_ngram:
         return Grammar.of(pruning.prune(model.machine().cascade.grammar.table(), None, order))
     counts = count_ngrams(generated(model, min(50 * model.parameters, 3_000_000)), order)
