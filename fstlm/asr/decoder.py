@@ -6,10 +6,11 @@ import copy
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import fields, replace
-from typing import Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from fstlm.asr.guessing import pronouncer_of
 from fstlm.asr.recognition import Paths, Recognition, timed_words
 from fstlm.asr.tuning import fewest_errors
 from fstlm.automata.slot_sources import SlotSources
@@ -30,6 +31,9 @@ from fstlm.runtime.progress import note, warn
 from fstlm.text.lists import checked_phrases, read_weighted_phrases
 from fstlm.text.source import Files, Text
 
+if TYPE_CHECKING:
+    from fstlm.lm.pronouncer import Pronouncer
+
 Hotwords: TypeAlias = PathLike | Mapping[str, float] | Iterable[str]
 
 _NUMBERS = 1 << 20  # of posteriors, that are converted at a time
@@ -49,6 +53,7 @@ class Decoder:
     """A CTC beam search over posteriors ∘ spellings ∘ model. Threads may share it.
 
     `tokens` names the posteriors' columns: a file, a list or a mapping. With no `lexicon` they must spell words.
+    `g2p`, a model from `train_g2p` or its path, pronounces the words that the lexicon lacks.
     `options` are `model_weight`, `word_penalty`, `unknown_penalty`, `boost`, `beam`, `max_active` and `frame_seconds`.
 
     Each way to decode takes these, for that call alone:
@@ -66,6 +71,7 @@ class Decoder:
         *,
         blank: str | int | None = None,
         encoding: str | None = None,
+        g2p: Pronouncer | PathLike | None = None,
         **options: Any,
     ) -> None:
         check_type("model", model, Model)
@@ -73,14 +79,15 @@ class Decoder:
             raise FstlmError(f"Decoder has no option {min(unknown)}; it has {', '.join(vars(BeamOptions()))}")
         if model.tokenization.tagged == "tags":
             raise FstlmError("decoding needs a model of words or of characters, not of tags")
-        if model.tokenization.unit == "char" and lexicon is not None:
-            raise FstlmError("a model of characters reads what the tokens spell; leave out --lexicon")
+        has_phones = lexicon is not None or g2p is not None
+        if model.tokenization.unit == "char" and has_phones:
+            raise FstlmError("a model of characters reads what the tokens spell; leave out --lexicon and --g2p")
         if not model.is_normalised:
             note(f"a {model.kind} model decodes through its exported machine, which sums over all parses")
-        if lexicon is not None:
+        if has_phones:
             options.setdefault("beam", LEXICON_BEAM)
         self._options, self._encoding = BeamOptions(**options), encoding
-        self._shared = Fitting(model, Tokens.read(tokens, blank, encoding), lexicon, encoding)
+        self._shared = Fitting(model, Tokens.read(tokens, blank, encoding), lexicon, pronouncer_of(g2p), encoding)
 
     def __repr__(self) -> str:
         return f"<fstlm decoder of {self._shared.model!r}>"

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from fstlm.asr.graph_folder import GRAPH, check_folder, write_graph
 from fstlm.asr.graph_stages import over_letters, over_tokens, trimmed
 from fstlm.asr.graph_topology import over_frames
+from fstlm.asr.guessing import pronouncer_of
 from fstlm.automata.transducer import Transducer
 from fstlm.combining.static import static_model
 from fstlm.ctc.alphabet import Characters, Phones
-from fstlm.ctc.pronunciations import Pronunciations
+from fstlm.ctc.guesses import lack_in, phones_of
 from fstlm.ctc.spellings import Entries
 from fstlm.ctc.tokens import Tokens
 from fstlm.formats.kaldi import decoder_grammar
@@ -37,18 +39,21 @@ def build_graph(
     folder: PathLike,
     encoding: str | None = None,
     blank: str | int | None = None,
+    g2p: Any = None,
 ) -> None:
     """Writes TLG.fst, words.txt, tokens.txt and graph.json. The graph reads 1 + a column, and writes words.
 
     `tokens` lists the acoustic model's outputs. With no `lexicon`, they are characters or pieces that spell the
-    words. `blank` is a token or a column, and is otherwise found by its name.
+    words. `blank` is a token or a column, and is otherwise found by its name. `g2p` pronounces what the lexicon lacks.
     """
     with protecting([lexicon, tokens]), side_files("graph"):
+        pronouncer = pronouncer_of(g2p)
         make_folder(folder)
         listed = Tokens.read(tokens, blank, encoding)
         check_folder(folder, listed)
-        alphabet = _alphabet(model, lexicon, listed, encoding)
-        entries = _entries(model, alphabet, lexicon, tokens)
+        has_phones = lexicon is not None or pronouncer is not None
+        alphabet = phones_of(lexicon, pronouncer, listed, encoding) if has_phones else _characters(model, listed)
+        entries = _entries(model, alphabet, lexicon, pronouncer, tokens)
         note(listed.describe())
         if listed.blank:
             warn(f"the blank is column {listed.blank}, but sherpa-onnx takes column 0; 'fstlm decode' takes any")
@@ -64,25 +69,27 @@ def build_graph(
     note(f"wrote {Path(folder, GRAPH)}: {graph.states:,} states, from a grammar of {grammar.arcs:,} arcs")
 
 
-def _alphabet(model: Model, lexicon: PathLike | None, tokens: Tokens, encoding: str | None) -> Characters | Phones:
-    if lexicon is not None:
-        return Phones(tokens, Pronunciations.read(lexicon, tokens, encoding))
+def _characters(model: Model, tokens: Tokens) -> Characters:
     alphabet = Characters(tokens, model.spoken_words())
     if model.tokenization.unit == "char" and alphabet.needs_gap:
         raise FstlmError("a graph writes words, but this is a model of characters; use 'fstlm decode MODEL' with it")
     return alphabet
 
 
-def _entries(model: Model, alphabet: Characters | Phones, lexicon: PathLike | None, tokens: PathLike) -> Entries:
+def _entries(
+    model: Model, alphabet: Characters | Phones, lexicon: PathLike | None, g2p: Any, tokens: PathLike
+) -> Entries:
     """The spellings of the model's words, which are given by their labels."""
     words = model.spoken_words()
     entries = alphabet.entries(words)
     if not len(entries.word):
-        if lexicon is None:
+        if isinstance(alphabet, Characters):
             raise error_at(tokens, None, "spells none of the model's words; if the tokens are phones, give --lexicon")
-        raise error_at(lexicon, None, f"pronounces none of the model's words, such as {some_of(words, 3)}")
+        raise error_at(
+            lexicon or "the --g2p model", None, f"pronounces none of the model's words, such as {some_of(words, 3)}"
+        )
     if missing := [words[index] for index in np.flatnonzero(np.bincount(entries.word, minlength=len(words)) == 0)]:
-        lack = "have letters that no token writes" if lexicon is None else f"are not in {lexicon}"
+        lack = "have letters that no token writes" if isinstance(alphabet, Characters) else lack_in(lexicon, g2p)
         warn(f"{len(missing)} word(s) {lack}, so cannot be recognised: {some_of(missing)}")
     return entries._replace(word=model.vocabulary.labels(words)[entries.word])
 

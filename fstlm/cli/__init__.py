@@ -15,31 +15,43 @@ if TYPE_CHECKING:
     from fstlm.cli.declare import Command
     from fstlm.cli.parser import Row
 
-# Each command's module and summary. Its function has its name, and a docstring with any further help.
-_COMMANDS = {
-    "demo": ("demo", "Train on generated travel queries, and decode simulated posteriors."),
-    "normalize": ("normalize", "Turn prose into sentences of spoken words, as --normalize does."),
-    "perplexity": ("apply", "Measure how well a model predicts a text."),
-    "score": ("scoring", "Print the log10 probability of each line, or of each word."),
-    "next": ("scoring", "Print the likeliest next words after each line."),
-    "segment": ("apply", "Split each line into its most likely phrases."),
-    "tag": ("tag", "Tag plain text or CoNLL-U with a varigram."),
-    "sample": ("apply", "Generate sentences from a model."),
-    "compare": ("apply", "Set models side by side on a text."),
-    "adapt": ("adapt", "Make a model for a domain from texts and models, weighed on text of that domain."),
-    "mix": ("train", "Interpolate models word by word."),
-    "prune": ("train", "Make the word n-gram model of a given size that is closest to any model or mixture."),
-    "slots": ("train", "Save a model with its slots filled anew by --slot, with no retraining."),
-    "info": ("inspect", "Show a model's kind, size and training options."),
-    "dictionary": ("inspect", "List a model's phrases with their probabilities, the most likely first."),
-    "classes": ("inspect", "List the members of each class, the most likely first."),
-    "export": ("inspect", "Write a model for other toolkits."),
-    "draw": ("inspect", "Draw a small model's grammar. With no output file, print it for Graphviz."),
-    "graph": ("speech", "Build a CTC decoding graph."),
-    "decode": ("decode", "Turn a CTC model's posteriors into words."),
-    "rescore": ("speech", "Pick the best sentences of HTK lattices, Kaldi text lattices or n-best lists."),
-    "transcribe": ("speech", "Recognise English speech with PocketSphinx, and rescore it with the model."),
+# Under each task, its commands' modules and summaries. A function has its command's name, and any further help as
+# its docstring.
+_TASKS = {
+    "Make a model": {
+        "demo": ("demo", "Train on generated queries, and decode simulated posteriors."),
+        "adapt": ("adapt", "Make a model for a domain from texts and models."),
+        "mix": ("train", "Interpolate models word by word."),
+        "prune": ("train", "Make the closest word n-gram model of a given size."),
+        "slots": ("train", "Fill a model's slots anew, with no retraining."),
+    },
+    "Recognise speech": {
+        "decode": ("decode", "Turn a CTC model's posteriors into words."),
+        "rescore": ("speech", "Pick the best sentences of lattices or n-best lists."),
+        "transcribe": ("speech", "Recognise English audio, with PocketSphinx."),
+    },
+    "Work on text": {
+        "score": ("scoring", "Print the log10 probability of each line, or of each word."),
+        "next": ("scoring", "Print the likeliest next words after each line."),
+        "segment": ("apply", "Split each line into its most likely phrases."),
+        "tag": ("tag", "Tag plain text or CoNLL-U with a varigram."),
+        "sample": ("apply", "Generate sentences from a model."),
+        "normalize": ("normalize", "Turn prose into sentences of spoken words."),
+    },
+    "Look at a model": {
+        "perplexity": ("apply", "Measure how well a model predicts a text."),
+        "compare": ("apply", "Set models side by side on a text."),
+        "info": ("inspect", "Show a model's kind, size and training options."),
+        "dictionary": ("inspect", "List a model's phrases, the most likely first."),
+        "classes": ("inspect", "List the members of each class, the most likely first."),
+        "draw": ("inspect", "Draw a small model's grammar, or print it for Graphviz."),
+    },
+    "Write for other toolkits": {
+        "export": ("inspect", "Write an ARPA file, G.fst, an OpenFst file or a Vosk model."),
+        "graph": ("speech", "Build a static CTC graph, for Kaldi or sherpa-onnx."),
+    },
 }
+_COMMANDS = {name: row for commands in _TASKS.values() for name, row in commands.items()}
 _TRAINERS = {
     "best": ("train", "The most accurate model: trains several, and mixes those that help."),
     "ngram": ("train", "An n-gram model; modified Kneser-Ney by default."),
@@ -73,7 +85,7 @@ def _program(words: list[str]) -> Callable[[], int | None]:
     from fstlm.cli.parser import application
 
     names = [word for word in words if not word.startswith("-")]
-    app = application(_rows(_COMMANDS, names[:1]), _rows(_TRAINERS, names[1:2]))
+    app = application(_rows(_COMMANDS, names[:1]), _rows(_TRAINERS, names[1:2]), _TASKS)
     return partial(app, prog_name="fstlm", standalone_mode=False)
 
 

@@ -10,7 +10,7 @@ from typing import Annotated, Any, BinaryIO
 
 import fstlm
 from fstlm.cli.declare import WRITTEN, Argument, AsJson, Loading, Option
-from fstlm.cli.transcripts import Blank, References, Tune, printed, report, said_in, summed_up
+from fstlm.cli.transcripts import Blank, G2p, References, Tune, printed, report, said_in, summed_up
 from fstlm.ctc.graphs import BeamOptions
 from fstlm.formats.htk_lattices import htk_text
 from fstlm.runtime.options import Options, flag_of, option
@@ -46,6 +46,7 @@ def decode(
     loading: Loading,
     tokens: Annotated[Path | None, Option(help="The acoustic model's outputs: vocab.json, tokens.txt...")] = None,
     lexicon: Annotated[Path | None, Option(help="Lines of a word and its tokens, if those are phones.")] = None,
+    g2p: G2p = None,
     blank: Blank = None,
     hotwords: Annotated[Path | None, Option(help="Words or phrases to favour, one a line.")] = None,
     n_best: Annotated[
@@ -60,13 +61,8 @@ def decode(
     given = {name: value for name, value in vars(searching).items() if value is not None}
     said = said_in(reference, loading)
     if model.is_dir() or begins_with(model, OPENFST):
-        others: dict[str, Any] = {
-            "tokens": tokens,
-            "lexicon": lexicon,
-            "blank": blank,
-            "hotwords": hotwords,
-            "slot": loading.slots,
-        }
+        others: dict[str, Any] = {"tokens": tokens, "lexicon": lexicon, "g2p": g2p, "blank": blank}
+        others |= {"hotwords": hotwords, "slot": loading.slots}
         others |= {"n_best": n_best, "lattices": lattices, "tune": tune or None} | given
         kept = {item.name for item in fields(fstlm.DecodeOptions)}
         for name in (name for name, value in others.items() if value is not None and name not in kept):
@@ -81,7 +77,7 @@ def decode(
         raise fstlm.FstlmError("--tune needs --reference")
     with nullcontext() if lattices is None else compressed_output(lattices) as file:
         loaded = loading.load(model)
-        decoder = fstlm.Decoder(loaded, tokens, lexicon, blank=blank, encoding=loading.encoding, **given)
+        decoder = fstlm.Decoder(loaded, tokens, lexicon, g2p=g2p, blank=blank, encoding=loading.encoding, **given)
         if tune and said is not None:
             decoder = decoder.tuned(posteriors, said, hotwords=hotwords)
             note("chose --model-weight {model_weight:g} --word-penalty {word_penalty:g}".format(**decoder.options))

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, get_args, get_origin
 
 import typer
-from typer.core import TyperCommand
+from typer.core import TyperCommand, TyperGroup
 
 import fstlm
 
@@ -18,17 +18,36 @@ if TYPE_CHECKING:
 Row = tuple[str, str, "Command | None"]  # a name, a summary, and the command if it is asked for
 
 
-def application(commands: Iterable[Row], trainers: Iterable[Row]) -> typer.Typer:
-    about = "Learn variable-length language models, and compile them to finite-state transducers."
-    app = _group(about, commands, completion=True)
+def application(commands: Iterable[Row], trainers: Iterable[Row], tasks: Mapping[str, Iterable[str]]) -> typer.Typer:
+    """`tasks` has the commands' names under headings. `train` goes under the first."""
+    about = "Learn variable-length language models, and put them to use. 'fstlm COMMAND --help' says more."
+    app = _group(about, commands, tasks, completion=True)
     app.callback()(_options)
-    app.add_typer(_group("Train a model on text. Start with 'train best'.", trainers, completion=False), name="train")
+    about = "Train a model. Start with 'train best'."
+    app.add_typer(_group(about, trainers, {"Kinds of model": ()}, completion=False), name="train")
     return app
 
 
-def _group(help: str, rows: Iterable[Row], completion: bool) -> typer.Typer:
+def _listing(tasks: Mapping[str, Iterable[str]]) -> type[TyperGroup]:
+    """A group whose help lists its commands under headings, with whole summaries. The others go under the first."""
+
+    class Listing(TyperGroup):
+        def format_commands(self, ctx: Any, formatter: Any) -> None:
+            others = [name for name in self.commands if not any(name in names for names in tasks.values())]
+            width = max(map(len, self.commands))
+            for heading, names in tasks.items():
+                with formatter.section(heading):
+                    helps = ((name, self.commands[name].help or "") for name in (*others, *names))
+                    formatter.write_dl([(name.ljust(width), help.split("\n")[0]) for name, help in helps])
+                others = []
+
+    return Listing
+
+
+def _group(help: str, rows: Iterable[Row], tasks: Mapping[str, Iterable[str]], completion: bool) -> typer.Typer:
     """Plain help: it starts faster than Rich's, and reads no brackets as markup."""
     app = typer.Typer(
+        cls=_listing(tasks),
         help=help,
         rich_markup_mode=None,
         pretty_exceptions_enable=False,

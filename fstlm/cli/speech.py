@@ -9,7 +9,7 @@ import typer
 
 import fstlm
 from fstlm.cli.declare import AsJson, Loading, ModelPath
-from fstlm.cli.transcripts import Blank, References, Said, Tune, report, said_in
+from fstlm.cli.transcripts import Blank, G2p, References, Said, Tune, report, said_in
 from fstlm.formats.wordgraph import Unreadable, WordGraph
 from fstlm.runtime.progress import note
 
@@ -29,9 +29,10 @@ def graph(
     lexicon: Annotated[
         Path | None, typer.Option(help="Lines of a word and its tokens. [default: the tokens spell the words]")
     ] = None,
+    g2p: G2p = None,
     blank: Blank = None,
 ) -> None:
-    fstlm.build_graph(loading.load(model), lexicon, tokens, output, loading.encoding, blank)
+    fstlm.build_graph(loading.load(model), lexicon, tokens, output, loading.encoding, blank, g2p)
 
 
 def rescore(

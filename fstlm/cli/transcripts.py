@@ -21,6 +21,7 @@ References = Annotated[
 ]
 Tune = Annotated[bool, Option("--tune", help="First choose the weight and penalty on the references.")]
 Blank = Annotated[str | None, Option(metavar="TOKEN", help="The blank's name or column. [default: detected]")]
+G2p = Annotated[Path | None, Option("--g2p", metavar="MODEL", help="Guess missing pronunciations with this model.")]
 Said = Mapping[str, Sequence[str]]
 
 

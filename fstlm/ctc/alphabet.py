@@ -3,23 +3,22 @@
 from __future__ import annotations
 
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from fstlm.ctc.pronunciations import Pronunciations
 from fstlm.ctc.spellings import GAP, SILENCE, Entries
 from fstlm.ctc.tokens import Tokens
-from fstlm.runtime.arrays import offsets_of, owners_of, sum_by
+from fstlm.runtime.arrays import Floats, Ints, offsets_of, owners_of, sum_by
 from fstlm.text.batch import Batch
 from fstlm.text.spelling import normal_form
 from fstlm.text.vocabulary import FIRST_WORD
 
 
 class Phones:
-    """With a lexicon, each token is a letter."""
+    """With a lexicon, each token is a letter. `lexicon` answers as `Pronunciations.of` does."""
 
-    def __init__(self, tokens: Tokens, lexicon: Pronunciations) -> None:
+    def __init__(self, tokens: Tokens, lexicon: Callable[[Sequence[str]], tuple[Ints, Batch, Floats]]) -> None:
         self._lexicon, self.size, self.blank = lexicon, FIRST_WORD + len(tokens.names), tokens.blank
         self._letter = np.arange(FIRST_WORD, self.size, dtype=np.int32)
         self._letter[list(tokens.silences)], self._letter[list(tokens.boundaries)] = SILENCE, GAP
@@ -29,7 +28,7 @@ class Phones:
 
     def entries(self, words: Sequence[str]) -> Entries:
         """Of the words that have a pronunciation."""
-        word, columns, cost = self._lexicon.of(words)
+        word, columns, cost = self._lexicon(words)
         return Entries(word, columns.relabelled(self._letter), cost)
 
 

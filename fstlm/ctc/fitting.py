@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from fstlm.ctc.alphabet import Characters, Phones
+from fstlm.ctc.alphabet import Characters
 from fstlm.ctc.graphs import Planner
+from fstlm.ctc.guesses import lack_in, phones_of
 from fstlm.ctc.posteriors import log_posteriors
-from fstlm.ctc.pronunciations import Pronunciations
 from fstlm.ctc.tokens import Tokens
 from fstlm.lm.model import Model
 from fstlm.runtime.arrays import Floats
 from fstlm.runtime.errors import FstlmError, error_at, some_of
 from fstlm.runtime.progress import note, warn
+
+if TYPE_CHECKING:
+    from fstlm.lm.pronouncer import Pronouncer
 
 TELLING_FRAMES = 1500  # from which the tokens are checked
 
@@ -22,8 +24,10 @@ TELLING_FRAMES = 1500  # from which the tokens are checked
 class Fitting:
     """A model's words as an acoustic model writes them. Which column is what is settled by the first posteriors."""
 
-    def __init__(self, model: Model, tokens: Tokens, lexicon: Any, encoding: str | None) -> None:
-        self.model, self.tokens, self._lexicon, self._encoding = model, tokens, lexicon, encoding
+    def __init__(
+        self, model: Model, tokens: Tokens, lexicon: Any, g2p: Pronouncer | None, encoding: str | None
+    ) -> None:
+        self.model, self.tokens, self._lexicon, self._g2p, self._encoding = model, tokens, lexicon, g2p, encoding
         self.is_fitted, self._lock = False, threading.RLock()
         self._planner: Planner | None = None
 
@@ -48,14 +52,15 @@ class Fitting:
 
     def _planner_for(self, tokens: Tokens) -> Planner:
         model, lexicon = self.model, self._lexicon
-        if lexicon is None:
+        if lexicon is None and self._g2p is None:
             planner = Planner(model, Characters(tokens, model.spoken_words(), model.tokenization.unit == "char"))
             lack, cure = "have letters that no token writes", "if the tokens are phones, give --lexicon"
         else:
-            planner = Planner(model, Phones(tokens, Pronunciations.read(lexicon, tokens, self._encoding)))
-            lack, cure = f"are not in {'the lexicon' if isinstance(lexicon, Mapping) else lexicon}", "is it theirs?"
+            planner = Planner(model, phones_of(lexicon, self._g2p, tokens, self._encoding))
+            lack, cure = lack_in(lexicon, self._g2p), "is it theirs?"
         if missing := planner.unwritable:
             if len(missing) == len(model.spoken_words()):
                 raise FstlmError(f"all the model's words {lack}, such as {some_of(missing, 3)}; {cure}")
-            warn(f"{len(missing):,} word(s) {lack}, so cannot be recognised: {some_of(missing)}")
+            advice = "; --g2p would guess them" * (lexicon is not None and self._g2p is None)
+            warn(f"{len(missing):,} word(s) {lack}, so cannot be recognised: {some_of(missing)}{advice}")
         return planner

@@ -113,7 +113,9 @@ class Planner:
             if index[word] >= len(self.words) or gains[index[word]]
         ]:
             cause = (
-                "are not in the lexicon" if isinstance(self.alphabet, Phones) else "have letters that no token writes"
+                "are not in the lexicon, or guessed by --g2p"
+                if isinstance(self.alphabet, Phones)
+                else "have letters that no token writes"
             )
             warn(f"{len(missing)} hotword(s) or slot word(s) {cause}, so cannot be recognised: {some_of(missing)}")
         entries = entries._replace(word=np.array([index[word] for word in added], int)[entries.word])

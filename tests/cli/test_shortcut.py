@@ -35,7 +35,7 @@ def test_a_line_that_is_read_without_typer_means_what_it_does_to_typer(name, pie
     recording = command(function, trains=False)._replace(call=lambda **values: calls.append(values))
     if call := plain_call(recording, words):
         call()
-        typer.main.get_command(application([(name, "", recording)], [])).main([name, *words], standalone_mode=False)
+        typer.main.get_command(application([(name, "", recording)], [], {})).main([name, *words], standalone_mode=False)
         assert calls[0] == calls[1]
 
 
