@@ -85,9 +85,8 @@ def _entries(
     if not len(entries.word):
         if isinstance(alphabet, Characters):
             raise error_at(tokens, None, "spells none of the model's words; if the tokens are phones, give --lexicon")
-        raise error_at(
-            lexicon or "the --g2p model", None, f"pronounces none of the model's words, such as {some_of(words, 3)}"
-        )
+        cause = f"pronounces none of the model's words, such as {some_of(words, 3)}"
+        raise error_at(lexicon or "the --g2p model", None, cause)
     if missing := [words[index] for index in np.flatnonzero(np.bincount(entries.word, minlength=len(words)) == 0)]:
         lack = "have letters that no token writes" if isinstance(alphabet, Characters) else lack_in(lexicon, g2p)
         warn(f"{len(missing)} word(s) {lack}, so cannot be recognised: {some_of(missing)}")

@@ -23,5 +23,5 @@ def pronouncer_of(g2p: Pronouncer | PathLike | None) -> Pronouncer | None:
         raise FstlmError(f"g2p is a model from train_g2p, or its path, not {type(g2p).__name__}")
     model = g2p if isinstance(g2p, Pronouncer) else load(g2p)
     if not isinstance(model, Pronouncer):
-        raise error_at(str(g2p), None, f"is a {model.kind} model, but --g2p takes one from 'fstlm train g2p'")
+        raise error_at(str(g2p), None, "is a language model, but --g2p takes a model from 'fstlm train g2p'")
     return model

@@ -107,16 +107,10 @@ class Planner:
         gains, spelled = np.zeros(len(words)), Batch.of([[index[word] for word in phrase] for phrase in phrases])
         np.maximum.at(gains, spelled.tokens, np.repeat(boosts, spelled.lengths))
         entries = self.alphabet.entries(added)
-        if missing := [
-            word
-            for word in np.delete(np.array(added, object), entries.word)
-            if index[word] >= len(self.words) or gains[index[word]]
-        ]:
-            cause = (
-                "are not in the lexicon, or guessed by --g2p"
-                if isinstance(self.alphabet, Phones)
-                else "have letters that no token writes"
-            )
+        unspelled = np.delete(np.array(added, object), entries.word)
+        if missing := [word for word in unspelled if index[word] >= len(self.words) or gains[index[word]]]:
+            has_phones = isinstance(self.alphabet, Phones)
+            cause = "are not in the lexicon" if has_phones else "have letters that no token writes"
             warn(f"{len(missing)} hotword(s) or slot word(s) {cause}, so cannot be recognised: {some_of(missing)}")
         entries = entries._replace(word=np.array([index[word] for word in added], int)[entries.word])
         ahead = (weight * ahead + options.word_penalty - gains)[entries.word]

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 import fstlm
+from fstlm.cli import _COMMANDS
 from fstlm.formats import modelfile
 
 
@@ -129,3 +130,10 @@ def test_a_slip_in_the_arguments_is_explained_and_loses_nothing(cli, trained, co
     before = {path: path.read_bytes() for path in Path().iterdir()}
     assert cause in cli(*command.split(), code=1).err
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_help_lists_every_command_once_under_a_task_with_its_whole_summary(cli):
+    out = cli("--help").out
+    assert "..." not in out.partition("\n")[2] and "Recognise speech:\n  decode " in out
+    listed = re.findall(r"(?m)^  (\w+)  ", out)
+    assert sorted(listed) == sorted([*_COMMANDS, "train"])
