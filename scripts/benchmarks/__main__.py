@@ -16,7 +16,7 @@ from benchmarks.fields import fields
 from benchmarks.harness import Bench
 from benchmarks.mixing import mix
 
-JOBS = jobs.JOBS | {job.__name__: job for job in (adapt, mix, fields)}
+JOBS = jobs.JOBS | {job.__name__: job for job in (adapt, mix, fields, withheld)}
 
 parser = argparse.ArgumentParser("scripts/benchmark", description=__doc__)
 parser.add_argument("jobs", nargs="*", metavar="JOB", help=", ".join(JOBS))
