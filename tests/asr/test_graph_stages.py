@@ -3,6 +3,7 @@
 import math
 import re
 from itertools import groupby, product
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -106,13 +107,15 @@ def test_a_word_stands_only_where_sherpa_onnx_sees_a_token_start(tokens, spellin
         assert source != target or 0 not in before[source]
 
 
-def test_with_very_many_tokens_a_repeat_may_go_without_a_blank(monkeypatch):
-    spellings, frames = [(1, "a", 0.0), (2, "b", 0.0)], [0, 0, 2, 1]
-    assert set(by_openfst(frames, built(spellings, ["a", "b"]))) == {(1, 2)}
-    monkeypatch.setattr(graph_topology, "_MOST_PAIRED_TOKENS", 1)
-    monkeypatch.setattr(graph_topology, "_FEW_ARCS", 0)
-    expected = {words: grammar_cost(words) for words in [(1, 2), (1, 1, 2)]}
-    assert by_openfst(frames, built(spellings, ["a", "b"])) == pytest.approx(expected)
+@pytest.mark.parametrize("few_arcs", [0, 2])
+@pytest.mark.parametrize("tokens", ALPHABETS, ids="/".join)
+@given(SPELLINGS, st.data())
+def test_copies_that_share_their_arcs_read_as_enumeration_does(tokens, few_arcs, spellings, data):
+    with mock.patch.multiple(graph_topology, _MOST_PAIRED_TOKENS=0, _FEW_ARCS=few_arcs, _RUN=5):
+        graph = built(spellings, tokens)
+    for _ in range(3):
+        frames = data.draw(st.lists(st.integers(0, len(tokens)), max_size=3 if len(tokens) > 4 else 4))
+        assert by_openfst(frames, graph) == pytest.approx(enumerated(frames, spellings, tokens))
 
 
 def test_the_graph_does_not_depend_on_how_many_states_are_laid_out_at_once(monkeypatch):
