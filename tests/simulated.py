@@ -1,0 +1,17 @@
+"""Simulated CTC posteriors, with the blank in column 0."""
+
+import numpy as np
+
+
+def frames_of(columns, random):
+    """Each token lasts one to three frames. A blank follows it at random, and always where the token repeats."""
+    frames = [0] * random.integers(2)
+    for column in columns:
+        frames += [0] * (frames[-1:] == [column]) + [column] * random.integers(1, 4) + [0] * random.integers(2)
+    return frames
+
+
+def log_posteriors(frames, width, random, margin=14.0):
+    """Each frame's column wins by about `margin` nats."""
+    logits = random.normal(0, 0.5, (len(frames), width)) + margin * np.eye(width)[frames]
+    return (logits - np.logaddexp.reduce(logits, axis=1, keepdims=True)).astype(np.float32)
