@@ -30,14 +30,20 @@ _FILLER = re.compile(
 _WEIGHTS, _PENALTIES = np.geomspace(0.1, 50, 55), np.array([0, 0.5, 1, 1.5, 2, 3, 4])
 
 
+def weight_option(default: float) -> float:
+    return option(default, "The weight of the model's log probability beside the acoustic score.", 1e-3, 1e4)
+
+
+def penalty_option(default: float) -> float:
+    return option(default, "The cost of each word, in nats of acoustic score.", -1e6, 1e6)
+
+
 @dataclass(frozen=True, kw_only=True)
 class RescoreOptions(Options):
     """A hypothesis costs acoustic + weight × (-ln p(words)) + penalty × its number of words, all in nats."""
 
-    model_weight: float = option(
-        10.0, "The weight of the model's log probability beside the acoustic score.", 1e-3, 1e4
-    )
-    word_penalty: float = option(0.0, "The cost of each word, in nats of acoustic score.", -1e6, 1e6)
+    model_weight: float = weight_option(10.0)
+    word_penalty: float = penalty_option(0.0)
     candidates: int = option(20, "If a sentence has several paths, score this many best sentences in full.", 1, 10_000)
 
 

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 import fstlm
+from fstlm.asr.sphinx import TranscribeOptions
 from fstlm.cli.declare import AsJson, Loading, ModelPath
 from fstlm.cli.transcripts import Blank, G2p, References, Said, Tune, report, said_in
 from fstlm.formats.wordgraph import Unreadable, WordGraph
@@ -60,12 +61,13 @@ def rescore(
 def transcribe(
     model: ModelPath,
     audio: Annotated[list[Path], typer.Argument(metavar="AUDIO", help="WAV or FLAC files, or folders.")],
-    options: fstlm.RescoreOptions,
+    options: TranscribeOptions,
     loading: Loading,
     lexicon: Annotated[Path | None, typer.Option(help="More pronunciations, in the CMU dictionary's phones.")] = None,
+    g2p: G2p = None,
     reference: References = None,
     as_json: AsJson = False,
 ) -> None:
     said, loaded = said_in(reference, loading), loading.load(model)
-    transcripts = fstlm.transcribe(loaded, audio, options, lexicon, loading.encoding)
+    transcripts = fstlm.transcribe(loaded, audio, options, lexicon, loading.encoding, g2p)
     report(transcripts, said, as_json, loaded.tokenization.normalize)

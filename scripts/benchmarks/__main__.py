@@ -15,8 +15,9 @@ from benchmarks.adapting import adapt
 from benchmarks.fields import fields
 from benchmarks.harness import Bench
 from benchmarks.mixing import mix
+from benchmarks.transcribing import transcribe
 
-JOBS = jobs.JOBS | {job.__name__: job for job in (adapt, mix, fields, withheld)}
+JOBS = jobs.JOBS | {job.__name__: job for job in (adapt, mix, fields, withheld, transcribe)}
 
 parser = argparse.ArgumentParser("scripts/benchmark", description=__doc__)
 parser.add_argument("jobs", nargs="*", metavar="JOB", help=", ".join(JOBS))

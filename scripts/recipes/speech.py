@@ -32,16 +32,21 @@ def thinned(lattice: str) -> str:
     return "\nJ=".join([re.sub(r"L=\d+", f"L={len(links)}", head), *links]) + "\n"
 
 
+def synthesise(sentence: str, number: int, path: Path) -> None:
+    """In the voice whose turn it is at this `number`."""
+    subprocess.run(["flite", "-voice", VOICES[number % len(VOICES)], "-t", sentence, "-o", path], check=True)
+
+
 def _make_lattices(job: tuple[int, str, Path, Path]) -> None:
     number, sentence, folder, model = job
     with tempfile.NamedTemporaryFile(suffix=".wav") as wav:
-        subprocess.run(["flite", "-voice", VOICES[number % len(VOICES)], "-t", sentence, "-o", wav.name], check=True)
+        synthesise(sentence, number, Path(wav.name))
         speech, rate = soundfile.read(wav.name)
         for condition, decibels in CONDITIONS.items():
             level = 0 if decibels is None else speech.std() * 10 ** (-decibels / 20)
             soundfile.write(wav.name, speech + level * np.random.default_rng(number).standard_normal(len(speech)), rate)
             try:
-                lattice = thinned(_recogniser(model).lattice(wav.name))
+                lattice = thinned(_recogniser(model).hear(wav.name).lattice)
             except fstlm.FstlmError:
                 lattice = ""  # It then counts as all deleted.
             (folder / condition / f"{number}.slf").write_text(lattice)
