@@ -13,6 +13,7 @@ from fstlm.formats.arpa_writer import write_arpa
 from fstlm.formats.kaldi import export_kaldi
 from fstlm.formats.modelfile import write_model
 from fstlm.formats.openfst import export_openfst
+from fstlm.formats.vosk import checked_base, export_vosk
 from fstlm.lm.fsts import Output
 from fstlm.lm.model import Model
 from fstlm.runtime.arguments import checked
@@ -22,7 +23,7 @@ from fstlm.runtime.options import option
 from fstlm.runtime.output import PathLike, check_writable
 from fstlm.runtime.progress import note, warn
 from fstlm.text.compression import content_suffix
-from fstlm.text.source import Encoded, Text
+from fstlm.text.source import Encoded
 
 
 def is_arpa_name(path: PathLike) -> bool:
@@ -53,14 +54,17 @@ def _warn_if_named_compressed(path: PathLike, form: str) -> None:
 class ExportOptions(Encoded):
     """What to write for other toolkits."""
 
-    format: Literal["openfst", "kaldi", "k2", "arpa"] | None = option(
-        None, "The kind of file; k2 is kaldi as text. [default: arpa for .arpa, k2 for .txt, else openfst]"
+    format: Literal["openfst", "kaldi", "k2", "arpa", "vosk"] | None = option(
+        None,
+        "What to write; k2 is kaldi as text, and vosk is a folder. "
+        "[default: vosk with --vosk-model, arpa for .arpa, k2 for .txt, else openfst]",
     )
     backoff: Backoff | None = option(
         None, "How openfst holds back-off arcs. [default: expand if that is small, else split, else epsilon]"
     )
     writes: Output | None = option(None, "What openfst writes. [default: tags for a tagger, else words]")
-    words: Path | None = option(None, "For kaldi and k2: number the words by this words.txt.")
+    words: Path | None = option(None, "For kaldi and k2: number the words by this words.txt, or an FST's table.")
+    vosk_model: Path | None = option(None, "For vosk: the Vosk model to copy with the new grammar, a folder or a zip.")
     max_order: int | None = option(None, "First fit a word n-gram model of this order to the model.", 1)
     max_ngrams: int | None = option(None, "First fit a word n-gram model of this size to the model.", 1)
 
@@ -69,13 +73,18 @@ class ExportOptions(Encoded):
 def export(model: Model, path: PathLike, options: ExportOptions | None = None) -> None:
     """Writes a model in another toolkit's format."""
     options = options or ExportOptions()
-    with protecting([options.words]):
+    with protecting([options.words, options.vosk_model]):
         _export(model, path, options)
 
 
 def _export(model: Model, path: PathLike, options: ExportOptions) -> None:
-    form = options.format or ("arpa" if is_arpa_name(path) else "k2" if Path(path).suffix == ".txt" else "openfst")
-    check_writable(path)
+    by_name = "arpa" if is_arpa_name(path) else "k2" if Path(path).suffix == ".txt" else "openfst"
+    form = options.format or (by_name if options.vosk_model is None else "vosk")
+    if (form == "vosk") != (options.vosk_model is not None):
+        raise FstlmError("--format vosk goes with --vosk-model FOLDER, the Vosk model whose grammar is to be replaced")
+    base = None if options.vosk_model is None else checked_base(Path(options.vosk_model), path)
+    if base is None:
+        check_writable(path)
     if options.backoff is not None and form != "openfst":
         raise FstlmError("--backoff goes with --format openfst")
     if options.writes is not None and form != "openfst":
@@ -84,7 +93,7 @@ def _export(model: Model, path: PathLike, options: ExportOptions) -> None:
         raise FstlmError("--words goes with --format kaldi or k2")
     if form == "arpa" and model.is_one_machine and model.machine().slots:
         raise FstlmError("an ARPA file cannot hold slots; use --format kaldi")
-    if form != "arpa":
+    if form not in ("arpa", "vosk"):
         _warn_if_named_compressed(path, "an FST")
     if form == "openfst" and options.format is None and options.backoff is None:
         note(f"writing {path} for OpenFst, with log arcs; for a decoder give --format kaldi, k2 or arpa")
@@ -102,6 +111,7 @@ def _export(model: Model, path: PathLike, options: ExportOptions) -> None:
         write_arpa(model.machine().cascade.grammar, model.vocabulary, path)
     elif form == "openfst":
         export_openfst(model, path, options.backoff, options.writes)
+    elif base is not None:
+        export_vosk(model, path, base)
     else:
-        table = None if options.words is None else Text(options.words, options.encoding)
-        export_kaldi(model, path, table, as_text=form == "k2")
+        export_kaldi(model, path, options.words, options.encoding, as_text=form == "k2")

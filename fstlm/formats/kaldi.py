@@ -11,13 +11,13 @@ import numpy as np
 from fstlm.automata.symbols import symbols_of
 from fstlm.automata.transducer import Transducer
 from fstlm.automata.wordlevel import word_machine
-from fstlm.formats.symbols import spelled_as_in
+from fstlm.formats.symbols import labels_in, renumbered, report_missing, table_text
 from fstlm.lm.model import Model
-from fstlm.runtime.arrays import Ints
 from fstlm.runtime.errors import error_at, some_of
 from fstlm.runtime.guard import side_files
 from fstlm.runtime.output import PathLike, atomic_output, check_writable, write_text
-from fstlm.runtime.progress import note, warn
+from fstlm.runtime.progress import note
+from fstlm.runtime.signatures import OPENFST, begins_with
 from fstlm.text.lists import DISAMBIGUATION, read_symbol_table
 from fstlm.text.source import Text
 from fstlm.text.vocabulary import BOS, EOS, EPSILON, UNK
@@ -44,56 +44,40 @@ def symbol_table(symbols: list[str]) -> str:
     return "".join(f"{symbol} {label}\n" for label, symbol in enumerate(symbols))
 
 
-def export_kaldi(model: Model, path: PathLike, table: Text | None, as_text: bool) -> None:
-    """Writes words.txt beside the file unless `table` gives one, and disambig.txt if there are symbols beyond #0."""
+def export_kaldi(model: Model, path: PathLike, given: Path | None, encoding: str | None, as_text: bool) -> None:
+    """Writes words.txt beside the file unless one is `given`, and disambig.txt if there are symbols beyond #0.
+
+    A table that is given inside an FST is written too, since the user has no text of it.
+    """
     folder, owner = Path(path).parent, f"beside {Path(path).name}"
     if {Path(path).name, Path(os.path.realpath(path)).name} & {"words.txt", "disambig.txt"}:
         raise error_at(path, None, "is the name of a file that goes beside the grammar; choose another")
-    theirs = None if table is None else read_symbol_table(table)
+    table = None if given is None else read_symbol_table(Text(given, encoding))
     machine, words, marks = decoder_grammar(model)
-    # As in Kaldi's and icefall's own tables, all that is no word comes after #0.
-    ours = [words[EPSILON], words[UNK], *words[EOS + 1 :], *marks, words[BOS], words[EOS]]
+    if table is None:  # As in Kaldi's and icefall's own tables, all that is no word comes after #0.
+        ours = [words[EPSILON], words[UNK], *words[EOS + 1 :], *marks, words[BOS], words[EOS]]
+        table = {symbol: label for label, symbol in enumerate(ours)}
+    beside = table_text(table) if given is None or begins_with(given, OPENFST) else None
     with side_files(owner):
-        if theirs is None:
-            check_writable(folder / "words.txt", symbol_table(ours))
+        if beside:
+            check_writable(folder / "words.txt", beside)
         if marks[1:]:
             write_text(folder / "disambig.txt", "".join(mark + "\n" for mark in marks[1:]))
             note(f"wrote {folder / 'disambig.txt'}: the lexicon must pass what it lists, as it does #0")
-    if table is None or theirs is None:
-        labels = np.array(list(map({symbol: label for label, symbol in enumerate(ours)}.get, [*words, *marks])))
+    name = "words.txt" if given is None else Text(given).name
+    if missing := [mark for mark in marks if mark not in table]:
+        cure = "add them, as prepare_lang.sh does with --extra-word-disambig-syms disambig.txt, or for Vosk use"
+        raise error_at(name, None, f"lacks the disambiguation symbols {some_of(missing)}; {cure} --format vosk")
+    if given is None:
+        labels = np.array([table[word] for word in words])
     else:
-        labels = _labels_in(theirs, words, marks, np.unique(machine.olabel), table.name)
-    fst = _renumbered(machine, labels.astype(np.int32))
+        report_missing(machine, words, labels := labels_in(table, words), name, "is their case the same?")
+    fst = renumbered(machine, np.append(labels, [table[mark] for mark in marks]).astype(np.int32), name)
     with atomic_output(path) as file:
         if as_text:
             file.write(fst.to_openfst("standard").print().encode())
         else:
             fst.write_vector(file)
-        if theirs is None:
+        if beside:
             with side_files(owner):
-                write_text(folder / "words.txt", symbol_table(ours))
-
-
-def _renumbered(machine: Transducer, labels: Ints) -> Transducer:
-    """Sorted on input again, and without the arcs whose new label is -1."""
-    ilabel, olabel = labels[machine.ilabel], labels[machine.olabel]
-    kept = ilabel >= 0
-    arcs = (machine.source, ilabel, olabel, machine.weight, machine.target)
-    fst = Transducer.of_arcs(machine.start, machine.final, arcs if kept.all() else [column[kept] for column in arcs])
-    return fst if kept.all() else Transducer.from_openfst(fst.to_openfst("standard").connect())
-
-
-def _labels_in(table: dict[str, int], words: list[str], marks: list[str], used: Ints, name: str) -> Ints:
-    """The user's label for each of ours, or -1."""
-    if missing := [mark for mark in marks if mark not in table]:
-        cure = "add them, as prepare_lang.sh does with --extra-word-disambig-syms disambig.txt"
-        raise error_at(name, None, f"lacks the disambiguation symbols {some_of(missing)}; {cure}")
-    labels = np.array([table.get(symbol) or -1 for symbol in [*spelled_as_in(table, words), *marks]])
-    labels[EPSILON], labels[UNK] = 0, table.get("<unk>") or table.get("<UNK>") or -1
-    if missing := [words[label] for label in used[labels[used] < 0]]:
-        if len(missing) == np.count_nonzero(used):
-            raise error_at(
-                name, None, f"has none of the model's words, such as {some_of(missing[1:])}; is their case the same?"
-            )
-        warn(f"{name} lacks {len(missing)} of the model's words, whose arcs are left out: {some_of(missing)}")
-    return labels
+                write_text(folder / "words.txt", beside)

@@ -2,9 +2,25 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection
 
-from fstlm.text.vocabulary import FIRST_WORD, Vocabulary
+import numpy as np
+
+from fstlm.automata.transducer import Transducer
+from fstlm.runtime.arrays import Ints
+from fstlm.runtime.errors import FstlmError, some_of
+from fstlm.runtime.progress import note, warn
+from fstlm.text.lists import DISAMBIGUATION
+from fstlm.text.spelling import normal_form
+from fstlm.text.vocabulary import EPSILON, FIRST_WORD, UNK, Vocabulary
+
+_UNKNOWN = ("<unk>", "<UNK>", "[unk]", "[UNK]")  # Vosk's models have the third.
+_NO_WORD = re.compile(f"<eps>|</?s>|{DISAMBIGUATION}")
+
+
+def table_text(table: dict[str, int]) -> str:
+    return "".join(f"{symbol} {label}\n" for symbol, label in table.items())
 
 
 def spelled_as_in(table: Collection[str], words: list[str]) -> list[str]:
@@ -18,3 +34,54 @@ def spelled_as_in(table: Collection[str], words: list[str]) -> list[str]:
             result[index] = free.words[label]
             taken.add(label)
     return result
+
+
+def labels_in(table: dict[str, int], words: list[str], any_case: bool = False) -> Ints:
+    """The table's label for each of a model's words, or -1. With `any_case`, several words may share a label."""
+    spellings = _in_any_case(table, words) if any_case else spelled_as_in(table, words)
+    labels = np.array([-1 if _NO_WORD.fullmatch(word) else table.get(word) or -1 for word in spellings], np.int32)
+    labels[EPSILON], labels[UNK] = 0, next(filter(None, map(table.get, _UNKNOWN)), -1)
+    return labels
+
+
+def _in_any_case(table: Collection[str], words: list[str]) -> list[str]:
+    """A word that the table lacks takes its spelling in another normal form, or else in another case."""
+    if not (lacking := [word for word in words[FIRST_WORD:] if word not in table]):
+        return words
+    forms = {normal_form(symbol): symbol for symbol in table}
+    caseless = {_caseless(form): forms[form] for form in sorted(forms)}  # Lower case sorts last, and so wins.
+    found = {word: forms.get(form := normal_form(word)) or caseless.get(_caseless(form)) for word in lacking}
+    if recased := [word for word, symbol in found.items() if symbol and normal_form(word) not in forms]:
+        note(f"{len(recased)} of the model's words take the lexicon's letter case: {some_of(recased)}")
+    return [found.get(word) or word for word in words]
+
+
+def _caseless(word: str) -> str:
+    return word.replace("\u0130", "i").lower()  # Python would keep the dot of the Turkish capital as a mark.
+
+
+def report_missing(machine: Transducer, words: list[str], labels: Ints, table: str, hint: str) -> list[str]:
+    """The words that a machine writes and `labels` lacks, with a warning. It is an error if that is all of them."""
+    used = np.unique(machine.olabel)
+    missing = [words[label] for label in used[labels[used] < 0]]
+    known = used[used >= FIRST_WORD]
+    if len(known) and (labels[known] < 0).all():
+        examples = some_of([words[label] for label in known])
+        raise FstlmError(f"{table}: has none of the model's words, such as {examples}; {hint}")
+    if missing:
+        warn(f"{table} lacks {len(missing)} of the model's words, whose arcs are left out: {some_of(missing)}")
+    return missing
+
+
+def renumbered(machine: Transducer, labels: Ints, table: str) -> Transducer:
+    """Sorted on input again, and without the arcs whose new label is -1."""
+    ilabel, olabel = labels[machine.ilabel], labels[machine.olabel]
+    kept = ilabel >= 0
+    arcs = (machine.source, ilabel, olabel, machine.weight, machine.target)
+    if kept.all():
+        return Transducer.of_arcs(machine.start, machine.final, arcs)
+    fst = Transducer.of_arcs(machine.start, machine.final, [column[kept] for column in arcs])
+    fst = Transducer.from_openfst(fst.to_openfst("standard").connect())
+    if not fst.olabel.any():
+        raise FstlmError(f"{table}: lacks a word of every sentence that the model allows")
+    return fst

@@ -113,8 +113,18 @@ def make_way(target: Path, draft: Path, unpack: Unpack | None) -> Path | None:
         os.setxattr(draft, _STAMP, _stamp(draft, purpose))
     if not target.is_file() or _is_earlier_version(target, draft, purpose, unpack):
         return None
+    return target.rename(kept_name(target))
+
+
+def draft_name(target: Path) -> Path:
+    """A hidden name beside `target`, for an output that is not finished."""
+    return target.with_name(f".{target.name[:50]}.{os.urandom(4).hex()}.tmp")
+
+
+def kept_name(target: Path) -> Path:
+    """The first numbered name beside `target` that is free."""
     names = (target.with_name(f"{target.name}.~{number}~") for number in count(1))
-    return target.rename(next(name for name in names if not os.path.lexists(name)))
+    return next(name for name in names if not os.path.lexists(name))
 
 
 def _is_earlier_version(old: Path, new: Path, purpose: str | None, unpack: Unpack | None) -> bool:

@@ -62,7 +62,7 @@ def atomic_output(path: PathLike, unpack: guard.Unpack | None = None, cache: boo
     """
     check_writable(path)
     target = guard.target_of(Path(path))
-    draft = target.with_name(f".{target.name[:50]}.{os.urandom(4).hex()}.tmp")
+    draft = guard.draft_name(target)
     try:
         if is_stream(Path(path)):
             with nullcontext(sys.stdout.buffer) if os.fspath(path) == "-" else open(path, "wb") as file:

@@ -5,11 +5,14 @@ A symbol keeps its bytes, and only an ASCII space or tab ends it.
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Container, Iterable, Iterator
 
 from fstlm.runtime.errors import error_at, quoted
+from fstlm.runtime.signatures import OPENFST, begins_with
 from fstlm.text.dialects import column_name
+from fstlm.text.fst_symbols import read_fst_header
 from fstlm.text.lexicons import PROBABILITY, LexiconLines
 from fstlm.text.source import Text, fields
 from fstlm.text.spelling import normal_form
@@ -18,7 +21,7 @@ from fstlm.text.tables import Row, Table, spelled_lines, table_of
 DISAMBIGUATION = r"#g?\d+"  # Kaldi's symbols that are no words, and those of our grammars
 
 _LABEL = re.compile("[0-9]{1,9}")
-_KALDI_LINE = re.compile(r"(?m)^([^ \t\n]+) ([0-9]{1,9})$")
+_KALDI_LINE = re.compile(r"(?m)^([^ \t\n]+)[ \t]([0-9]{1,9})$")
 _SYMBOL_NAMES = ("token", "tokens", "symbol", "symbols", "word", "phone", "phoneme", "unit", "char", "character")
 _LABEL_NAMES = ("id", "index", "idx", "label", "number", "tokenid")
 
@@ -67,10 +70,32 @@ def labelled(rows: Iterable[tuple[Table, Row, list[str]]]) -> dict[str, int]:
 
 
 def read_symbol_table(text: Text) -> dict[str, int]:
-    """OpenFst's text form: a symbol and its label on each line."""
+    """OpenFst's text form, a symbol and its label on each line; or the table in an FST, of its output if it has two."""
+    if isinstance(text.source, str | os.PathLike) and begins_with(text.source, OPENFST):
+        header = read_fst_header(text.source)
+        if not (symbols := header.output_symbols or header.input_symbols):
+            raise error_at(text.name, None, "is an FST with no symbol table in it; give its words.txt")
+        return symbols
     files = list(spelled_lines(text))
+    last = _pop_shared_label(files[-1][1]) if files else {}
+    return _table_of_lines(text, files) | last
+
+
+def _pop_shared_label(lines: list[tuple[int, str]]) -> dict[str, int]:
+    """Vosk's tables end in `<s>` and `</s>` with one label, which OpenFst prints as the same line twice."""
+    while lines and not fields(lines[-1][1]):
+        lines.pop()
+    match [fields(line) for _, line in lines[-2:]]:
+        case [[before, shared], [symbol, label]] if shared == label and _LABEL.fullmatch(label):
+            if before == symbol or {before, symbol} == {"<s>", "</s>"}:
+                lines.pop()
+                return {symbol: int(label)}
+    return {}
+
+
+def _table_of_lines(text: Text, files: list[tuple[str, list[tuple[int, str]]]]) -> dict[str, int]:
     content = "\n".join(line for _, lines in files for _, line in lines)
-    if content.startswith("<eps> 0\n"):  # Kaldi's own table may be long, so it is first tried in one step.
+    if content.startswith(("<eps> 0\n", "<eps>\t0\n")):  # Kaldi's table may be long, so it is tried in one step.
         symbols = {symbol: int(label) for symbol, label in _KALDI_LINE.findall(content)}
         if len(set(symbols.values())) == content.count("\n") + 1:
             return symbols

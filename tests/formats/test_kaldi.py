@@ -166,3 +166,41 @@ def test_a_table_and_a_mixture_match_a_word_in_another_normal_form(tmp_path):
     assert {arc.ilabel for arc in arcs_of(exported(composed, tmp_path, words=tmp_path / "mine")[0])} == {7, 9}
     mixed = fstlm.mix([composed, decomposed], weights=[1, 1])
     assert list(mixed.score(["caf\xe9"])) == pytest.approx(list(composed.score(["caf\xe9"])))
+
+
+VOSK_TABLE = "<eps> 0\n[unk] 1\nopen 2\nthe 3\ndoor 4\n#0 5\n"
+
+
+def test_vosks_unknown_word_carries_the_arcs_of_ours(cli, tmp_path):
+    (tmp_path / "train.txt").write_text("open the door\nopen the hatch\n")
+    (tmp_path / "words.txt").write_text(VOSK_TABLE)
+    cli("train", "ngram", "train.txt", "--vocab", "words.txt", "-o", "lm.arpa")
+    assert "lacks" not in cli("export", "lm.arpa", "--format", "kaldi", "--words", "words.txt", "-o", "G.fst").err
+    fst, table = pywrapfst.Fst.read("G.fst"), pywrapfst.SymbolTable.read_text("words.txt")
+    cost = -2.302585 * fstlm.load("lm.arpa").score_sentence("open the hatch")
+    assert best_cost(pywrapfst.determinize(fst), table, "open the [unk]") == pytest.approx(cost, abs=1e-2)
+
+
+@pytest.mark.parametrize("end", ["</s> 7\n</s> 7\n", "<s> 7\n</s> 7\n", "</s>\t7\n</s>\t7\n\n"])
+def test_a_table_may_end_as_vosks_do(tmp_path, end):
+    (tmp_path / "mine").write_text(VOSK_TABLE + end)
+    fst, _ = exported(fstlm.train_ngram(["open door"]), tmp_path, words=tmp_path / "mine")
+    assert {arc.ilabel for arc in arcs_of(fst)} == {1, 2, 4, 5}
+
+
+def test_a_table_inside_an_fst_numbers_the_words_and_is_written_out(tmp_path):
+    (tmp_path / "mine").write_text(VOSK_TABLE)
+    old, options = pywrapfst.VectorFst(), ExportOptions(format="kaldi", words=tmp_path / "Gr.fst")
+    old.write(str(options.words))
+    with pytest.raises(fstlm.FstlmError, match="no symbol table in it"):
+        fstlm.export(fstlm.train_ngram(["open door"]), tmp_path / "G.fst", options)
+    old.set_output_symbols(pywrapfst.SymbolTable.read_text(tmp_path / "mine")).write(str(options.words))
+    fstlm.export(fstlm.train_ngram(["open door"]), tmp_path / "G.fst", options)
+    assert {arc.ilabel for arc in arcs_of(pywrapfst.Fst.read(str(tmp_path / "G.fst")))} == {1, 2, 4, 5}
+    assert (tmp_path / "words.txt").read_text() == VOSK_TABLE
+
+
+def test_a_table_that_shares_only_the_unknown_word_is_refused(tmp_path):
+    (tmp_path / "mine").write_text(VOSK_TABLE)
+    with pytest.raises(fstlm.FstlmError, match="has none of the model's words, such as OPEN"):
+        exported(fstlm.train_ngram(["OPEN"]), tmp_path, words=tmp_path / "mine")
