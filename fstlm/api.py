@@ -21,9 +21,11 @@ from fstlm.lm.comparison import Comparison, compare
 from fstlm.lm.context import Context, Contexts
 from fstlm.lm.mixture import mix
 from fstlm.lm.model import Model
+from fstlm.lm.pronouncer import Pronouncer
 from fstlm.lm.slotted import with_slots
 from fstlm.lm.tagger import Tagger
 from fstlm.models.bimultigram import BimultigramOptions, train_bimultigram
+from fstlm.models.g2p import G2pOptions, train_g2p
 from fstlm.models.hierarchical import HierarchicalOptions, train_hierarchical
 from fstlm.models.multigram import MultigramOptions, train_multigram
 from fstlm.models.varigram import VarigramOptions, train_varigram

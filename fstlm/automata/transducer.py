@@ -13,7 +13,19 @@ from typing import Any, BinaryIO, Literal, TypeAlias
 import numpy as np
 
 from fstlm.runtime import piecewise
-from fstlm.runtime.arrays import Array, Bools, Floats, Ints, inserted, offsets_by, offsets_of, owners_of
+from fstlm.runtime.arrays import (
+    Array,
+    Bools,
+    Floats,
+    Ints,
+    group,
+    inserted,
+    offsets_by,
+    offsets_of,
+    owners_of,
+    pair_keys,
+    ranges,
+)
 from fstlm.runtime.errors import error_at
 from fstlm.runtime.output import PathLike
 from fstlm.runtime.signatures import OPENFST
@@ -66,7 +78,7 @@ class Transducer:
 
         The result is sorted on input labels, and arcs that tie keep their order.
         """
-        columns = zip(*(np.broadcast_arrays(*map(np.atleast_1d, group)) for group in arcs), strict=True)
+        columns = zip(*(np.broadcast_arrays(*map(np.atleast_1d, some)) for some in arcs), strict=True)
         source, ilabel, olabel, weight, target = map(np.concatenate, columns)
         order = np.argsort(source.astype(np.int64) << 32 | ilabel, kind="stable")
         first = offsets_by(source, len(final))
@@ -135,6 +147,23 @@ class Transducer:
         ends, final = np.flatnonzero(np.isfinite(self.final)), np.append(np.full(self.states, np.inf), 0)
         arcs = (self.source, self.ilabel, self.olabel, self.weight, self.target)
         return self.of_arcs(self.start, final, arcs, (ends, 0, label, self.final[ends], self.states))
+
+    def writing(self, spellings: tuple[Ints, Ints]) -> Transducer:
+        """With each output label replaced by its row of a `Batch`. All but a row's first are on arcs with no input.
+
+        The arcs with the same output and the same target share those.
+        """
+        tokens, offsets = np.append(spellings[0], 0), spellings[1]
+        first, stop = offsets[self.olabel], offsets[self.olabel + 1]
+        long, target = np.flatnonzero(stop - first > 1), self.target.copy()
+        tails = group(pair_keys(target[long], self.olabel[long], len(offsets)))
+        arc = long[tails.member]
+        tail, place = ranges(first[arc] + 1, stop[arc])
+        state = self.states + np.arange(len(place))
+        rest = (state, 0, tokens[place], 0.0, np.where(place + 1 < stop[arc][tail], state + 1, self.target[arc][tail]))
+        target[long] = self.states + np.searchsorted(tail, tails.inverse)
+        heads = (self.source, self.ilabel, np.where(first < stop, tokens[first], 0), self.weight, target)
+        return self.of_arcs(self.start, np.append(self.final, np.full(len(state), np.inf)), heads, rest)
 
     def composed(self, other: Transducer, arc_type: ArcType = "log") -> Transducer:
         """This ∘ other, by OpenFst: with no dead ends, and sorted on input."""

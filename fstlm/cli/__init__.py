@@ -29,6 +29,7 @@ _TASKS = {
         "decode": ("decode", "Turn a CTC model's posteriors into words."),
         "rescore": ("speech", "Pick the best sentences of lattices or n-best lists."),
         "transcribe": ("speech", "Recognise English audio, with PocketSphinx."),
+        "pronounce": ("pronounce", "Guess the phones of words, with a g2p model."),
     },
     "Work on text": {
         "score": ("scoring", "Print the log10 probability of each line, or of each word."),
@@ -60,6 +61,7 @@ _TRAINERS = {
     "bimultigram": ("train", "Phrases that depend on the phrase before (Deligne and Sagisaka)."),
     "hierarchical": ("train", "Phrases of phrases (Zitouni)."),
     "varigram": ("train", "Word categories with histories of any length, also a tagger (Niesler and Woodland)."),
+    "g2p": ("pronounce", "Pronunciations from a lexicon: a joint multigram of letters and phones."),
 }
 _QUICK = ("scoring", "decode")  # These modules' commands are often short, so they start without Typer where they can.
 

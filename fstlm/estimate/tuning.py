@@ -125,7 +125,7 @@ def _gradient(parameters: Floats, events: list[_Events], floor: Floats, weights:
     return gradient
 
 
-def _ascend(start: Floats, gradient_at: Callable[[Floats], Floats]) -> Floats:
+def ascend(start: Floats, gradient_at: Callable[[Floats], Floats]) -> Floats:
     """Rprop (Riedmiller and Braun 1993), which needs no scale for the gradient."""
     point, step, before = start.copy(), np.full(start.shape, 0.05), np.zeros(start.shape)
     for _ in range(_STEPS):
@@ -148,10 +148,10 @@ def tuned_kneser_ney(counts: Counts, held_out: Batch) -> Smoother:
         row[: len(_RANGES)] = np.log(share / (1 - share))
     events, floor = list(_held_out(trie, lengths, held_out)), uniform(trie.labels)[held_out.tokens]
     weights = (counts.frequency[held_out.tokens] > 0).astype(np.float64)
-    parameters = _ascend(start, lambda point: _gradient(point, events, floor, weights))
+    parameters = ascend(start, lambda point: _gradient(point, events, floor, weights))
 
     def shares(level: Level) -> Floats:
-        discounts, _, _, total = _masses(_histories(level), parameters[level.length - 1])
+        discounts, _, _, total = _masses(_histories(level), parameters[min(level.length, len(parameters)) - 1])
         return ratio(level.frequency - discounts[_range_of(level.frequency)] * level.seen, total[level.history])
 
     return Smoother(shares, interpolated=True, counts=lambda _: adjusted)

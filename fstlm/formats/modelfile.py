@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from fstlm.lm.hierarchy import Hierarchy
     from fstlm.lm.mixture import Mixture
     from fstlm.lm.model import Model
+    from fstlm.lm.pronouncer import Pronouncer
     from fstlm.lm.slotted import SlottedModel
     from fstlm.lm.tagger import Tagger
 
@@ -217,6 +218,20 @@ def _restore_tagger(header: Header, folder: Reader) -> Model:
     return Tagger(*common, cascade, tags, tag_of, prior, guesser)
 
 
+def _store_pronouncer(model: Pronouncer, folder: Writer) -> Header:
+    from fstlm.formats.pronouncers import store_pronouncer
+
+    header = _store_common(model, folder) | {"cascade": _store_cascade(model.cascade, folder)}
+    return header | store_pronouncer(model, folder)
+
+
+def _restore_pronouncer(header: Header, folder: Reader) -> Model:
+    from fstlm.formats.pronouncers import restore_pronouncer
+
+    common = _restore_common(header, folder)
+    return restore_pronouncer(header, folder, common, _restore_cascade(header["cascade"], folder, len(common[1])))
+
+
 class _Structure(NamedTuple):
     store: Callable[[Any, Writer], Header]
     restore: Callable[[Header, Reader], Model]
@@ -228,4 +243,5 @@ _STRUCTURES = {  # by `Model.structure`
     "mixture": _Structure(_store_mixture, _restore_mixture),
     "hierarchy": _Structure(_store_hierarchy, _restore_hierarchy),
     "tagger": _Structure(_store_tagger, _restore_tagger),
+    "pronouncer": _Structure(_store_pronouncer, _restore_pronouncer),
 }

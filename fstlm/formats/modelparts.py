@@ -16,6 +16,7 @@ from fstlm.automata.soundness import check_begun, check_grammar, require
 from fstlm.automata.trie import Trie
 from fstlm.formats.archive import Archive, ArchiveWriter
 from fstlm.runtime.arrays import Array, Floats
+from fstlm.text.batch import Batch
 from fstlm.text.vocabulary import RESERVED, Vocabulary
 from fstlm.text.wordtable import WordTable
 
@@ -82,6 +83,10 @@ class Writer(_Folder):
         for name, arcs in zip(_BEGUN_FOLDERS, cascade.begun, strict=False):
             for column, dtype in _BEGUN.items():
                 self.array(f"{name}/{column}", getattr(arcs, column), dtype)
+
+    def rows(self, name: str, rows: Batch) -> None:
+        self.array(f"{name}/label", rows.tokens, _INT)
+        self.array(f"{name}/first", rows.offsets, np.int64)
 
     def transducer(self, name: str, fst: Transducer) -> None:
         self.array(name, np.frombuffer(fst.to_bytes(), np.uint8), np.uint8)
@@ -161,6 +166,14 @@ class Reader(_Folder):
         for arcs in () if self.archive.is_verified else begun:
             check_begun(arcs, len(cascade.lexicon.trie), self.archive.each)
         vars(cascade)["begun"] = begun
+
+    def rows(self, name: str, count: int, labels: int) -> Batch:
+        """`count` rows of labels below `labels`."""
+        rows = Batch(*self._columns(name, {"label": _INT, "first": np.int64}))
+        fits = rows.size == count and rows.offsets[0] == 0 and rows.offsets[-1] == len(rows.tokens)
+        is_label = (rows.tokens > 0) & (rows.tokens < labels)
+        require(bool(fits and (rows.lengths >= 0).all() and is_label.all()), f"{name} is out of order or out of range")
+        return rows
 
     def transducer(self, name: str) -> Transducer:
         from fstlm.automata.transducer import Transducer

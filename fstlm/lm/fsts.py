@@ -17,12 +17,13 @@ from fstlm.automata.reading import bytes_as_words, symbols_as_words
 from fstlm.automata.symbols import phrase_symbols, symbols_of
 from fstlm.automata.transducer import ArcType, Fst, Transducer
 from fstlm.automata.wordlevel import word_machine
+from fstlm.lm.pronouncer import Pronouncer
 from fstlm.lm.union import has_union, union_of
 from fstlm.runtime.arrays import Ints
 from fstlm.runtime.errors import FstlmError, some_of
 from fstlm.runtime.options import choices_of
 from fstlm.runtime.progress import warn
-from fstlm.text.vocabulary import EOS, EPSILON, FIRST_WORD, RESERVED
+from fstlm.text.vocabulary import EOS, EPSILON, FIRST_WORD, RESERVED, UNK
 
 if TYPE_CHECKING:
     from fstlm.lm.model import Model
@@ -41,6 +42,8 @@ def to_fst(model: Model, output: Output = "words", arc_type: ArcType = "log", ba
     _check_choice("arc_type", arc_type, ArcType)
     if backoff is not None:
         _check_choice("backoff", backoff, Backoff)
+    if isinstance(model, Pronouncer):
+        return pynini.Fst.from_pywrapfst(_letters_to_phones(model, output, arc_type, backoff))
     if has_union(model):
         warn(f"the FST is not exact: it is one n-gram model in place of the mixture; {_EXACT_ROUTE}")
         model = union_of(model)
@@ -54,15 +57,35 @@ def to_fst(model: Model, output: Output = "words", arc_type: ArcType = "log", ba
         symbols_of(model.vocabulary, "OpenFst", "<eps>|<phi>" if backoff == "phi" else "<eps>") + ["<phi>"] * has_phi
     )
     outputs, written = (words, None) if output == "words" else _outputs(model, output)
-    if backoff is None:
-        fst, backoff = _most_exact(machine, written)
-    else:
-        try:
-            fst = word_machine(machine, backoff, has_phi, written)
-        except TooManyArcsError:
-            raise FstlmError(f"--backoff split takes over {MAX_EXPANDED_ARCS:,} arcs here; {_EXACT_ROUTE}") from None
+    fst, backoff = _in_form(machine, written, backoff, has_phi)
     _warn_if_inexact(model, backoff)
     return pynini.Fst.from_pywrapfst(fst.to_openfst(arc_type, [words, outputs]).connect())
+
+
+def _in_form(
+    machine: Machine, written: Ints | None, backoff: Backoff | None, has_phi: bool = False
+) -> tuple[Transducer, Backoff]:
+    if backoff is None:
+        return _most_exact(machine, written)
+    try:
+        return word_machine(machine, backoff, has_phi, written), backoff
+    except TooManyArcsError:
+        raise FstlmError(f"--backoff split takes over {MAX_EXPANDED_ARCS:,} arcs here; {_EXACT_ROUTE}") from None
+
+
+def _letters_to_phones(model: Pronouncer, output: Output, arc_type: ArcType, backoff: Backoff | None) -> Fst:
+    """Letters ∘ pairs ∘ grammar, with each pair written as its phones."""
+    if output != "words" or backoff == "phi":
+        raise FstlmError("a g2p model's FST writes phones, and has no failure arcs; leave out --writes and --backoff")
+    pairs = np.arange(model.phones.size)
+    machine = Machine(model.cascade, len(model.vocabulary), eos=True)
+    fst, backoff = _in_form(machine, np.where(pairs < FIRST_WORD, EPSILON, pairs), backoff)
+    if backoff == "epsilon" and not model.cascade.is_memoryless:
+        warn("the FST is not exact: its back-off arcs are <eps>, which adds paths")
+    if model.views:
+        warn("the FST lacks the model's views, so its best path may differ from 'pronounce'; see --no-views")
+    symbols = [symbols_of(names, "OpenFst") for names in (model.vocabulary, model.phone_names)]
+    return fst.keeping(fst.ilabel != UNK).writing(model.phones).to_openfst(arc_type, symbols).connect()
 
 
 def compose(model: Model, fst: Fst, output: Output = "words") -> Fst:

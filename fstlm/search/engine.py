@@ -29,4 +29,5 @@ def search_lattice(words: Lattice, cascade: Cascade) -> Lattice:
         from fstlm.search import openfst
 
         return openfst.search(words, cascade)
-    return compiled.compose(match_lattice(words, cascade.lexicon).lattice, cascade)
+    matched = words if cascade.lexicon.is_identity and cascade.is_memoryless else None
+    return compiled.compose(matched or match_lattice(words, cascade.lexicon).lattice, cascade)

@@ -25,6 +25,8 @@ _COLUMNS = Columns(
 )
 _COMMENT = ";;;"
 _VARIANT = re.compile(r"\((?<=.\()\d+\)$", re.MULTILINE)
+_SPACED_CELL = re.compile(rb"(?m)^[^\t\n ]++ [^\t\n]++(?=\t[ \t]*+[^\n#])")
+_BOND = "\ufdd0"  # stands for a space within a word; Unicode keeps it for a program's own use
 _NOT_CONTROLS = b"\t\n" + bytes(range(32, 256))
 
 
@@ -38,17 +40,19 @@ class LexiconLines(NamedTuple):
     files: list[tuple[int, str]]  # each file's name, after the index of its first line
 
     @staticmethod
-    def read(text: Text) -> LexiconLines:
+    def read(text: Text, spaced: bool = False) -> LexiconLines:
+        """With `spaced`, a word may hold spaces in a file where a tab ends it."""
         units: dict[str, int] = {}
         parts: list[_Part] = []
         for name, grouped in groupby(read_blocks(text), lambda block: block.name):
-            blocks = list(grouped)
+            blocks = _with_bound_words(list(grouped)) if spaced else list(grouped)
             if _is_plain(name, blocks):
                 parts += [_split(block, units) for block in blocks]
             else:
                 rows = keyed_rows(Text(blocks), _COLUMNS, comment=_COMMENT)
                 parts.append(_packed(name, ((row.number, word, fields(rest)) for _, row, word, rest in rows), units))
-        return _joined(parts or [_packed(text.name, [], units)], units)
+        lines = _joined(parts or [_packed(text.name, [], units)], units)
+        return lines._replace(words=lines.words.replace(_BOND, " ")) if spaced else lines
 
     @staticmethod
     def of(name: str, entries: Iterable[tuple[str, list[str]]]) -> LexiconLines:
@@ -65,6 +69,20 @@ class _Part(NamedTuple):
     words: str
     rest: Batch
     numbers: Ints
+
+
+def _with_bound_words(blocks: list[Block]) -> list[Block]:
+    """Binds the parts of each line's first cell, if most lines have a tab, and no probability before it."""
+    lines = [line for block in blocks for line in _sample(block, SAMPLE)]
+    with_tab = [line for line in lines if "\t" in line.strip()]
+    spaced = [line.partition("\t")[0].split() for line in with_tab if " " in line.partition("\t")[0].strip()]
+    if 2 * len(with_tab) <= len(lines) or 2 * sum(bool(PROBABILITY.fullmatch(c[-1])) for c in spaced) > len(with_tab):
+        return blocks
+
+    def bound(cell: re.Match[bytes]) -> bytes:
+        return _BOND.encode().join(cell[0].split())
+
+    return [block._replace(data=_SPACED_CELL.sub(bound, block.data)) for block in blocks]
 
 
 def _is_plain(name: str, blocks: list[Block]) -> bool:
