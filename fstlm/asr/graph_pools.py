@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fstlm.automata.transducer import Transducer
-from fstlm.runtime.arrays import Ints, group, pair_keys
+from fstlm.runtime.arrays import Bools, Ints, group, pair_keys
 
 
 class Pools(NamedTuple):
@@ -28,8 +28,9 @@ def pools_of(lent: Transducer, state: Ints, last: Ints, labels: int) -> Pools:
     """`lent` has the arcs to share. `state` and `last` describe each copy, and every label is below `labels`."""
     copy = np.flatnonzero(np.diff(lent.first)[state])
     arc_keys, copy_keys = pair_keys(lent.source, lent.ilabel, labels), pair_keys(state[copy], last[copy], labels)
-    contested, free = np.intersect1d(arc_keys, copy_keys), lent.states * labels
-    arc_keys = np.where(np.isin(arc_keys, contested), arc_keys, free + arc_keys)
+    contested = np.intersect1d(group(arc_keys).keys, group(copy_keys).keys, assume_unique=True)
+    free = lent.states * labels  # added to the keys of the other arcs, which so come last
+    arc_keys = np.where(_is_among(arc_keys, contested), arc_keys, free + arc_keys)
     order = np.argsort(arc_keys, kind="stable")
     arc_keys = arc_keys[order]
 
@@ -37,7 +38,7 @@ def pools_of(lent: Transducer, state: Ints, last: Ints, labels: int) -> Pools:
     leaf_starts = np.searchsorted(arc_keys, np.append(contested, free))
     first, end = np.searchsorted(contested, state_keys)
     # A copy that may take every arc goes without an empty leaf, after the others.
-    leaf = np.where(np.isin(copy_keys, contested), np.searchsorted(contested, copy_keys), end) - first
+    leaf = np.where(_is_among(copy_keys, contested), np.searchsorted(contested, copy_keys), end) - first
 
     def nonempty(starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
         return copy[starts < stops], pair_keys(starts, stops, lent.arcs + 1)[starts < stops]
@@ -50,3 +51,7 @@ def pools_of(lent: Transducer, state: Ints, last: Ints, labels: int) -> Pools:
     spans, _, lender = group(spans)
     by_copy = np.argsort(borrower, kind="stable")
     return Pools(order, spans // (lent.arcs + 1), spans % (lent.arcs + 1), borrower[by_copy], lender[by_copy])
+
+
+def _is_among(keys: Ints, ascending: Ints) -> Bools:
+    return np.append(ascending, -1)[np.searchsorted(ascending, keys)] == keys
