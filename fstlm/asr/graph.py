@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -19,6 +18,7 @@ from fstlm.ctc.spellings import Entries
 from fstlm.ctc.tokens import Tokens
 from fstlm.formats.kaldi import decoder_grammar
 from fstlm.lm.model import Model
+from fstlm.lm.pronouncer import Pronouncer
 from fstlm.runtime.arguments import checked
 from fstlm.runtime.errors import FstlmError, error_at, some_of
 from fstlm.runtime.guard import protecting, side_files
@@ -39,7 +39,7 @@ def build_graph(
     folder: PathLike,
     encoding: str | None = None,
     blank: str | int | None = None,
-    g2p: Any = None,
+    g2p: Pronouncer | PathLike | None = None,
 ) -> None:
     """Writes TLG.fst, words.txt, tokens.txt and graph.json. The graph reads 1 + a column, and writes words.
 
@@ -77,7 +77,7 @@ def _characters(model: Model, tokens: Tokens) -> Characters:
 
 
 def _entries(
-    model: Model, alphabet: Characters | Phones, lexicon: PathLike | None, g2p: Any, tokens: PathLike
+    model: Model, alphabet: Characters | Phones, lexicon: PathLike | None, g2p: Pronouncer | None, tokens: PathLike
 ) -> Entries:
     """The spellings of the model's words, which are given by their labels."""
     words = model.spoken_words()

@@ -16,6 +16,7 @@ from benchmarks.fields import fields
 from benchmarks.harness import Bench
 from benchmarks.mixing import mix
 from benchmarks.transcribing import transcribe
+from benchmarks.withholding import withheld
 
 JOBS = jobs.JOBS | {job.__name__: job for job in (adapt, mix, fields, withheld, transcribe)}
 
