@@ -21,6 +21,7 @@ from fstlm.formats.arpa_writer import write_arpa
 from fstlm.formats.htk_lattices import read_htk
 from fstlm.formats.wordgraph import Unreadable, WordGraph
 from fstlm.lm.model import Model
+from fstlm.lm.pronouncer import Pronouncer
 from fstlm.runtime.arguments import checked
 from fstlm.runtime.errors import FstlmError, error_at, quoted, reason, some_of
 from fstlm.runtime.extras import needs
@@ -82,12 +83,12 @@ def read_audio(path: PathLike) -> bytes:
     return bytes(np.clip(np.rint(mono * 32768), -32768, 32767).astype("<i2").data)
 
 
-def _guesses(pronouncer: Any, words: list[str], phones: set[str]) -> _Spoken:
-    """In the acoustic model's `phones`, which are in capitals and have no marks of stress."""
+def _guesses(pronouncer: Pronouncer, words: list[str], phones: set[str]) -> _Spoken:
+    """In the acoustic model's `phones`, which have no marks of stress."""
     found = guessed(pronouncer, [word for word in words if not _NO_ENTRY.fullmatch(word)])
     spoken: _Spoken = {}
     for word, variants in found.items():
-        plain = (tuple(phone.rstrip("012").upper() for phone in variant.phones) for variant in variants)
+        plain = (tuple(phone.rstrip("012") for phone in variant.phones) for variant in variants)
         spoken[word] = list(dict.fromkeys(plain))
         if foreign := sorted(set().union(*spoken[word]) - phones):
             raise FstlmError(
@@ -99,7 +100,7 @@ def _guesses(pronouncer: Any, words: list[str], phones: set[str]) -> _Spoken:
     return spoken
 
 
-def _pronunciations(words: list[str], lexicon: Text | None, pronouncer: Any) -> _Spoken:
+def _pronunciations(words: list[str], lexicon: Text | None, pronouncer: Pronouncer | None) -> _Spoken:
     """Each word's from the first that has any: `lexicon`, the CMU dictionary, `pronouncer`."""
     english = read_pronunciations(Text(english_lexicon()))
     phones = {phone for variants in english.values() for variant in variants for phone in variant}
@@ -118,7 +119,7 @@ def _pronunciations(words: list[str], lexicon: Text | None, pronouncer: Any) -> 
 class Recogniser:
     """PocketSphinx with its English acoustic model. `lexicon` adds pronunciations in the CMU dictionary's phones."""
 
-    def __init__(self, model: Model, lexicon: Text | None = None, pronouncer: Any = None) -> None:
+    def __init__(self, model: Model, lexicon: Text | None = None, pronouncer: Pronouncer | None = None) -> None:
         check_reads_words(model)
         spoken = _pronunciations(model.spoken_words(), lexicon, pronouncer)
         with tempfile.TemporaryDirectory() as folder:
@@ -153,7 +154,7 @@ def transcribe(
     options: RescoreOptions | None = None,
     lexicon: PathLike | None = None,
     encoding: str | None = None,
-    g2p: Any = None,
+    g2p: Pronouncer | PathLike | None = None,
 ) -> Iterator[Transcript]:
     """The words of each audio file, named by the file's stem. `encoding` is the lexicon's.
 

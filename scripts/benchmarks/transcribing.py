@@ -9,13 +9,14 @@ import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
+from recipes.recognition import pronunciations
+from recipes.speech import synthesise
+
 import fstlm
 from benchmarks.adapting import DOMAINS, SOURCES
 from benchmarks.harness import Bench
 from fstlm.asr.sphinx import Recogniser, TranscribeOptions
 from fstlm.asr.transcripts import word_errors
-from recipes.recognition import pronunciations
-from recipes.speech import synthesise
 
 RECORDINGS = Path(os.environ.get("POCKETSPHINX_TESTDATA", "/usr/share/pocketsphinx/test/data"))
 SYNTHESISED_WORDS, SHORTEST, LONGEST = 1000, 6, 20
@@ -45,8 +46,8 @@ def transcribe(bench: Bench) -> None:
     if not (RECORDINGS.is_dir() and shutil.which("flite")):
         raise fstlm.FstlmError("it needs Flite, and Debian's pocketsphinx-testdata or POCKETSPHINX_TESTDATA")
     logging.getLogger("fstlm").setLevel(logging.ERROR)
-    texts = [f"{DOMAINS}/{name}.txt" for name in SOURCES]
-    bench.run(f"fstlm adapt {' '.join(texts)} --dev {DOMAINS}/dev.txt -o mixture")
+    texts = [Path(DOMAINS, f"{name}.txt") for name in SOURCES]
+    bench.run(f"fstlm adapt {' '.join(map(str, texts))} --dev {DOMAINS}/dev.txt -o mixture")
     models = {
         "the same trigram": (trigram := fstlm.train_ngram(texts)),
         "a 4-gram": fstlm.train_ngram(texts, fstlm.NgramOptions(order=4)),
