@@ -18,7 +18,6 @@ from fstlm.runtime.errors import FstlmError, quoted
 from fstlm.runtime.options import check_range
 from fstlm.runtime.parallel import thread_map
 from fstlm.search.candidates import candidate_paths
-from fstlm.search.compiled import Pruning
 from fstlm.text.batch import Batch
 from fstlm.text.pronounced import LONGEST, code_points, spelled
 from fstlm.text.vocabulary import EOS, FIRST_WORD, UNK, Vocabulary
@@ -28,10 +27,9 @@ if TYPE_CHECKING:
 
 MOST_PRONUNCIATIONS = 1000
 
-_PRUNING = Pruning(hypotheses=24, beam=10.0)
+_HYPOTHESES = 20  # paths kept after each letter
 _PATHS_A_PRONUNCIATION = 4  # Several cuts may give the same phones.
-_WIDEST_BEAM = 1e9
-_PATHS_A_TASK = 1 << 16  # hypotheses × letters
+_PATHS_A_TASK = 1 << 15  # hypotheses × letters
 
 
 class Pronunciation(NamedTuple):
@@ -89,13 +87,12 @@ class Pronouncer(Model):
 
         A probability is the sum over the cuts that give those phones, as a share of all that the search found.
         """
-        check_type("words", words, Iterable[str])
-        check_type("words", words := list(words), Sequence[str])
+        check_type("words", words, Iterable)
+        if {*map(type, words := list(words))} != {str}:
+            check_type("words", words, Sequence[str])
         check_range("n_best", n_best, 1, MOST_PRONUNCIATIONS)
-        pruning = _PRUNING
-        if n_best > 1:
-            pruning = Pruning(max(_PRUNING.hypotheses, _PATHS_A_PRONUNCIATION * n_best), _WIDEST_BEAM)
-        parts = thread_map(partial(self._best, n_best=n_best, pruning=pruning), self.tasks(words, pruning))
+        hypotheses = max(_HYPOTHESES, _PATHS_A_PRONUNCIATION * n_best)
+        parts = thread_map(partial(self._best, n_best=n_best, hypotheses=hypotheses), self.tasks(words, hypotheses))
         return [found for part in parts for found in part]
 
     def letters(self, word: str) -> list[str]:
@@ -114,7 +111,7 @@ class Pronouncer(Model):
             return f"{quoted(word)} has a letter that the model has not seen: {', '.join(map(quoted, unseen[:5]))}"
         return f"{quoted(word)} has " + (f"over {LONGEST} letters" if len(letters) > LONGEST else "only silent letters")
 
-    def tasks(self, words: Sequence[str], pruning: Pruning = _PRUNING) -> list[Batch]:
+    def tasks(self, words: Sequence[str], hypotheses: int = _HYPOTHESES) -> list[Batch]:
         """The words as labels, a few at a time. One that cannot be read has none."""
         points, known = code_points([*map(self._spelled, words)]), self._code_points
         place = np.minimum(np.searchsorted(known, points.tokens), len(known) - 1)
@@ -122,12 +119,12 @@ class Pronouncer(Model):
         owner, is_read = owners_of(points.offsets), points.lengths <= LONGEST
         is_read[owner[labels == UNK]] = False
         letters = Batch(labels, points.offsets).keeping(is_read[owner])
-        cuts = np.flatnonzero(np.diff(letters.offsets[:-1] * pruning.hypotheses // _PATHS_A_TASK, prepend=-1)).tolist()
+        cuts = np.flatnonzero(np.diff(letters.offsets[:-1] * hypotheses // _PATHS_A_TASK, prepend=-1)).tolist()
         return [letters.slice(start, stop) for start, stop in zip(cuts, [*cuts[1:], letters.size], strict=False)]
 
-    def candidates(self, letters: Batch, pruning: Pruning = _PRUNING) -> Candidates:
+    def candidates(self, letters: Batch, hypotheses: int = _HYPOTHESES) -> Candidates:
         """The likeliest paths that have phones."""
-        word, paths = candidate_paths(letters.closed_with(EOS), self.cascade, pruning)
+        word, paths = candidate_paths(letters.closed_with(EOS), self.cascade, hypotheses)
         phones = paths.substituting(self.phones)
         spoken = np.flatnonzero(phones.lengths)
         paths = paths.take(spoken)
@@ -135,8 +132,8 @@ class Pronouncer(Model):
         costs = [sentence_costs(paths, self.cascade.grammar), *(view.costs(pairs) for view in self.views)]
         return Candidates(word[spoken], phones.take(spoken), np.stack(costs, axis=1))
 
-    def _best(self, letters: Batch, n_best: int, pruning: Pruning) -> list[list[Pronunciation]]:
-        paths = self.candidates(letters, pruning)
+    def _best(self, letters: Batch, n_best: int, hypotheses: int) -> list[list[Pronunciation]]:
+        paths = self.candidates(letters, hypotheses)
         same = group(row_numbers(paths.word, paths.phones))
         word, probability = paths.word[same.member], sum_by(same.inverse, paths.shares(np.array(self.weights)), 0)
         order = np.lexsort((-probability, word))

@@ -13,16 +13,18 @@ from fstlm.search.engine import search
 from fstlm.text.batch import Batch
 
 
-def candidate_paths(batch: Batch, cascade: Cascade, pruning: Pruning) -> tuple[Ints, Batch]:
+def candidate_paths(batch: Batch, cascade: Cascade, hypotheses: int) -> tuple[Ints, Batch]:
     """Some paths of each sentence, which ends in `</s>`: the sentence of each, ascending, and its entries.
 
-    The compiled engine keeps `pruning.hypotheses` paths after each token. OpenFst's finds the best that many exactly.
+    The compiled engine keeps `hypotheses` paths after each token. OpenFst's finds the best that many exactly.
     """
     if settings().engine == "openfst":
         lattice = search(batch, cascade)
-        sentence, paths = n_best_paths(lattice, pruning.hypotheses)
+        sentence, paths = n_best_paths(lattice, hypotheses)
         return sentence, lattice.entries(paths)
-    lattice = search(batch, cascade, pruning)  # a tree, but that a sentence's paths meet in its last node
+    lattice = search(
+        batch, cascade, Pruning(hypotheses, np.inf)
+    )  # a tree, but that a sentence's paths meet in its last node
     source, target, entry, _ = lattice.edges
     ended, arrival = np.full(lattice.nodes, -1, np.int32), np.full(lattice.nodes, -1, np.int32)
     ended[lattice.ends], arrival[target] = np.arange(batch.size), np.arange(len(target), dtype=np.int32)

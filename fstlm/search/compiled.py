@@ -157,7 +157,8 @@ def compose(
         order = np.argsort(leaving.source, kind="stable")
         leaving = Edges(*(column.take(order) for column in leaving))
     spans = _Spans(first, role, leaving, cascade.lexicon.unit.take(leaving.entry))
-    size = len(matched.edges.cost) * (1 if cascade.lexicon.is_identity else 8 if room is None else 256) + 1
+    states_a_place = min(pruning.hypotheses or 8, 32) if room is None else 256
+    size = len(matched.edges.cost) * (1 if cascade.lexicon.is_identity else states_a_place) + 1
     while True:
         size = min(size, room or size)
         most, edges = size + matched.nodes + len(opening), Edges.room_for(size)

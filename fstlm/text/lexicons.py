@@ -45,7 +45,8 @@ class LexiconLines(NamedTuple):
         units: dict[str, int] = {}
         parts: list[_Part] = []
         for name, grouped in groupby(read_blocks(text), lambda block: block.name):
-            blocks = _with_bound_words(list(grouped)) if spaced else list(grouped)
+            blocks = list(grouped)
+            blocks = _with_bound_words(blocks) if spaced else blocks
             if _is_plain(name, blocks):
                 parts += [_split(block, units) for block in blocks]
             else:

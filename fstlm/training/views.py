@@ -42,11 +42,14 @@ class Recipe(NamedTuple):
         return Rewriting(Batch.of([[], *([label] for label in range(1, FIRST_WORD)), *rows]), self.backwards)
 
 
-PAIRS_WEIGHT = 0.35
+PAIRS_WEIGHT = 0.4
+# A view that sees less of each pair sees further: to the vowels of other syllables, which stress and harmony tie.
 RECIPES = (
-    Recipe("backwards", lambda pair: [pair], True, 8, 3, 0.3),
-    Recipe("rhythm", lambda pair: [pair if pair.is_vowel else "consonant"], False, 9, 2, 0.2),
-    Recipe("vowels", lambda pair: [pair] * pair.is_vowel, False, 5, 2, 0.15),
+    Recipe("backwards", lambda pair: [pair], True, 7, 4, 0.25),
+    Recipe("rhythm", lambda pair: [pair if pair.is_vowel else "consonant"], True, 10, 3, 0.2),
+    Recipe("consonants", lambda pair: [bool(pair.phones) if pair.is_vowel else pair], True, 8, 4, 0.15),
+    Recipe("vowels", lambda pair: [pair] * pair.is_vowel, False, 5, 2, 0.1),
+    Recipe("phones", lambda pair: pair.phones, False, 6, 5, 0.1),
 )
 
 
