@@ -38,6 +38,7 @@ __all__ = [
     "Tagger",
     "Tagging",
     "Text",
+    "TranscribeOptions",
     "Transcript",
     "VarigramOptions",
     "WordErrorRate",

@@ -8,7 +8,7 @@ from fstlm.asr.graph import build_graph
 from fstlm.asr.normalizing import normalize
 from fstlm.asr.recognition import Recognition
 from fstlm.asr.rescoring import RescoreOptions, rescore, tune_rescoring
-from fstlm.asr.sphinx import transcribe
+from fstlm.asr.sphinx import TranscribeOptions, transcribe
 from fstlm.asr.transcripts import Transcript, WordErrorRate, word_error_rate
 from fstlm.combining.adaptation import AdaptOptions
 from fstlm.combining.approximation import prune
