@@ -67,6 +67,7 @@ class Mixture(Model):
         ):
             raise FstlmError(f"a mixture takes 1 to {MAX_COMPONENTS} models, and as each one's weight a number above 0")
         for number, model in enumerate(models, 1):
+            model.check_is_language_model()
             if not (model.is_normalised and model.tokenization.eos):
                 raise FstlmError(f"model {number} is hierarchical or has no </s>, so it is no distribution to mix")
         language = _language_of(models)

@@ -225,6 +225,9 @@ class Model(ABC):
         """-ln of the probability of each token, given those before it."""
         return self.automaton.word_costs(batch)
 
+    def check_is_language_model(self) -> None:  # noqa: B027
+        """Raises if it gives sentences no score."""
+
     def leaves(self) -> list[Model]:
         """The models that this one is mixed from, or else itself."""
         return [self]

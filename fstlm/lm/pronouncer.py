@@ -194,4 +194,4 @@ class Pronouncer(Model):
 
     # Every use as a model of sentences goes through one of these.
     machine = map_text = encode = leaves = with_leaves = unfilled = guide = spoken_words = _refuse
-    _parse = _generate = _members = _sentence = _refuse
+    check_is_language_model = _parse = _generate = _members = _sentence = _refuse

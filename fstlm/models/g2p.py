@@ -155,8 +155,12 @@ def _grammars(
 ) -> tuple[Grammar, Grammar]:
     """The x-grams of the entries that are not held out, and of all. Both have the discounts that suit the first."""
     counts, smoother = count(rest), SMOOTHERS[smoothing]
-    if held_out.size and smoothing == "kneser-ney":
-        smoother = tuned_kneser_ney(counts, held_out)
+    if smoothing == "kneser-ney":  # With nothing to tune on there are also too few counts for three discounts.
+        smoother = (
+            tuned_kneser_ney(counts, held_out)
+            if held_out.size
+            else smoother._replace(shares=SMOOTHERS["absolute"].shares)
+        )
     trial = Grammar.of(smooth(counts, smoother, quiet=True))
     if rest.size == whole.size:
         return trial, trial

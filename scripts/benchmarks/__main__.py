@@ -15,10 +15,11 @@ from benchmarks.adapting import adapt
 from benchmarks.fields import fields
 from benchmarks.harness import Bench
 from benchmarks.mixing import mix
+from benchmarks.pronouncing import g2p
 from benchmarks.transcribing import transcribe
 from benchmarks.withholding import withheld
 
-JOBS = jobs.JOBS | {job.__name__: job for job in (adapt, mix, fields, withheld, transcribe)}
+JOBS = jobs.JOBS | {job.__name__: job for job in (adapt, mix, fields, g2p, withheld, transcribe)}
 
 parser = argparse.ArgumentParser("scripts/benchmark", description=__doc__)
 parser.add_argument("jobs", nargs="*", metavar="JOB", help=", ".join(JOBS))
