@@ -47,7 +47,7 @@ def _mixed_sum(words: Array, first: int) -> int:
 
 
 def checksum(data: Array, at: int = 0) -> int:
-    """Of bytes that stand `at` a multiple of 8 in their member. The chunks' checksums add up to the member's."""
+    """The checksum of a member's bytes from offset `at`, a multiple of 8. Its chunks' checksums add up to its own."""
     whole = len(data) & -8
     total = _mixed_sum(data[:whole].view("<u8"), at // 8)
     if whole < len(data):
@@ -61,7 +61,7 @@ def _member_name(name: str, dtype: DTypeLike) -> str:
 
 
 class _Stream:
-    """A file that counts its bytes and cannot seek, so that a pipe gets the same ones."""
+    """A file that cannot seek, so that `zipfile` writes the same bytes to a file as to a pipe."""
 
     def __init__(self, file: BinaryIO) -> None:
         self._file, self._written, self.flush = file, 0, file.flush
@@ -76,7 +76,7 @@ class _Stream:
 
 
 class ArchiveWriter(zipfile.ZipFile):
-    """`checksums` has one for each array so far."""
+    """Writes the zip. `checksums` holds that of each array written so far, by its member's name."""
 
     def __init__(self, file: BinaryIO) -> None:
         self._stream = _Stream(file)

@@ -105,7 +105,7 @@ def _unescaped(value: str, encoding: str | None) -> str:
     return _ESCAPE.sub(lambda found: found[2] or bytes([int(found[1], 8)]), value.encode(encoding)).decode(encoding)
 
 
-def _speller(verbatim: bool, encoding: str | None) -> Callable[[Line, str], list[str]]:
+def _word_reader(verbatim: bool, encoding: str | None) -> Callable[[Line, str], list[str]]:
     """A function from a W= field to its words, of which a quoted one may hold several."""
 
     @cache
@@ -124,7 +124,7 @@ def _speller(verbatim: bool, encoding: str | None) -> Callable[[Line, str], list
     return spelled
 
 
-def _coster(header: dict[str, tuple[Line, str]]) -> Callable[[Line, str], float]:
+def _cost_reader(header: dict[str, tuple[Line, str]]) -> Callable[[Line, str], float]:
     """A function from an a= field to its cost in nats. Base 0 means plain likelihoods, and base 1 stands for e."""
     base = number_in(*header["base"], "base") if "base" in header else 1
     if base < 0:
@@ -168,7 +168,7 @@ def _nodes(section: _Section, spelled: Callable[[Line, str], list[str]]) -> dict
 
 def _with_links(graph: WordGraph, section: _Section, encoding: str | None) -> WordGraph:
     """A word on a node belongs to the links that enter it."""
-    header, spelled, cost_of = section.header, _speller(section.verbatim, encoding), _coster(section.header)
+    header, spelled, cost_of = section.header, _word_reader(section.verbatim, encoding), _cost_reader(section.header)
     nodes, spans = _nodes(section, spelled), []
     for line, fields in section.links:
         source, target = index_in(line, fields.get("S"), "start node"), index_in(line, fields.get("E"), "end node")

@@ -22,6 +22,7 @@ _BYTES_A_TAGGED_WORD = 8
 
 
 def read_counts(records: Records, field: str, separator: str) -> Ints:
+    """Each record's count. Plain integers are converted all at once, and other spellings one by one."""
     values = records.column(field)
     kinds = set(map(type, values))
     if kinds == {int} or (kinds == {str} and all(map(str.isdecimal, values)) and max(map(len, values)) < 19):
@@ -72,7 +73,7 @@ def total(values: Array, counts: Ints | None) -> float:
 
 
 def form_uses(sentences: Sentences) -> Ints:
-    """How often each of the forms occurs."""
+    """How often each of `sentences.forms` occurs, with each line taken as often as its count."""
     lines, counts = sentences.lines, sentences.block.counts
     weights = None if counts is None else np.repeat(counts, lines.lengths)
     return np.bincount(lines.tokens, weights, len(sentences.forms)).astype(np.int64, copy=False)

@@ -21,6 +21,7 @@ def column_name(cell: str) -> str:
 
 
 def is_named(name: str, suffixes: str) -> bool:
+    """Whether a file's name has one of the `suffixes`, such as `csv|tsv`, perhaps before another such as `.gz`."""
     return bool(re.search(rf"(?i)\.({suffixes})(\.\w+)?$", name))
 
 

@@ -20,16 +20,18 @@ from fstlm.text.source import MAX_LINE_BYTES, Block
 from fstlm.text.spelling import BOM
 
 _STRING = r'"(?:[^"\\\n]|\\.)*+"'
-_OBJECT = rf"""\{{\s*(?:{_STRING}|'\w+')\s*:"""  # Python's spelling too, to refuse it
+_OBJECT = rf"""\{{\s*(?:{_STRING}|'\w+')\s*:"""  # A Python dictionary too, so that it is refused as bad JSON.
 _LINE = re.compile(rf"\s*(?:{_OBJECT}|\[\s*{_STRING}\s*(?:,.*)?\]\s*$)")
 _ARRAY = re.compile(rf"\s*\[\s*(?:{_OBJECT}|\[\s*{_STRING}\s*,|{_STRING}\s*(?:,\s*(?:\"|$)|\]\s*$))")
+# The opening of an object that takes several lines.
 _SPREAD = re.compile(rf"\s*(?:\{{ *\n\s*{_STRING}\s*:|\{{ *{_STRING} *:.*[\[{{,] *\n\s*[\"{{])")
 _GAP = re.compile(rf"[\s,{BOM}]*")
 _WRAPPERS = ("data", "records", "rows", "items", "examples", "utterances", "sentences")
-_DEEPEST = 4  # of the fields that are listed
+_DEEPEST = 4  # levels of nesting whose fields are listed
 
 
 def json_form(head: Block) -> Form | None:
+    """Which kind of JSON the file that opens with `head` holds, if any."""
     lines = [line for line in first_lines(head) if line.strip()]
     start, says_json = "\n".join(lines), is_named(head.name, "jsonl?|ndjson")
     are_records = [bool(_LINE.match(line)) for line in lines]
@@ -108,6 +110,7 @@ def _documents(blocks: Iterable[Block], is_array: bool) -> Iterator[Records]:
 
 
 def _records(block: Block, numbers: Ints, values: list[Any]) -> Records:
+    """A string stands for `{"text": string}`, and a list for a row whose fields are "1", "2" and so on."""
     if set(map(type, values)) != {dict}:
         kinds = list(map(type, values))
         if len(set(kinds)) > 1 or kinds[0] not in (str, list):

@@ -20,7 +20,7 @@ from fstlm.text.spelling import normal_form, plainly_spaced
 _MOST_KEPT, _LONGEST_KEPT = 1 << 17, 40  # fields in the cache, and characters in one
 _CONTROLS = re.compile("[\x00-\x09\x0b-\x1f]")
 _APOSTROPHES = re.compile("[’‘ʼ´`′＇]")
-# Ligatures and full-width forms, less the stops; then raised, circled and Roman numbers, and fractions.
+# Ligatures, and full-width forms but for the stops; then raised, circled and Roman numbers, and fractions.
 _VARIANTS = re.compile("[\ufb00-\ufb06\uff02-\uff0b\uff0d-\uff1e\uff20-\uff5e￥]|([²³¹⁰⁴-⁹₀-₉]+|[¼-¾⅐-ⅿ①-⑳])")
 _INNER = "'\u200c\u200d"  # kept only inside a word
 _LOOSE = re.compile("''+|(?<![lL])·|·(?![lL])")  # Catalan has l·l.
@@ -32,7 +32,7 @@ class _Letters(dict[int, int]):
 
     def __missing__(self, code: int) -> int:
         is_kept = unicodedata.category(chr(code))[0] in "LMN" or chr(code) in "'·\u200c\u200d"
-        self[code] = kept = code if is_kept and not 0xFE00 <= code <= 0xFE0F else ord(" ")  # These select emoji.
+        self[code] = kept = code if is_kept and not 0xFE00 <= code <= 0xFE0F else ord(" ")  # variation selectors
         return kept
 
 
@@ -72,7 +72,7 @@ class Normalizer:
         return str if rules is None else Verbalizer(NumberWords(self.code, rules))
 
     def lines(self, text: str, split: bool = False) -> str:
-        """Line for line. With `split`, `BREAK` stands between a line's sentences."""
+        """The text normalised line by line. With `split`, `BREAK` stands between a line's sentences."""
         text = _CONTROLS.sub(" ", text)
         if not text.isascii():
             text = _VARIANTS.sub(_plain_variant, _APOSTROPHES.sub("'", normal_form(text)))
@@ -85,7 +85,7 @@ class Normalizer:
         return " ".join(words).replace(" \n", "\n").replace("\n ", "\n")
 
     def phrases(self, phrases: Iterable[str]) -> list[list[str]]:
-        """The words of each."""
+        """The normalised words of each phrase."""
         text = "".join(phrase.replace("\n", " ") + "\n" for phrase in phrases)
         return [line.split() for line in self.lines(text).split("\n")[:-1]]
 

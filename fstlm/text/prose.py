@@ -11,7 +11,7 @@ BREAK, NUMBER = "\x01", "\x02"  # put in the text: between sentences, and before
 TOKEN = r"</?[^\W\d][\w-]*>|\[[^\W\d][\w-]*\]|\$[^\W\d]\w*(?:[.-]\w+)*"  # <unk>, [noise], $slot
 
 _CLOSERS = "\"'”“»«›)\\]_*」』"
-_SURE_STOPS = "。！？｡।॥؟۔።။។։"  # These are nothing else, and need no space after them.
+_SURE_STOPS = "。！？｡।॥؟۔።။។։"  # These always end a sentence, even with no space after them.
 _LONGEST_WORD, _SEEN_BEHIND = 24, 200  # characters
 _WIDTHS = range(40, 133)  # at which prose is wrapped
 _ENDED = re.compile(rf"[.!?…{_SURE_STOPS}][{_CLOSERS}]*$")
@@ -42,6 +42,7 @@ class Splitter:
         return self._stop.sub(lambda stop: f"{stop[0]} {BREAK} " if self._ends(stop) else stop[0], text)
 
     def _ends(self, stop: re.Match[str]) -> bool:
+        """Whether a stop ends its sentence, judged by the words on either side."""
         if (following := stop["next"]) is None:
             return True
         text, start, marks = stop.string, stop.start(), stop[0].removesuffix(stop["closers"])

@@ -45,20 +45,22 @@ def lines_of(text: Text, head: Block, blocks: Iterable[Block]) -> Iterator[Block
 
 
 def read_records(text: Text, form: Form, blocks: Iterable[Block]) -> Iterator[Block]:
-    choice, above = None, 0
+    """Blocks with a line for each record: its text, after its id if `text.ids`."""
+    choice, total = None, 0
     for records in form.read(blocks):
         choice = choice or _choose(text, form, records)
         lines, numbers = _sentences(records, choice.text), records.numbers
         counts = None if choice.count is None else read_counts(records, choice.count, form.separator)
         if counts is not None:
-            above += int(counts.sum())
-            if 2 * counts[-1] == above > 0 and _TOTAL.fullmatch(lines[-1].strip()):
+            total += int(counts.sum())
+            # A spreadsheet's row of totals counts as much as all the rows above it.
+            if 2 * counts[-1] == total > 0 and _TOTAL.fullmatch(lines[-1].strip()):
                 warn(
                     f"{records.block.name}:{numbers[-1]}: {quoted(lines[-1])} is read as a sentence; remove a sum's row"
                 )
         if text.ids:
             lines = [f"{key} {line}" for key, line in zip(_keys(records, choice.key), lines, strict=True)]
-        if counts is not None and isinstance(text, Totalled) and not counts.all():  # Their words must stay unknown.
+        if counts is not None and isinstance(text, Totalled) and not counts.all():  # Words of count 0 stay unknown.
             lines, numbers, counts = list(compress(lines, counts)), numbers[counts > 0], counts[counts > 0]
         if lines:
             data = _encoded(lines, records)
@@ -71,6 +73,7 @@ def _alternatives(field: str | int | None) -> list[str]:
 
 
 def _form_of(text: Text, head: Block) -> Form | None:
+    """How the file that opens with `head` holds records. None if it is plain or tagged text."""
     asked = _alternatives(text.field) + _alternatives(text.count_field)
     if head.name == IN_MEMORY and not asked:
         if json_form(head):
@@ -100,6 +103,7 @@ def _is_treebank(head: Block, asked: list[str]) -> bool:
 
 
 def _report_plain(text: Text, head: Block) -> None:
+    """Says if fields were asked of a plain file, or if it looks like a list of audio files."""
     if text.count_field is not None:
         warn(f"{head.name} has no field {quoted(str(text.count_field))}, so each of its sentences counts once")
     elif text.field is not None:
@@ -115,6 +119,7 @@ def _report_plain(text: Text, head: Block) -> None:
 
 
 def _choose(text: Text, form: Form, records: Records) -> Choice:
+    """Picks the fields by a file's first records, and tells the user of any that was guessed or is left unused."""
     name = records.block.name
     columns = [Column.of(field, records.column(field)[:SAMPLE]) for field in records.fields()]
     count, chosen = (_find(field, columns, form, records) for field in (text.count_field, text.field))
@@ -164,7 +169,7 @@ def _find(field: str | int | None, columns: list[Column], form: Form, records: R
 
 
 def _obvious(columns: list[Column], form: Form) -> Column | None:
-    """LJSpeech has an id, a sentence, and the same with its numbers in words."""
+    """The text's column, if that is clear. LJSpeech has an id, a sentence, and the same with its numbers in words."""
     if form.separator == "|" and not form.has_names and len(columns) == 3 and columns[0].is_data:
         written, spoken = columns[1].values, columns[2].values
         if columns[0].values[0].startswith("LJ") or 2 * sum(map(str.__eq__, written, spoken)) >= len(written) > 0:
@@ -183,10 +188,12 @@ def _likely_count(others: list[Column], form: Form) -> Column | None:
 
 
 def _called(column: Column, form: Form) -> str:
+    """The column as a message names it."""
     return f"column {column.name}" if form.separator and column.name.isdigit() else f"the field {quoted(column.name)}"
 
 
 def _listed(columns: list[Column]) -> str:
+    """The columns for a message, each with its first value."""
     shown = [
         quoted(column.name)[1:-1] + (f" ({quoted(column.values[0], 20)})" if column.values else "")
         for column in columns[:_FIELDS_LISTED]

@@ -51,15 +51,15 @@ class _Sample(NamedTuple):
 def table_form(head: Block, text: Text, asked: list[str]) -> Form | None:
     """`asked` are the names or numbers of the fields that the user gave."""
     lines, names = first_lines(head), {column_name(name) for name in asked if not name.isdigit()}
-    is_sheet, by_number = is_named(head.name, "csv|tsv|psv"), any(map(str.isdigit, asked))
+    says_csv, by_number = is_named(head.name, "csv|tsv|psv"), any(map(str.isdigit, asked))
     samples = [(mark, _rows(lines, Dialect(mark))) for mark in _SEPARATORS if any(mark in line for line in lines)]
-    found = next(filter(None, (_with_header(mark, rows, names, is_sheet) for mark, rows in samples)), None)
+    found = next(filter(None, (_with_header(mark, rows, names, says_csv) for mark, rows in samples)), None)
     if found is None:
         likely = (_without_header(mark, rows) for mark, rows in samples if rows)
-        tables = [sample for sample in likely if _is_table(sample, lines, is_sheet, by_number)]
+        tables = [sample for sample in likely if _is_table(sample, lines, says_csv, by_number)]
         is_kaldi = text.ids and not asked  # whose id a tab may follow
         found = next((table for table in tables if table.dialect.header or not is_kaldi), None)
-    found = found or _one_column(lines, names, is_sheet)
+    found = found or _one_column(lines, names, says_csv)
     if found is None or (text.layout != "plain" and _may_be_tagged(found, lines, text, asked)):
         return None
     dialect = replace(found.dialect, first_line=head.line + found.dialect.first_line)
@@ -71,6 +71,7 @@ def table_form(head: Block, text: Text, asked: list[str]) -> Form | None:
 
 
 def _rows(lines: list[str], dialect: Dialect) -> list[_Row]:
+    """The rows that are not empty."""
     text, rows, at = "\n".join(lines) + "\n", [], 0
     for number, cells, end in dialect.rows(text, is_last=True):
         cells = lines[number].split(dialect.separator) if cells is None else cells
@@ -85,11 +86,12 @@ def _filled(row: _Row) -> list[str]:
 
 
 def _headed(mark: str, rows: list[_Row], index: int) -> _Sample:
+    """The table whose header is `rows[index]`."""
     row = rows[index]
     return _Sample(Dialect(mark, len(row.cells), tuple(row.cells), row.next_line), rows[index + 1 :])
 
 
-def _with_header(mark: str, rows: list[_Row], names: set[str], is_sheet: bool) -> _Sample | None:
+def _with_header(mark: str, rows: list[_Row], names: set[str], says_csv: bool) -> _Sample | None:
     """The table below a row of names, of which some are the usual ones or the user's."""
     least = 1
     for index, row in enumerate(rows[: MOST_TITLES + 1]):
@@ -99,9 +101,9 @@ def _with_header(mark: str, rows: list[_Row], names: set[str], is_sheet: bool) -
         if len(row.cells) > 1 and known >= least and (are_names or known > 1) and not any(map(is_number, _filled(row))):
             is_spaced = mark != "\t" and all(cell[:1] in " " for cell in row.cells[1:])
             wide = sum(len(other.cells) >= len(row.cells) for other in sample.body)
-            is_clear = is_sheet or bool(titles & names) or known > 1
+            is_clear = says_csv or bool(titles & names) or known > 1
             if is_spaced:
-                if is_clear and len(titles) > 1 and sample.agreement > 0.8 and (sample.body or is_sheet):
+                if is_clear and len(titles) > 1 and sample.agreement > 0.8 and (sample.body or says_csv):
                     return sample
             elif 2 * wide >= len(sample.body) if is_clear else _is_likely(sample, titles):
                 return sample
@@ -114,7 +116,7 @@ def _with_header(mark: str, rows: list[_Row], names: set[str], is_sheet: bool) -
 
 
 def _is_likely(sample: _Sample, titles: set[str]) -> bool:
-    """With one usual name in the header, the rows must bear it out."""
+    """Whether a row with just one usual name is a header. That name must be a text's, and the rows must fit it."""
     if not sample.body:
         return not titles.isdisjoint(TEXT_NAMES)
     has_content = not titles.isdisjoint(TEXT_NAMES) or any(column.is_prose for column in sample.columns)
@@ -147,21 +149,22 @@ def _are_sentences(sample: _Sample) -> bool:
     return is_regular and any(column.is_prose for column in sample.columns)
 
 
-def _is_table(sample: _Sample, lines: list[str], is_sheet: bool, by_number: bool) -> bool:
+def _is_table(sample: _Sample, lines: list[str], says_csv: bool, by_number: bool) -> bool:
+    """Whether rows with no usual header are a table. `by_number` says that the user gave a column's number."""
     mark, rows, columns = sample.dialect.separator, len(sample.body), sample.columns
     parted = sum(len(row.cells) > 1 for row in sample.body)
     if sample.dialect.width < 2 or 3 * parted < 2 * rows:
         return False
     if any(column.is_files and not column.values[0].count(" ") > 1 for column in columns):
         return True
-    if sample.agreement < (0.6 if is_sheet or by_number or mark in "\t|" else 0.75):
+    if sample.agreement < (0.6 if says_csv or by_number or mark in "\t|" else 0.75):
         return False
     has_data, has_prose = any(column.is_data for column in columns), any(column.is_prose for column in columns)
     if sample.is_spaced:
-        return sample.agreement == 1 and (is_sheet or by_number) and (has_data or (by_number and rows >= 5))
+        return sample.agreement == 1 and (says_csv or by_number) and (has_data or (by_number and rows >= 5))
     if mark == "\t" and not (has_prose or by_number):  # Tabs may part the words of a sentence, or a word and its tag.
         return has_data and (rows > 1 or sample.dialect.width == 2) and sample.agreement > 0.9 and not _has_gaps(lines)
-    if is_sheet or by_number or (sample.dialect.header and _are_sentences(sample)):
+    if says_csv or by_number or (sample.dialect.header and _are_sentences(sample)):
         return True
     if mark == "\t":
         is_whole = all(column.values for column in columns)  # and not indented
@@ -170,16 +173,16 @@ def _is_table(sample: _Sample, lines: list[str], is_sheet: bool, by_number: bool
     return has_data and rows > 1 and not (in_numbers and sample.dialect.width == 2)  # as in 1,000
 
 
-def _one_column(lines: list[str], names: set[str], is_sheet: bool) -> _Sample | None:
+def _one_column(lines: list[str], names: set[str], says_csv: bool) -> _Sample | None:
     """A header may be a sentence, so it needs the name of the file, or to be asked for."""
-    if not (is_sheet or names):
+    if not (says_csv or names):
         return None
     rows = _rows(lines, Dialect(ONE_COLUMN))
     for index, row in enumerate(rows[:2]):
-        is_usual = is_sheet and column_name(row.cells[0]) in TEXT_NAMES + WEAK_TEXT_NAMES
-        if (is_usual or column_name(row.cells[0]) in names) and (is_sheet or not index):
+        is_usual = says_csv and column_name(row.cells[0]) in TEXT_NAMES + WEAK_TEXT_NAMES
+        if (is_usual or column_name(row.cells[0]) in names) and (says_csv or not index):
             return _headed(ONE_COLUMN, rows, index)
-    in_quotes = is_sheet and not any("\t" in line for line in lines) and has_quoted_cells(lines, ONE_COLUMN)
+    in_quotes = says_csv and not any("\t" in line for line in lines) and has_quoted_cells(lines, ONE_COLUMN)
     return _Sample(Dialect(ONE_COLUMN, 1, (), 0), rows) if in_quotes else None
 
 

@@ -15,15 +15,16 @@ _CURRENCIES |= {"₴": "UAH", "₪": "ILS", "₫": "VND", "฿": "THB", "R$": "B
 _SCALES = {"k": "thousand", "m": "million", "b": "billion", "bn": "billion"}
 _GERMAN_ENDINGS = dict.fromkeys(("der", "die", "das"), "ordinal")
 _GERMAN_ENDINGS |= dict.fromkeys(("am", "im", "vom", "zum", "zur", "beim", "dem", "den", "des"), "ordinal-n")
-_NEVER = "(?!)"
+_NEVER = "(?!)"  # matches nothing: for a kind that the language lacks
 _NEXT_WORD = re.compile(r" *([^\W\d_]*)")
 _SUFFIX = re.compile(r"'[^\W\d_]")  # as in Turkish 1990'da
 _DIGITS = re.compile(r"\d+")
 
 
 class Verbalizer:
-    """One regular expression finds them all. Each alternative is a named group, and the method of that name reads it.
+    """Replaces what is written in digits by words.
 
+    One regular expression finds every kind. Each is a named group, which the method of that name reads.
     A method gives None for what only looks like its kind, such as 99:99, whose numbers are then read one by one.
     """
 
@@ -57,7 +58,7 @@ class Verbalizer:
             "price": rf"(?P<sign>R\$|US\$|[{signs}]) ?(?P<cost>{amount})(?: ?(?P<scale>{scale}))?",
             "percent": rf"% ?(?P<share>{amount})" if words.base in ("tr", "az") else _NEVER,
             "version": rf"(?!(?:{whole})(?!\.?\d))\d+(?:\.\d+){{2,}}",
-            "ordinal": rf"(?P<rank>{whole})(?i:{customs.ordinal or _NEVER}|(?P<she>{customs.feminine}))(?!\w)",
+            "ordinal": rf"(?P<rank>{whole})(?i:{customs.ordinal or _NEVER}|(?P<feminine>{customs.feminine}))(?!\w)",
             "dotted": r"\d{1,3}\.(?= +[^\W\d])" if words.base in DOTTED_ORDINALS else _NEVER,
             "decade": r"(?:\d\d)?\d0'?s\b" if self.is_english else _NEVER,
             "fraction": r"(?<![/\d])[1-9][/⁄](?:10|[2-9])(?![/\d])" if self.is_english else _NEVER,
@@ -90,6 +91,7 @@ class Verbalizer:
         return self.words.minus
 
     def _span(self, found: re.Match[str]) -> str:
+        """The dash in `1914-1918`."""
         return "to" if self.is_english else " "
 
     def _iso_date(self, found: re.Match[str]) -> str | None:
@@ -128,9 +130,10 @@ class Verbalizer:
         return f" {self.words.point if self.is_english else ''} ".join(map(self.words.cardinal, found[0].split(".")))
 
     def _ordinal(self, found: re.Match[str]) -> str:
-        return self.words.ordinal(self._amount(found["rank"])[0], "ordinal-feminine" if found["she"] else "")
+        return self.words.ordinal(self._amount(found["rank"])[0], "ordinal-feminine" if found["feminine"] else "")
 
     def _dotted(self, found: re.Match[str]) -> str | None:
+        """An ordinal that is written `3.`, as in German. None if the dot may end a sentence."""
         before, after = _before(found).lower(), _after(found)
         if after.islower() or after.lower() in self._months or before in self.words.customs.articles.split():
             return self.words.ordinal(found[0][:-1], _GERMAN_ENDINGS.get(before, "ordinal-r"))
