@@ -28,7 +28,7 @@ def candidate_paths(batch: Batch, cascade: Cascade, hypotheses: int) -> tuple[In
     source, target, entry, _ = lattice.edges
     ended, arrival = np.full(lattice.nodes, -1, np.int32), np.full(lattice.nodes, -1, np.int32)
     ended[lattice.ends], arrival[target] = np.arange(batch.size), np.arange(len(target), dtype=np.int32)
-    edge = np.flatnonzero(ended[target] >= 0)
+    edge: Ints = np.flatnonzero(ended[target] >= 0)
     sentence = ended[target[edge]]
     found = batch.take(sentence)
     place = found.offsets[1:] - 1

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fstlm.runtime.arrays import Ints, offsets_of, owners_of
-from fstlm.runtime.errors import FstlmError, error_at
+from fstlm.runtime.errors import FstlmError, error_at, quoted
 from fstlm.text.batch import Batch
 from fstlm.text.dialects import MOST_TITLES, SAMPLE, column_name, has_quoted_cells, padded_counts, separator_of
 from fstlm.text.fields import split_fields
@@ -75,15 +75,25 @@ class _Part(NamedTuple):
 def _with_bound_words(blocks: list[Block]) -> list[Block]:
     """Binds the parts of each line's first cell, if most lines have a tab, and no probability before it."""
     lines = [line for block in blocks for line in _sample(block, SAMPLE)]
-    with_tab = [line for line in lines if "\t" in line.strip()]
-    spaced = [line.partition("\t")[0].split() for line in with_tab if " " in line.partition("\t")[0].strip()]
-    if 2 * len(with_tab) <= len(lines) or 2 * sum(bool(PROBABILITY.fullmatch(c[-1])) for c in spaced) > len(with_tab):
+    rows = [cells for line in lines if len(cells := line.strip().split("\t")) > 1]
+    firsts = [fields(cells[0]) for cells in rows]
+    with_probability = sum(len(first) > 1 and bool(PROBABILITY.fullmatch(first[-1])) for first in firsts)
+    if 2 * len(rows) <= len(lines) or 2 * with_probability > len(rows):
         return blocks
+    wide = [cells for cells in rows if any(" " in cell.strip() for cell in cells[1:-1]) and "#" not in cells[-1]]
+    if 2 * len(wide) > len(rows) and not _has_header(lines):
+        cause = f"has a column after the phones, with {quoted(wide[0][-1])}"
+        raise error_at(blocks[0].name, None, f"{cause}; remove it, or {_COLUMNS.cure}")
 
     def bound(cell: re.Match[bytes]) -> bytes:
         return _BOND.encode().join(cell[0].split())
 
     return [block._replace(data=_SPACED_CELL.sub(bound, block.data)) for block in blocks]
+
+
+def _has_header(lines: list[str]) -> bool:
+    top = [re.split("[\t,;]", line) + fields(line) for line in lines[: MOST_TITLES + 2]]
+    return any(len({*map(column_name, cells)} & {*_COLUMNS.keys, *_COLUMNS.values}) > 1 for cells in top)
 
 
 def _is_plain(name: str, blocks: list[Block]) -> bool:
@@ -94,8 +104,7 @@ def _is_plain(name: str, blocks: list[Block]) -> bool:
     if not lines:
         return False
     names = _COLUMNS.keys + _COLUMNS.values
-    top = [re.split("[\t,;]", line) + fields(line) for line in lines[: MOST_TITLES + 2]]
-    if any(len({*map(column_name, cells)} & {*names}) > 1 for cells in top) or re.match('(?i)```|"?sep=', lines[0]):
+    if _has_header(lines) or re.match('(?i)```|"?sep=', lines[0]):
         return False
     with_quotes = (line for block in blocks if b'"' in block.data for line in block.data.split(b"\n") if b'"' in line)
     return not (

@@ -11,17 +11,18 @@ import numpy as np
 
 from fstlm.runtime.arrays import Bools, Ints, offsets_of, owners_of
 from fstlm.runtime.errors import error_at, quoted, some_of
-from fstlm.runtime.progress import note
+from fstlm.runtime.progress import note, warn
 from fstlm.text.batch import Batch
 from fstlm.text.lexicons import PROBABILITY, LexiconLines
 from fstlm.text.source import Text, TextLike
-from fstlm.text.spelling import normal_form, plainly_spaced
+from fstlm.text.spelling import normal_form, odd_fields, plainly_spaced, with_parts, words_in
 from fstlm.text.symbol_lists import DISAMBIGUATION
 
 LONGEST = 200  # letters of a word, or phones of an entry
 
 _HANGUL = re.compile("[\uac00-\ud7a3]+")
 _NO_WORD = re.compile(r"<.+>|\[.+\]|!sil|#\d+", re.IGNORECASE)  # Kaldi's names for noise and silence
+_MANY = 10  # entries, beside which one with phones of its own stands out
 _MOST_NUMBERS = 4  # a probability, and Kaldi's three figures for silence
 
 
@@ -52,15 +53,17 @@ class Pronounced(NamedTuple):
         """Without probabilities, disambiguation symbols, comments, and the entries that are no words."""
         text = Text.of(source)
         lines = LexiconLines.read(text, spaced=True)
-        words, names = lines.words.split("\n")[:-1], [normal_form(unit) or unit for unit in lines.units]
+        parts = {index: words_in(lines.units[index]) for index in odd_fields(lines.units)}
+        units, rest = with_parts(lines.units, lines.rest, parts)
+        words, names = lines.words.split("\n")[:-1], [*map(normal_form, units)]
         is_symbol = np.array([bool(re.fullmatch(DISAMBIGUATION, name)) for name in names], bool)
-        is_kept = ~_comments(words, lines.rest, len(names))
+        is_kept = ~_comments(words, rest, len(names))
         if noises := [index for index, word in enumerate(words) if word[:1] in "<[!#" and _NO_WORD.fullmatch(word)]:
             note(f"{text.name}: left out as no words: {some_of(list(dict.fromkeys(words[i] for i in noises)))}")
             is_kept[noises] = False
         if not (kept := np.flatnonzero(is_kept)).size:
             raise error_at(text.name, None, "holds no pronunciations; give a word and its phones on each line")
-        phones = _without_numbers(lines.rest.take(kept), names)
+        phones = _without_numbers(rest.take(kept), names)
         phones, words = phones.keeping(~is_symbol[phones.tokens]), [words[index] for index in kept.tolist()]
         sizes = np.array([len(spelled(word, lowercase=True)) for word in words])
         for faults, cause in (
@@ -74,6 +77,10 @@ class Pronounced(NamedTuple):
         if len(used) > max(len(phones.tokens) // 2, 100):
             cause = f"most phones occur once, such as {quoted(names[phones.tokens[0]])}; put spaces between phones"
             raise lines.error(kept[0], cause)
+        strays = np.flatnonzero(phones.keeping(np.bincount(phones.tokens)[phones.tokens] > 1).lengths == 0)
+        if 0 < _MANY * len(strays) <= len(words):
+            cause = f"{quoted(words[strays[0]])} shares no phone with the other words; if it is no entry, remove it"
+            warn(str(lines.error(kept[strays[0]], cause)))
         labels = np.zeros(len(names), np.int32)
         distinct, labels[used] = np.unique(np.array(names, object)[used], return_inverse=True)
         return Pronounced(words, phones.relabelled(labels), distinct.tolist())

@@ -45,12 +45,10 @@ class Recipe(NamedTuple):
 PAIRS_WEIGHT = 0.4
 # A view that sees less of each pair sees further: to the vowels of other syllables, which stress and harmony tie.
 RECIPES = (
-    Recipe("backwards", lambda pair: [pair], True, 7, 5, 0.2),
+    Recipe("backwards", lambda pair: [pair], True, 7, 4, 0.25),
     Recipe("rhythm", lambda pair: [pair if pair.is_vowel else "consonant"], True, 10, 3, 0.2),
-    Recipe("frame", lambda pair: [bool(pair.phones) if pair.is_vowel else pair], True, 8, 4, 0.15),
+    Recipe("consonants", lambda pair: [bool(pair.phones) if pair.is_vowel else pair], True, 8, 4, 0.15),
     Recipe("vowels", lambda pair: [pair] * pair.is_vowel, False, 5, 2, 0.1),
-    Recipe("consonants", lambda pair: [pair] * (not pair.is_vowel), False, 4, 3, 0.05),
-    Recipe("trigram", lambda pair: [pair], False, 3, 1, 0.05),
     Recipe("phones", lambda pair: pair.phones, False, 6, 5, 0.1),
 )
 

@@ -35,6 +35,12 @@ def test_there_is_a_saved_model_of_every_kind(version):
     }
 
 
+def test_a_saved_pronouncer_opens_and_answers_as_it_did():
+    recorded, model = json.loads((FOLDER / "g2p/answers.json").read_text()), fstlm.load(FOLDER / "g2p/v2.fstlm")
+    for expected, found in zip(recorded.values(), model.pronounce(recorded, 3), strict=True):
+        assert {" ".join(phones): share for phones, share in found} == pytest.approx(expected, abs=1e-6)
+
+
 def test_a_model_of_a_newer_format_says_so(tmp_path):
     with zipfile.ZipFile(tmp_path / "m", "w") as archive:
         archive.writestr("header.json", '{"format": "fstlm", "version": 99}')
