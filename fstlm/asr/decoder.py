@@ -75,6 +75,7 @@ class Decoder:
         **options: Any,
     ) -> None:
         check_type("model", model, Model)
+        model.check_is_language_model()
         if unknown := options.keys() - {item.name for item in fields(BeamOptions)}:
             raise FstlmError(f"Decoder has no option {min(unknown)}; it has {', '.join(vars(BeamOptions()))}")
         if model.tokenization.tagged == "tags":
@@ -99,6 +100,8 @@ class Decoder:
 
     def decode(self, posteriors: Any, id: str = "utterance", **request: Any) -> Recognition:
         """One utterance: an array or a tensor of frames × tokens, as logits, logs or probabilities."""
+        if isinstance(posteriors, str | os.PathLike):
+            raise FstlmError("decode takes an array; for a file, call decode_files")
         stream = self.stream(id, **request)
         stream.feed(posteriors)
         return stream.finish()

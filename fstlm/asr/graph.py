@@ -14,6 +14,7 @@ from fstlm.automata.transducer import Transducer
 from fstlm.combining.static import static_model
 from fstlm.ctc.alphabet import Characters, Phones
 from fstlm.ctc.guesses import lack_in, phones_of
+from fstlm.ctc.mismatches import advice_on_spelling, warn_of_mismatch
 from fstlm.ctc.spellings import Entries
 from fstlm.ctc.tokens import Tokens
 from fstlm.formats.kaldi import decoder_grammar
@@ -73,6 +74,7 @@ def _characters(model: Model, tokens: Tokens) -> Characters:
     alphabet = Characters(tokens, model.spoken_words())
     if model.tokenization.unit == "char" and alphabet.needs_gap:
         raise FstlmError("a graph writes words, but this is a model of characters; use 'fstlm decode MODEL' with it")
+    warn_of_mismatch(model, tokens)
     return alphabet
 
 
@@ -89,7 +91,8 @@ def _entries(
         raise error_at(lexicon or "the --g2p model", None, cause)
     if missing := [words[index] for index in np.flatnonzero(np.bincount(entries.word, minlength=len(words)) == 0)]:
         lack = "have letters that no token writes" if isinstance(alphabet, Characters) else lack_in(lexicon, g2p)
-        warn(f"{len(missing)} word(s) {lack}, so cannot be recognised: {some_of(missing)}")
+        advice = advice_on_spelling(model, missing) if isinstance(alphabet, Characters) else ""
+        warn(f"{len(missing)} word(s) {lack}, so cannot be recognised: {some_of(missing)}{advice}")
     return entries._replace(word=model.vocabulary.labels(words)[entries.word])
 
 

@@ -14,6 +14,7 @@ from fstlm.runtime.errors import FstlmError, quoted, some_of
 from fstlm.runtime.progress import warn
 
 _RESAMPLES = 1000
+_PUNCTUATION = '.,;:!?"…“”„«»¿¡。，、！？।؟،'
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,11 @@ def _composed(text: str) -> str:
 
 def _caseless(words: Sequence[str]) -> list[str]:
     return [word.casefold() for word in words]
+
+
+def _bare(words: Sequence[str]) -> list[str]:
+    """Without case or punctuation."""
+    return [bare for word in _caseless(words) if (bare := word.strip(_PUNCTUATION))]
 
 
 def _normalized(words: Sequence[str], language: str | None) -> Sequence[str]:
@@ -103,5 +109,11 @@ def word_error_rate(
         warn(
             f"{errors - caseless} of the {errors} error(s) are differences of letter case alone; "
             f"with the references in the same case the rate is {caseless / words:.2%}"
+        )
+    bare = sum(word_errors(_bare(ours), _bare(theirs)) for ours, theirs in pairs)
+    if bare < caseless:
+        warn(
+            f"{caseless - bare} of the {errors} error(s) come from punctuation; "
+            "'fstlm normalize --ids' prepares references, and a model trained with --normalize does so itself"
         )
     return WordErrorRate(errors / words, errors, words, len(rows), (low, high), len(missing))

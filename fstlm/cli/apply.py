@@ -14,7 +14,9 @@ from fstlm.cli.printing import emit, emit_json, emit_record, emit_table, to_json
 from fstlm.cli.tag import Hypotheses
 from fstlm.formats.plot import check_plot, write_plot
 from fstlm.results.perplexity import LN10
+from fstlm.runtime.errors import error_at
 from fstlm.runtime.progress import note
+from fstlm.runtime.signatures import ZIP, begins_with
 from fstlm.search.choosers import best_path, n_best_chooser, sampling_chooser
 from fstlm.text.sentences import Sentences
 
@@ -27,7 +29,7 @@ def perplexity(
     text: TextPaths = None,
     as_json: AsJson = False,
 ) -> None:
-    report = hypotheses.applied(loading.load(model)).perplexity(reading.text(text))
+    report = hypotheses.applied(loading.language_model(model)).perplexity(reading.text(text))
     emit_record({name: value for name, value in asdict(report).items() if value is not None}, as_json)
     if not report.normalised:
         note("as in Zitouni's paper, this scores the top level's best parse only, and is not a normalised probability")
@@ -50,7 +52,7 @@ def segment(
         raise fstlm.FstlmError("give --n-best or --samples, not both")
     chooser = n_best_chooser(n_best, segmentations=True) if n_best is not None else None
     chooser = sampling_chooser(samples, seed) if samples is not None else chooser
-    loaded = loading.load(model)
+    loaded = loading.language_model(model)
 
     def lines(sentences: Sentences) -> bytes:
         parses, brackets = loaded.brackets(sentences, chooser(sentences) if chooser else best_path)
@@ -78,7 +80,7 @@ def sample(
     seed: Seed = 0,
     max_length: Annotated[int, typer.Option(help="Cut a sentence after this many tokens.")] = 1000,
 ) -> None:
-    emit("".join(sentence + "\n" for sentence in loading.load(model).sample(count, seed, max_length)))
+    emit("".join(sentence + "\n" for sentence in loading.language_model(model).sample(count, seed, max_length)))
 
 
 def compare(
@@ -95,11 +97,13 @@ def compare(
 ) -> None:
     """If the models know different words of the text, the common perplexity is over the tokens that all know."""
     *models, text = paths if test is None else (*paths, test)
+    if test is None and begins_with(text, ZIP):
+        raise error_at(text, None, "is a model, where the text goes; give one or more models, and then the text")
     if not models:
         raise fstlm.FstlmError("give one or more models, and then the text")
     if plot is not None:
         check_plot(plot)
-    rows = fstlm.compare(((str(path), loading.load(path)) for path in models), reading.text([text]))
+    rows = fstlm.compare(((str(path), loading.language_model(path)) for path in models), reading.text([text]))
     if as_json:
         emit_json([asdict(row) for row in rows], 1)
     else:

@@ -11,7 +11,7 @@ from typing import Annotated, Any, NamedTuple, get_args, get_type_hints
 
 import fstlm
 from fstlm.automata.slot_sources import SlotSources
-from fstlm.runtime.errors import EncodingError
+from fstlm.runtime.errors import EncodingError, blaming
 from fstlm.runtime.guard import protecting
 from fstlm.runtime.options import Options, flag_of, option, types_of
 from fstlm.runtime.settings import SearchSettings, Settings, using
@@ -67,6 +67,13 @@ class Loading(Encoded):
                 raise
             model = fstlm.load(path, self.encoding)
         return fstlm.with_slots(model, self.slots, self.encoding) if self.slots else model
+
+    def language_model(self, path: Path) -> fstlm.Model:
+        """`load`, for a command that has no use for a g2p model."""
+        model = self.load(path)
+        with blaming(path):
+            model.check_is_language_model()
+        return model
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,6 +13,7 @@ from fstlm.cli.declare import WRITTEN, Argument, AsJson, Loading, Option
 from fstlm.cli.transcripts import Blank, G2p, References, Tune, printed, report, said_in, summed_up
 from fstlm.ctc.graphs import BeamOptions
 from fstlm.formats.htk_lattices import htk_text
+from fstlm.runtime.errors import error_at
 from fstlm.runtime.options import Options, flag_of, option
 from fstlm.runtime.progress import note
 from fstlm.runtime.signatures import OPENFST, begins_with
@@ -59,6 +60,7 @@ def decode(
 ) -> None:
     """--json adds each word's times and confidence."""
     given = {name: value for name, value in vars(searching).items() if value is not None}
+    _check_order(model)
     said = said_in(reference, loading)
     if model.is_dir() or begins_with(model, OPENFST):
         others: dict[str, Any] = {"tokens": tokens, "lexicon": lexicon, "g2p": g2p, "blank": blank}
@@ -76,7 +78,7 @@ def decode(
     if tune and said is None:
         raise fstlm.FstlmError("--tune needs --reference")
     with nullcontext() if lattices is None else compressed_output(lattices) as file:
-        loaded = loading.load(model)
+        loaded = loading.language_model(model)
         decoder = fstlm.Decoder(loaded, tokens, lexicon, g2p=g2p, blank=blank, encoding=loading.encoding, **given)
         if tune and said is not None:
             decoder = decoder.tuned(posteriors, said, hotwords=hotwords)
@@ -84,6 +86,16 @@ def decode(
         found = decoder.decode_files(posteriors, hotwords=hotwords, n_best=n_best or 0, lattice=file is not None)
         done = printed(_saving_lattices(found, file), as_json, _lines)
     summed_up(done, said, as_json, loaded.tokenization.normalize, _record)
+
+
+def _check_order(model: Path) -> None:
+    if model.suffix in (".npy", ".npz", ".ark", ".scp"):
+        raise error_at(model, None, "holds posteriors; give the model first, and then the posteriors")
+    if model.is_dir():
+        from fstlm.asr.graph_folder import GRAPH
+
+        if not (model / GRAPH).is_file():
+            raise error_at(model, None, f"holds no {GRAPH}; give a model or a folder from 'fstlm graph' first")
 
 
 def _saving_lattices(found: Iterable[fstlm.Recognition], file: BinaryIO | None) -> Iterator[fstlm.Recognition]:

@@ -23,7 +23,7 @@ def score(
 ) -> None:
     """With --per-word, a row holds the line's number or id, the word, its log10 probability, the length of the n-gram
     that gave it, and 'known' or 'unknown'. With --json, a record of a manifest or table comes back with its score."""
-    loaded = loading.load(model)
+    loaded = loading.language_model(model)
 
     def lines(sentences: Sentences) -> bytes:
         scores = loaded.block_scores(sentences, bos, eos).tolist()
@@ -62,7 +62,7 @@ def next(
     as_json: AsJson = False,
 ) -> None:
     """A row holds the line's number or id, a word, and its probability. A blank line asks for the first word."""
-    loaded = loading.load(model)
+    loaded = loading.language_model(model)
 
     def lines(sentences: Sentences) -> bytes:
         found = zip(sentences.names(np.arange(sentences.lines.size)), loaded.block_next(sentences, top), strict=True)

@@ -33,7 +33,7 @@ def graph(
     g2p: G2p = None,
     blank: Blank = None,
 ) -> None:
-    fstlm.build_graph(loading.load(model), lexicon, tokens, output, loading.encoding, blank, g2p)
+    fstlm.build_graph(loading.language_model(model), lexicon, tokens, output, loading.encoding, blank, g2p)
 
 
 def rescore(
@@ -46,7 +46,11 @@ def rescore(
     tune: Tune = False,
     as_json: AsJson = False,
 ) -> None:
-    loaded, graphs, said = loading.load(model), fstlm.read_lattices(lattices, reading), said_in(reference, loading)
+    loaded, graphs, said = (
+        loading.language_model(model),
+        fstlm.read_lattices(lattices, reading),
+        said_in(reference, loading),
+    )
     if said is not None:
         graphs = (_named_as_in(said, graph) for graph in graphs)
     if tune:
@@ -68,6 +72,6 @@ def transcribe(
     reference: References = None,
     as_json: AsJson = False,
 ) -> None:
-    said, loaded = said_in(reference, loading), loading.load(model)
+    said, loaded = said_in(reference, loading), loading.language_model(model)
     transcripts = fstlm.transcribe(loaded, audio, options, lexicon, loading.encoding, g2p)
     report(transcripts, said, as_json, loaded.tokenization.normalize)

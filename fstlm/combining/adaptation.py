@@ -132,7 +132,8 @@ def _warn_if_foreign(sources: Sources, place: int, name: str) -> None:
         known = (sources.texts | sources.whole)[place].frequencies() > 0
     words = sources.held_out.tokens[sources.held_out.tokens != EOS]
     if (unknown := 1 - (known[words] & (words != UNK)).mean()) > _MOSTLY_UNKNOWN:
-        warn(f"{name} lacks {unknown:.0%} of the held-out words; if case or punctuation differ, try --normalize")
+        cure = "" if sources.tokenization.normalize else "; if case or punctuation differ, try --normalize"
+        warn(f"{name} lacks {unknown:.0%} of the held-out words{cure}")
 
 
 def _one_automaton(model: Model, size: int | None, order: int) -> Model:

@@ -20,7 +20,7 @@ from fstlm.estimate.smoothing import SMOOTHERS, smooth
 from fstlm.lm.cascade_model import CascadeModel
 from fstlm.lm.model import Model
 from fstlm.runtime.arrays import Floats, Ints, sum_by
-from fstlm.runtime.errors import FstlmError, error_at
+from fstlm.runtime.errors import FstlmError, blaming, error_at
 from fstlm.runtime.progress import note, warn
 from fstlm.text.batch import Batch
 from fstlm.text.corpus import Corpus
@@ -142,6 +142,8 @@ def _held_out_from(corpus: Corpus, name: str) -> tuple[Corpus, Batch]:
 def _following(options: Chosen, models: dict[str, Model]) -> Chosen:
     """The options, with the ways of reading text that a model has and they leave unsaid."""
     for name, model in models.items():
+        with blaming(name):
+            model.check_is_language_model()
         if not (model.is_normalised and model.tokenization.eos):
             raise error_at(name, None, "is hierarchical or has no </s>, so it is no distribution to adapt")
         its = model.tokenization

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 from fstlm.ctc.alphabet import Characters
 from fstlm.ctc.graphs import Planner
 from fstlm.ctc.guesses import lack_in, phones_of
+from fstlm.ctc.mismatches import advice_on_spelling, warn_of_mismatch
 from fstlm.ctc.posteriors import log_posteriors
 from fstlm.ctc.tokens import Tokens
 from fstlm.lm.model import Model
 from fstlm.runtime.arrays import Floats
-from fstlm.runtime.errors import FstlmError, error_at, some_of
+from fstlm.runtime.errors import FstlmError, blaming, error_at, some_of
 from fstlm.runtime.progress import note, warn
 
 if TYPE_CHECKING:
@@ -35,10 +36,8 @@ class Fitting:
         with self._lock:
             if len(frames) and not self.is_fitted:
                 scores = log_posteriors(frames[:TELLING_FRAMES], place)
-                try:
+                with blaming(place):
                     tokens = self.tokens.fitted(scores)
-                except FstlmError as error:
-                    raise error_at(place, None, str(error)) from None
                 note(tokens.describe())
                 self.tokens, self.is_fitted = tokens, True
         if len(frames) and frames.shape[1] != len(self.tokens.names):
@@ -52,7 +51,7 @@ class Fitting:
 
     def _planner_for(self, tokens: Tokens) -> Planner:
         model, lexicon = self.model, self._lexicon
-        if lexicon is None and self._g2p is None:
+        if is_spelled := lexicon is None and self._g2p is None:
             planner = Planner(model, Characters(tokens, model.spoken_words(), model.tokenization.unit == "char"))
             lack, cure = "have letters that no token writes", "if the tokens are phones, give --lexicon"
         else:
@@ -61,6 +60,9 @@ class Fitting:
         if missing := planner.unwritable:
             if len(missing) == len(model.spoken_words()):
                 raise FstlmError(f"all the model's words {lack}, such as {some_of(missing, 3)}; {cure}")
-            advice = "; --g2p would guess them" * (lexicon is not None and self._g2p is None)
+            advice = "; --g2p would guess them" * (self._g2p is None)
+            advice = advice_on_spelling(model, missing) if is_spelled else advice
             warn(f"{len(missing):,} word(s) {lack}, so cannot be recognised: {some_of(missing)}{advice}")
+        if is_spelled:
+            warn_of_mismatch(model, tokens)
         return planner

@@ -75,7 +75,7 @@ class Pronunciations:
         if (wrong := np.flatnonzero(columns.tokens == _UNKNOWN)).size:
             cause = f"{quoted(self._lines.units[units.tokens[wrong[0]]])} is not one of the acoustic model's tokens"
             at = owners_of(units.offsets)[wrong[0]]
-            raise self._lines.error(line[at], f"{cause}, but {quoted(words[word[at]])} has it")
+            raise self._lines.error(line[at], f"{cause}, but the word {quoted(words[word[at]])} has it")
         columns = columns.keeping(columns.tokens != _SKIPPED)
         is_edge = np.isin(columns.tokens, self._boundaries)
         if is_edge.any():

@@ -38,6 +38,11 @@ def is_special(name: str) -> bool:
     return bool(_SPECIAL.fullmatch(name))
 
 
+def is_phone(name: str) -> bool:
+    """Whether it is an ARPAbet phone that is no letter, or has a letter of the IPA's own."""
+    return bool(_PHONE.fullmatch(name))
+
+
 def roles_of(names: Sequence[str], blank: int, specials: Container[str]) -> Roles:
     others = {column: name for column, name in enumerate(names) if column != blank}
     texts = {column: name for column, name in others.items() if not (is_special(name) or name in specials)}
@@ -49,7 +54,7 @@ def roles_of(names: Sequence[str], blank: int, specials: Container[str]) -> Role
         if not boundaries and "ġ" not in names:  # Maltese has these two letters.
             boundaries = [column for column, name in texts.items() if name == "Ġ"]
         boundaries = boundaries or [column for column, name in texts.items() if name == "_"]
-        are_phones = sum(bool(_PHONE.fullmatch(name)) for name in texts.values()) > 1
+        are_phones = sum(map(is_phone, texts.values())) > 1
         silence = _PHONE_SILENCE if are_phones else _KALDI_SILENCE
         silences += [column for column, name in texts.items() if silence.fullmatch(name)]
     written = {column: re.sub(r"\s+", " ", spell(name) if spell else name) for column, name in texts.items()}

@@ -70,6 +70,8 @@ def read_model(file: BinaryIO, name: PathLike, is_temporary: bool = False) -> Mo
     except Exception as error:  # A damaged zip or header can fail in any way.
         if isinstance(error, FstlmError) and "numba" in str(error).lower():  # The checks could not run.
             raise
+        if isinstance(error, KeyError) and "header.json" in str(error):
+            raise error_at(name, None, "is another kind of zip file, or a damaged model: it has no header") from None
         cause = f"{error} is missing" if isinstance(error, KeyError) and " " not in str(error) else reason(error)
         raise error_at(
             name, None, f"the model is damaged ({cause}); restore it from a copy, or train it again"

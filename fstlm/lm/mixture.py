@@ -201,10 +201,31 @@ def mix(models: Sequence[Model], dev: TextLike | None = None, weights: Sequence[
     """Interpolates models word by word, with weights that are learned on `dev` or else given."""
     if (dev is None) == (weights is None):
         raise FstlmError("give either --dev, to learn the weights on, or --weights")
+    if weights is not None and len(weights) != len(models):
+        raise FstlmError(
+            f"give one weight for each model: there are {len(models)} model(s), but {len(weights)} weight(s)"
+        )
     even = Mixture.of(models, [1] * len(models) if weights is None else weights)
+    if even.tokenization.normalize is None:
+        _warn_of_cases(models)
     if dev is None:
         return even
     return fitted(models, read_corpus(dev, even.tokenization, even.vocabulary, grow=False).joined())
+
+
+def _warn_of_cases(models: Sequence[Model]) -> None:
+    """A model in capitals shares no word with one in lower case, so each predicts only its own sentences."""
+    first = models[0].vocabulary
+    for number, model in enumerate(models[1:], 2):
+        words = model.spoken_words()
+        words = [word for word in words[:: len(words) // 1000 + 1] if word.lower() != word.upper()]
+        others = [word for word in words if word not in first]
+        recased = [word for word in others if word.lower() in first or word.upper() in first]
+        if len(recased) > 2 * (len(words) - len(others)):
+            warn(
+                f"models 1 and {number} write words such as {recased[0]!r} in different cases, so those are mixed as "
+                "different words; 'fstlm adapt --lowercase --dev TEXT' folds them"
+            )
 
 
 def _language_of(models: Sequence[Model]) -> str | None:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 
 class FstlmError(Exception):
@@ -17,6 +19,15 @@ def error_at(file: str | os.PathLike[str], line: int | None, cause: str) -> Fstl
     """An error that opens with `file:line:`, or with `file:` when no single line is at fault."""
     place = os.fspath(file) if line is None else f"{os.fspath(file)}:{line}"
     return FstlmError(f"{place}: {cause}")
+
+
+@contextmanager
+def blaming(file: str | os.PathLike[str]) -> Iterator[None]:
+    """Puts a file's name before the errors of code that does not know it."""
+    try:
+        yield
+    except FstlmError as error:
+        raise error_at(file, None, str(error)) from None
 
 
 def no_sentences(file: str) -> FstlmError:

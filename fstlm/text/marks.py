@@ -1,6 +1,8 @@
-"""Sentence marks in a user's text."""
+"""Sentence marks in a user's text, and the heading that shows it to be a model."""
 
 from __future__ import annotations
+
+import re
 
 import numpy as np
 
@@ -8,6 +10,15 @@ from fstlm.text.batch import Batch
 from fstlm.text.source import Block
 
 MARKS = ("<s>", "<S>", "</s>", "</S>")
+
+_ARPA_HEADING = re.compile(rb"\\data\\\s*\nngram\s+1\s*=")
+_PREAMBLE = 4096  # bytes in which to seek it
+
+
+def check_is_no_model(block: Block) -> None:
+    """Once it is normalised or split into characters, an ARPA file would pass for a text."""
+    if block.line == 1 and _ARPA_HEADING.search(block.data, 0, _PREAMBLE):
+        raise block.error(0, "this is an ARPA model, where a text is wanted")
 
 
 def without_marks(block: Block, spellings: list[str], lines: Batch) -> Batch:
@@ -19,8 +30,6 @@ def without_marks(block: Block, spellings: list[str], lines: Batch) -> Batch:
             places = np.flatnonzero(found)
             owners = np.searchsorted(lines.offsets, places, side="right") - 1
             stray = owners[places != lines.offsets[owners + edge] - edge]
-            if len(stray) and block.line == 1 and block.data.lstrip().startswith(b"\\data\\"):
-                raise block.error(0, "this is an ARPA model, where a text is wanted")
             if len(stray):
                 raise block.error(stray[0], f"{marks[0]} stands inside the line; put one sentence on a line")
             lines = lines.keeping(~found)

@@ -14,7 +14,7 @@ from fstlm.text.batch import Batch
 from fstlm.text.fields import split_characters, split_fields
 from fstlm.text.ids import warn_of_ids, without_ids
 from fstlm.text.layouts import Shape, layouts, looks_tagged
-from fstlm.text.marks import MARKS, without_marks
+from fstlm.text.marks import MARKS, check_is_no_model, without_marks
 from fstlm.text.source import Block, Text, TextLike
 from fstlm.text.spelling import (
     WIDE_SPACES,
@@ -178,6 +178,7 @@ class Tokenization(Options):
 
         def work(item: tuple[Shape, Block]) -> R:
             shape, block = item
+            check_is_no_model(block)
             if shape.layout == "plain":
                 if not (self.tagged or text.layout) and self.unit == "word" and looks_tagged(block):
                     warn(f"{block.name} looks like tagged text, but this model reads it as plain words")

@@ -1,0 +1,108 @@
+"""Files that are sound, but are in the wrong place or do not suit each other."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import fstlm
+
+LETTERS = ["<blank>", "|", *"abcdefghijklmnopqrstuvwxyz'"]
+ARPABET = ["<blank>", "|", "AA", "AH", "AO", "EH", "IH", "IY", "UH", "UW", "HH", "DH", *"BDGNOST"]
+IPA = ["<blank>", "|", *"ɐɔəɛɪʃʊʒabdgnost"]
+TEXT = "go to boston\nshow me boston\ngo to denver\ngo on\nshow me denver\n"
+
+
+def recording(tokens):
+    """Writes tokens.txt, and u.npy in which the first two letters are said."""
+    Path("tokens.txt").write_text("\n".join(tokens) + "\n")
+    np.save("u.npy", 20 * np.eye(len(tokens), dtype=np.float32)[[0, 2, 0, 3, 0]])
+    return "u.npy", "--tokens", "tokens.txt"
+
+
+@pytest.fixture
+def trained(cli):
+    def train(name, text=TEXT, *flags):
+        Path("text.txt").write_text(text)
+        cli("train", "ngram", "text.txt", "--order", "2", "-o", name, *flags)
+        return name
+
+    return train
+
+
+@pytest.mark.parametrize("preamble", ["", "Made by another toolkit\n\n"])
+@pytest.mark.parametrize("flags", [[], ["--normalize", "en"], ["--unit", "char"], ["--ids"]])
+def test_an_arpa_file_is_no_text_however_it_is_read(cli, trained, flags, preamble):
+    arpa = Path(trained("m.arpa"))
+    arpa.write_text(preamble + arpa.read_text())
+    assert "m.arpa:1: this is an ARPA model" in cli("train", "ngram", arpa, *flags, "-o", "n", code=1).err
+
+
+def test_a_text_may_speak_of_an_arpa_heading(trained):
+    assert "\\data\\" in fstlm.load(trained("m", "\\data\\\nopens the file\n")).vocabulary
+
+
+@pytest.mark.parametrize("tokens", [ARPABET, IPA])
+def test_phones_with_no_lexicon_bring_a_warning(cli, trained, tokens):
+    model = trained("m", TEXT)
+    assert "seem to be phones" in cli("decode", model, *recording(tokens)).err
+    assert "seem to be phones" in cli("graph", model, "--tokens", "tokens.txt", "-o", "graph").err
+
+
+@pytest.mark.parametrize(
+    ("tokens", "text"),
+    [(LETTERS, TEXT), (ARPABET, "AA AH AO EH IH IY\nUH UW HH DH B D\n"), (IPA, "bɐd dɔg\nəbɛt ʃɪn gʊd\n")],
+)
+def test_tokens_that_the_model_writes_bring_no_warning(cli, trained, tokens, text):
+    assert "warning" not in cli("decode", trained("m", text), *recording(tokens)).err
+
+
+def test_an_arpa_file_of_characters_is_not_taken_for_words_in_silence(cli, trained):
+    assert "--unit char" in cli("decode", trained("m.arpa", TEXT, "--unit", "char"), *recording(LETTERS)).err
+    assert "warning" not in cli("decode", trained("m", TEXT, "--unit", "char"), *recording(LETTERS)).err
+
+
+def test_a_model_of_prose_is_told_of_normalising(cli, trained):
+    assert "--normalize" in cli("decode", trained("m", "Go to Boston.\nI need 2, please!\n"), *recording(LETTERS)).err
+    assert "--normalize" not in cli("decode", trained("m", "go to tromsø\n"), *recording(LETTERS)).err
+
+
+def test_errors_of_punctuation_are_counted_apart(cli, trained):
+    Path("said").write_text("u a, x.\n")
+    Path("list").write_text("u -1 a b\n")
+    found = cli("rescore", trained("m"), "list", "--reference", "said").err
+    assert "1 of the 2 error(s) come from punctuation" in found
+
+
+def test_models_in_different_cases_mix_with_a_warning(cli, trained):
+    lower, upper, other = trained("a.arpa"), trained("b.arpa", TEXT.upper()), trained("c.arpa", "Go on to Boston\n")
+    assert "different cases" in cli("mix", lower, upper, "--weights", "1,1", "-o", "m").err
+    assert "different cases" in cli("mix", upper, lower, "--weights", "1,1", "-o", "m").err
+    assert "warning" not in cli("mix", lower, other, "--weights", "1,1", "-o", "m").err
+    assert "2 model(s), but 1 weight(s)" in cli("mix", lower, other, "--weights", "0.7", "-o", "m", code=1).err
+
+
+def test_arguments_in_the_wrong_order_are_told_the_right_one(cli, trained):
+    model, (_, *tokens) = trained("m"), recording(LETTERS)
+    np.savez("all.npz", u=np.load("u.npy"))
+    Path("folder").mkdir()
+    assert "give the model first" in cli("decode", "all.npz", model, *tokens, code=1).err
+    assert "folder: holds no TLG.fst" in cli("decode", "folder", model, *tokens, code=1).err
+    assert "another kind of zip file" in cli("info", "all.npz", code=1).err
+    assert "and then the text" in cli("compare", "text.txt", model, code=1).err
+    with pytest.raises(fstlm.FstlmError, match="decode_files"):
+        fstlm.Decoder(fstlm.load(model), LETTERS).decode("u.npy")
+
+
+def test_a_g2p_model_in_place_of_a_language_model_is_named(cli, trained):
+    model = trained("m")
+    Path("lexicon").write_text("go G OW\nno N OW\nso S OW\non AA N\n")
+    cli("train", "g2p", "lexicon", "-o", "g")
+    for command in (
+        ["compare", model, "g", "text.txt"],
+        ["adapt", "text.txt", "g", "-o", "n"],
+        ["decode", "g", *recording(LETTERS)],
+    ):
+        assert "error: g: this g2p model" in cli(*command, code=1).err
+    with pytest.raises(fstlm.FstlmError, match="no language model"):
+        fstlm.Decoder(fstlm.load("g"), LETTERS)
