@@ -116,7 +116,9 @@ def mix(
     """With a name that ends in .arpa, it writes one n-gram model: of n-gram models, the union of their n-grams."""
 
     def mixture() -> fstlm.Model:
-        mixed = fstlm.mix([loading.load(path) for path in models], reading.optional(dev), numbers(weights, float))
+        mixed = fstlm.mix(
+            [loading.language_model(path) for path in models], reading.optional(dev), numbers(weights, float)
+        )
         shares = zip(mixed.weights, models, strict=True)
         note("weights: " + ", ".join(f"{weight:.3f} {path}" for weight, path in shares))
         return mixed
@@ -131,10 +133,10 @@ def prune(
     max_ngrams: Annotated[int | None, typer.Option(help="The most n-grams, of all orders together.")] = None,
     max_order: Annotated[int | None, typer.Option(help="The longest n-grams.")] = None,
 ) -> None:
-    produce(output, lambda: fstlm.prune(loading.load(model), max_ngrams, max_order), word_ngram=True)
+    produce(output, lambda: fstlm.prune(loading.language_model(model), max_ngrams, max_order), word_ngram=True)
 
 
 def slots(model: ModelPath, loading: Loading, output: OutputPath) -> None:
     if not loading.slots:
         raise fstlm.FstlmError("give the slots to fill, as --slot NAME=FILE")
-    produce(output, lambda: loading.load(model))
+    produce(output, lambda: loading.language_model(model))

@@ -108,6 +108,8 @@ class Pronouncer(Model):
         """Why a word has no pronunciation, for a message."""
         letters = self._spelled(word)
         if unseen := [letter for letter in dict.fromkeys(letters) if ord(letter) not in self._code_points]:
+            if " " in unseen:
+                return f"{quoted(word)} has a space, which no word of the lexicon had; give one word a line"
             return f"{quoted(word)} has a letter that the model has not seen: {', '.join(map(quoted, unseen[:5]))}"
         return f"{quoted(word)} has " + (f"over {LONGEST} letters" if len(letters) > LONGEST else "only silent letters")
 
