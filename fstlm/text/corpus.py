@@ -27,6 +27,7 @@ R = TypeVar("R")
 
 SHARD_TOKENS = 1 << 15
 _MOST_JOINED = 2_000_000  # tokens that counts may add to a text that is held whole
+_ENOUGH_JOINED = 100_000  # to tune on, where the counts must be scaled anyway
 _BYTES_A_TOKEN = 1024  # of the memory allowed. Counting keeps about 100 for each token that stays in memory.
 
 
@@ -127,8 +128,9 @@ class Corpus:
 
     def joined(self) -> Batch:
         """All the sentences in memory, to tune on. Counts too large for that are scaled down."""
-        share = min((self.stored_tokens + _MOST_JOINED) / self.tokens, 1) if self.is_weighted else 1
-        if share < 1:
+        share = 1.0
+        if self.is_weighted and self.tokens > self.stored_tokens + _MOST_JOINED:
+            share = (2 * self.stored_tokens + _ENOUGH_JOINED) / (self.stored_tokens + self.tokens)
             note(f"the dev text's counts are divided by {1 / share:,.1f}, so that it fits in memory")
         return Batch.join(self._repeating(share) if self.is_weighted else self.batches())
 

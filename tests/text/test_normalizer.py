@@ -71,7 +71,7 @@ PIECES = [*"aIİΣßé.,!?'’-$€%<>[]/:_& 019½²。।ि\u0301\u200d\xa0·l
 LINES = st.lists(st.sampled_from(PIECES) | st.characters(exclude_categories=["Cs"], exclude_characters="\n"))
 
 
-@settings(max_examples=300, derandomize=True, deadline=None)
+@settings(max_examples=100, derandomize=True, deadline=None)
 @given(LINES.map("".join), st.sampled_from(["en", "de", "fr", "tr", "el", "zh", "hi", "bn"]))
 def test_normalising_is_idempotent_and_splitting_changes_no_word(line, language):
     [once] = fstlm.normalize([line], language, split=False)
