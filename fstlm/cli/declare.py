@@ -11,7 +11,7 @@ from typing import Annotated, Any, NamedTuple, get_args, get_type_hints
 
 import fstlm
 from fstlm.automata.slot_sources import SlotSources
-from fstlm.runtime.errors import EncodingError, blaming
+from fstlm.runtime.errors import blaming
 from fstlm.runtime.guard import protecting
 from fstlm.runtime.options import Options, flag_of, option, types_of
 from fstlm.runtime.settings import SearchSettings, Settings, using
@@ -59,13 +59,9 @@ class Loading(Encoded):
     slots: SlotSources | None = option(None, "Fill the token $NAME anew, from a list, an .fst or a @grammar.")
 
     def load(self, path: Path) -> fstlm.Model:
-        """`encoding` may be meant for another file, so it is used for an ARPA file only if that is not UTF-8."""
-        try:
-            model = fstlm.load(path)
-        except EncodingError:
-            if self.encoding is None:
-                raise
-            model = fstlm.load(path, self.encoding)
+        from fstlm.formats.loading import load_among_texts
+
+        model = load_among_texts(path, self.encoding)
         return fstlm.with_slots(model, self.slots, self.encoding) if self.slots else model
 
     def language_model(self, path: Path) -> fstlm.Model:

@@ -9,10 +9,9 @@ from typing import Any
 
 from fstlm.combining.adaptation import AdaptOptions, adapted
 from fstlm.formats.files import is_arpa_name
-from fstlm.formats.loading import load
+from fstlm.formats.loading import load_among_texts
 from fstlm.lm.model import Model
 from fstlm.runtime.arguments import checked
-from fstlm.runtime.errors import EncodingError
 from fstlm.runtime.guard import ARPA, MODEL, kind_of
 from fstlm.runtime.signatures import KENLM, begins_with
 from fstlm.text.compression import decompressed
@@ -31,12 +30,7 @@ def _opened(text: Text) -> Text | Model:
     is_binary = os.path.isfile(path) and begins_with(path, KENLM)  # `load` says what to do about it.
     if not (is_named or is_binary or kind_of(Path(path), decompressed) in (MODEL, ARPA)):
         return text
-    try:
-        return load(path)
-    except EncodingError:  # The encoding may be meant for another source, so it is the second choice.
-        if text.encoding is None:
-            raise
-        return load(path, text.encoding)
+    return load_among_texts(path, text.encoding)
 
 
 @checked

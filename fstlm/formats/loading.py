@@ -13,7 +13,7 @@ from typing import Any
 from fstlm.formats.modelfile import read_model
 from fstlm.lm.model import Model
 from fstlm.runtime.arguments import checked
-from fstlm.runtime.errors import FstlmError, error_at, reason
+from fstlm.runtime.errors import EncodingError, FstlmError, error_at, reason
 from fstlm.runtime.guard import named_path
 from fstlm.runtime.output import PathLike, is_stream
 from fstlm.runtime.signatures import KENLM, ZIP, begins_with
@@ -43,6 +43,16 @@ def load(path: PathLike, encoding: str | None = None) -> Model:
     with suppress(FstlmError):  # The ARPA reader says what is wrong.
         head = next(_content(path, text.name, len(KENLM)), b"")
     return _load_copy(path, text) if head.startswith(ZIP) else _load_arpa(text, head)
+
+
+def load_among_texts(path: PathLike, encoding: str | None) -> Model:
+    """`encoding` may be meant for another file, so it is used for an ARPA file only if that is not UTF-8."""
+    try:
+        return load(path)
+    except EncodingError:
+        if encoding is None:
+            raise
+        return load(path, encoding)
 
 
 def _load_arpa(text: Text, head: bytes) -> Model:
