@@ -2,12 +2,16 @@
 
 import itertools
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import fstlm
 from fstlm.asr.simulation import simulated
+from fstlm.ctc.guesses import Guesses
+from fstlm.ctc.tokens import Tokens
+from fstlm.lm.pronouncer import Pronunciation
 
 PHONES = {"b": "B", "d": "D", "k": "K", "a": "AA", "i": "IY", "o": "OW"}
 TOKENS = ["<blk>", "|", *PHONES.values()]
@@ -63,3 +67,11 @@ def test_a_phone_that_the_acoustic_model_lacks_is_named(g2p):
     decoder = fstlm.Decoder(fstlm.train_ngram(TEXT), [*TOKENS[:-1], "UW"], g2p=g2p)
     with pytest.raises(fstlm.FstlmError, match=r"--g2p model: 'OW' is not one of"):
         decoder.decode(heard("baba"))
+
+
+def test_a_guess_costs_its_odds_against_the_likeliest_and_an_unlikely_one_is_dropped():
+    variants = [Pronunciation(("B", "AA"), 0.8), Pronunciation(("B", "OW"), 0.16), Pronunciation(("B", "IY"), 0.04)]
+    pronouncer = SimpleNamespace(pronounce=lambda words, n_best: [variants for _ in words])
+    _, columns, cost = Guesses(None, pronouncer, Tokens.read(TOKENS, None, None)).of(["ba"])
+    assert [[TOKENS[column] for column in row] for row in columns.lists()] == [["B", "AA"], ["B", "OW"]]
+    assert cost == pytest.approx([0, np.log(0.8 / 0.16)], abs=1e-3)

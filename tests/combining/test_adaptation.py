@@ -124,3 +124,11 @@ def test_a_short_held_out_text_rules_no_model_out(travel):
     # With a weight above 1/20, each token has at least that share of the model's probability.
     line = travel.train[0]
     assert model.score_sentence(line) > general.score_sentence(line) - (len(line.split()) + 1) * np.log10(20)
+
+
+def test_models_that_suit_separate_parts_of_the_dev_text_earn_those_parts_shares():
+    """Each model is all but sure of its own sentence, so the likeliest weights are the shares of the dev text."""
+    first, second = "a b c d e f g h i j", "j i h g f e d c b a"
+    models = [fstlm.train_ngram([line] * 500, fstlm.NgramOptions(order=2)) for line in (first, second)]
+    adapted = fstlm.adapt(models, dev=[first] * 800 + [second] * 200)
+    assert [row["weight"] for row in adapted.info()["components"]] == pytest.approx([0.8, 0.2], abs=0.02)
