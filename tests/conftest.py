@@ -10,7 +10,7 @@ from hypothesis import HealthCheck, settings
 
 import fstlm
 from fstlm.cli import main
-from fstlm.runtime import machinecode
+from fstlm.runtime.jit import machinecode
 
 settings.register_profile(
     "quick", max_examples=30, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)

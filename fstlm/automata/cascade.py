@@ -15,7 +15,7 @@ from fstlm.automata.pushing import pushed
 from fstlm.automata.trie import home_bucket
 from fstlm.runtime.arrays import Floats, Ints, group
 from fstlm.runtime.errors import FstlmError
-from fstlm.runtime.kernels import kernel, prefetch
+from fstlm.runtime.jit.kernels import kernel, prefetch
 
 MAX_EXPANDED_ARCS = 60_000_000
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from fstlm.automata.transducer import Transducer
 from fstlm.runtime.arrays import Floats, Ints
-from fstlm.runtime.kernels import kernel
+from fstlm.runtime.jit.kernels import kernel
 from fstlm.runtime.settings import settings
 
 

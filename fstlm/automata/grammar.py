@@ -16,10 +16,10 @@ import numpy as np
 from fstlm.automata.soundness import check_grammar
 from fstlm.automata.transducer import Transducer
 from fstlm.automata.trie import NgramTrie, Trie, bisect, bucket_of, find, hash_table
-from fstlm.runtime import piecewise
 from fstlm.runtime.arrays import Array, Floats, Ints, costs_of, inserted, owners_of, sum_by
-from fstlm.runtime.kernels import kernel
+from fstlm.runtime.jit.kernels import kernel
 from fstlm.runtime.options import MAX_ORDER
+from fstlm.runtime.parallel import piecewise
 from fstlm.text.vocabulary import BOS
 
 

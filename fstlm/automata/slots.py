@@ -9,7 +9,7 @@ import numpy as np
 from fstlm.automata.transducer import Fst, Transducer
 from fstlm.automata.trie import bisect
 from fstlm.runtime.arrays import Floats, Ints
-from fstlm.runtime.kernels import kernel
+from fstlm.runtime.jit.kernels import kernel
 from fstlm.text.vocabulary import FIRST_WORD, Vocabulary
 
 

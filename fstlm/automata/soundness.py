@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 from fstlm.runtime.arrays import Floats, Ints
-from fstlm.runtime.kernels import kernel, wide
+from fstlm.runtime.jit.kernels import kernel, wide
 from fstlm.runtime.options import MAX_ORDER
 from fstlm.text.vocabulary import FIRST_WORD
 

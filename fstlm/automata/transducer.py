@@ -12,7 +12,6 @@ from typing import Any, BinaryIO, Literal, TypeAlias
 
 import numpy as np
 
-from fstlm.runtime import piecewise
 from fstlm.runtime.arrays import (
     Array,
     Bools,
@@ -27,8 +26,9 @@ from fstlm.runtime.arrays import (
     ranges,
 )
 from fstlm.runtime.errors import error_at
-from fstlm.runtime.output import PathLike
-from fstlm.runtime.signatures import OPENFST
+from fstlm.runtime.output.atomic import PathLike
+from fstlm.runtime.output.signatures import OPENFST
+from fstlm.runtime.parallel import piecewise
 
 ArcType: TypeAlias = Literal["standard", "log", "log64"]
 Fst: TypeAlias = Any  # an FST of pywrapfst, which is imported only where it is called

@@ -8,9 +8,9 @@ from typing import Self
 
 import numpy as np
 
-from fstlm.runtime import piecewise
 from fstlm.runtime.arrays import Bools, Ints, group, pair_keys
-from fstlm.runtime.kernels import kernel
+from fstlm.runtime.jit.kernels import kernel
+from fstlm.runtime.parallel import piecewise
 from fstlm.text.batch import Batch
 
 MAX_NODES = 2_000_000_000  # They are numbered in 32 bits.

@@ -9,7 +9,7 @@ from typing import Annotated
 import fstlm
 from fstlm.cli.declare import Argument, Dev, OutputPath, Reading
 from fstlm.cli.train import produce
-from fstlm.formats.files import is_arpa_name
+from fstlm.formats.saving import is_arpa_name
 
 SourcePaths = Annotated[
     list[Path], Argument(metavar="SOURCE", help="Texts, folders of texts, model files or ARPA files.")

@@ -13,10 +13,10 @@ from fstlm.cli.declare import WRITTEN, AsJson, Loading, ModelPath, Reading, Seed
 from fstlm.cli.printing import emit, emit_json, emit_record, emit_table, to_json
 from fstlm.cli.tag import Hypotheses
 from fstlm.formats.plot import check_plot, write_plot
-from fstlm.results.perplexity import LN10
+from fstlm.lm.results.perplexity import LN10
 from fstlm.runtime.errors import error_at
+from fstlm.runtime.output.signatures import ZIP, begins_with
 from fstlm.runtime.progress import note
-from fstlm.runtime.signatures import ZIP, begins_with
 from fstlm.search.choosers import best_path, n_best_chooser, sampling_chooser
 from fstlm.text.sentences import Sentences
 

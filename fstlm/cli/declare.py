@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import Annotated, Any, NamedTuple, get_args, get_type_hints
 
 import fstlm
-from fstlm.automata.slot_sources import SlotSources
+from fstlm.automata.word_fsts.slot_sources import SlotSources
 from fstlm.runtime.errors import blaming
-from fstlm.runtime.guard import protecting
 from fstlm.runtime.options import Options, flag_of, option, types_of
+from fstlm.runtime.output.guard import protecting
 from fstlm.runtime.settings import SearchSettings, Settings, using
-from fstlm.text.source import Encoded, Layout, Text
+from fstlm.text.files.source import Encoded, Layout, Text
 
 WRITTEN = "written"  # In `Annotated`, it marks a path other than --output as an output. Any other path is an input.
 

@@ -11,13 +11,13 @@ from typing import Annotated, Any, BinaryIO
 import fstlm
 from fstlm.cli.declare import WRITTEN, Argument, AsJson, Loading, Option
 from fstlm.cli.transcripts import Blank, G2p, References, Tune, printed, report, said_in, summed_up
-from fstlm.ctc.graphs import BeamOptions
-from fstlm.formats.htk_lattices import htk_text
+from fstlm.formats.lattices.htk import htk_text
 from fstlm.runtime.errors import error_at
 from fstlm.runtime.options import Options, flag_of, option
+from fstlm.runtime.output.signatures import OPENFST, begins_with
 from fstlm.runtime.progress import note
-from fstlm.runtime.signatures import OPENFST, begins_with
-from fstlm.text.compression import compressed_output
+from fstlm.speech.beam.planning import BeamOptions
+from fstlm.text.files.compression import compressed_output
 
 
 def _unless_given(name: str) -> Any:
@@ -69,7 +69,7 @@ def decode(
         kept = {item.name for item in fields(fstlm.DecodeOptions)}
         for name in (name for name, value in others.items() if value is not None and name not in kept):
             raise fstlm.FstlmError(f"{flag_of(name)} goes with a model, not with a graph; give the model in its place")
-        from fstlm.asr.graph_folder import language_of
+        from fstlm.speech.graph.folder import language_of
 
         report(fstlm.decode(model, posteriors, fstlm.DecodeOptions(**given)), said, as_json, language_of(model))
         return
@@ -92,7 +92,7 @@ def _check_order(model: Path) -> None:
     if model.suffix in (".npy", ".npz", ".ark", ".scp"):
         raise error_at(model, None, "holds posteriors; give the model first, and then the posteriors")
     if model.is_dir():
-        from fstlm.asr.graph_folder import GRAPH
+        from fstlm.speech.graph.folder import GRAPH
 
         if not (model / GRAPH).is_file():
             raise error_at(model, None, f"holds no {GRAPH}; give a model or a folder from 'fstlm graph' first")

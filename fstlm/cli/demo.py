@@ -11,10 +11,10 @@ import numpy as np
 import typer
 
 import fstlm
-from fstlm.asr.simulation import simulated
 from fstlm.cli.printing import emit
-from fstlm.runtime.guard import side_files
-from fstlm.runtime.output import atomic_output, make_folder, write_text
+from fstlm.runtime.output.atomic import atomic_output, make_folder, write_text
+from fstlm.runtime.output.guard import side_files
+from fstlm.speech.acoustic.simulation import simulated
 
 _NOISE = 1.4
 

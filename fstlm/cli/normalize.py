@@ -5,9 +5,9 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Annotated
 
-from fstlm.asr.normalizing import normalized_blocks
 from fstlm.cli.declare import Option, Reading, TextPaths
 from fstlm.cli.printing import emit
+from fstlm.speech.normalizing import normalized_blocks
 
 
 def normalize(

@@ -9,13 +9,13 @@ import fstlm
 from fstlm.cli.declare import Argument, AsJson, Option, OutputPath
 from fstlm.cli.printing import emit, emit_record, to_json
 from fstlm.cli.terminal import say
-from fstlm.lm.pronouncer import MOST_PRONUNCIATIONS, Pronouncer, Pronunciation
-from fstlm.results.pronouncing import error_rates
+from fstlm.models.g2p.accuracy import error_rates
+from fstlm.models.g2p.pronounced import Pronounced
+from fstlm.models.g2p.pronouncer import MOST_PRONUNCIATIONS, Pronouncer, Pronunciation
 from fstlm.runtime.errors import error_at, some_of
 from fstlm.runtime.options import check_range
 from fstlm.runtime.progress import warn
-from fstlm.text.pronounced import Pronounced
-from fstlm.text.source import Block, Encoded, Text, read_blocks
+from fstlm.text.files.source import Block, Encoded, Text, read_blocks
 
 Lexicons = Annotated[
     list[Path] | None,

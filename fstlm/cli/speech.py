@@ -8,11 +8,11 @@ from typing import Annotated
 import typer
 
 import fstlm
-from fstlm.asr.sphinx import TranscribeOptions
 from fstlm.cli.declare import AsJson, Loading, ModelPath
 from fstlm.cli.transcripts import Blank, G2p, References, Said, Tune, report, said_in
-from fstlm.formats.wordgraph import Unreadable, WordGraph
+from fstlm.formats.lattices.wordgraph import Unreadable, WordGraph
 from fstlm.runtime.progress import note
+from fstlm.speech.sphinx import TranscribeOptions
 
 
 def _named_as_in(said: Said, graph: WordGraph | Unreadable) -> WordGraph | Unreadable:

@@ -11,15 +11,15 @@ import typer
 
 import fstlm
 from fstlm.cli.declare import Dev, Loading, ModelPath, OutputPath, Reading, TaggedReading, TextPaths, numbers
-from fstlm.combining.static import static_model
 from fstlm.estimate.checkpoints import discard
-from fstlm.formats.files import is_arpa_name
-from fstlm.runtime.cluster import connect
-from fstlm.runtime.guard import ARPA, MODEL, kind_of, updating
-from fstlm.runtime.output import check_writable, is_stream
+from fstlm.formats.saving import is_arpa_name
+from fstlm.models.combining.static import static_model
+from fstlm.runtime.output.atomic import check_writable, is_stream
+from fstlm.runtime.output.guard import ARPA, MODEL, kind_of, updating
+from fstlm.runtime.parallel.cluster import connect
 from fstlm.runtime.progress import note
 from fstlm.runtime.settings import settings
-from fstlm.text.compression import decompressed
+from fstlm.text.files.compression import decompressed
 
 
 def produce(output: Path, make: Callable[[], fstlm.Model], word_ngram: bool = False) -> None:

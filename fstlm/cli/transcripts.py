@@ -13,7 +13,7 @@ from fstlm.cli.printing import emit, emit_json
 from fstlm.cli.terminal import say
 from fstlm.runtime.errors import error_at
 from fstlm.runtime.progress import note
-from fstlm.text.source import Encoded
+from fstlm.text.files.source import Encoded
 
 References = Annotated[
     Path | None,

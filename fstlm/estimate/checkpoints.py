@@ -15,7 +15,7 @@ from fstlm.automata.cascade import Cascade
 from fstlm.automata.grammar import Grammar
 from fstlm.automata.lexicon import Lexicon
 from fstlm.automata.transducer import Transducer
-from fstlm.runtime.output import atomic_output, make_folder
+from fstlm.runtime.output.atomic import atomic_output, make_folder
 from fstlm.runtime.progress import note, warn
 from fstlm.runtime.settings import settings
 from fstlm.text.corpus import Corpus

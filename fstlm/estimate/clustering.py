@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fstlm.estimate.counting import Counts
+from fstlm.estimate.counts.counting import Counts
 from fstlm.runtime.arrays import Floats, Ints, offsets_by, pair_keys, sum_by
-from fstlm.runtime.kernels import kernel
+from fstlm.runtime.jit.kernels import kernel
 from fstlm.runtime.progress import track, while_wanted
 from fstlm.text.vocabulary import FIRST_WORD, UNK
 

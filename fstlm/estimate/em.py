@@ -12,7 +12,7 @@ import numpy as np
 from fstlm.automata.cascade import Cascade
 from fstlm.estimate.checkpoints import Checkpoint
 from fstlm.runtime.arrays import Floats, Ints
-from fstlm.runtime.kernels import kernel
+from fstlm.runtime.jit.kernels import kernel
 from fstlm.runtime.progress import track
 from fstlm.search.engine import search
 from fstlm.search.lattice import Lattice

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from fstlm.automata.trie import Trie
-from fstlm.estimate.counting import Counts, Selector, count_backwards, count_ngrams
+from fstlm.estimate.counts.counting import Counts, Selector, count_backwards, count_ngrams
 from fstlm.estimate.levels import Level, Levels
 from fstlm.estimate.smoothing import absolute_discount
 from fstlm.runtime.arrays import Bools, Floats, group, pair_keys

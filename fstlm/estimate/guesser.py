@@ -12,7 +12,7 @@ from itertools import chain
 import numpy as np
 
 from fstlm.runtime.arrays import Floats, Ints, offsets_of
-from fstlm.runtime.kernels import kernel
+from fstlm.runtime.jit.kernels import kernel
 from fstlm.text.batch import Batch
 from fstlm.text.vocabulary import UNK, Vocabulary
 

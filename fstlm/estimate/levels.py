@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fstlm.estimate.counting import Counts
-from fstlm.runtime import piecewise
+from fstlm.estimate.counts.counting import Counts
 from fstlm.runtime.arrays import Floats, Ints, ratio, sum_by
+from fstlm.runtime.parallel import piecewise
 
 HIGHEST_COUNT = 6  # in a spectrum
 

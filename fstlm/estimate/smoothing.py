@@ -13,10 +13,10 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from fstlm.automata.grammar import NgramTable
-from fstlm.estimate.counting import Counts
+from fstlm.estimate.counts.counting import Counts
 from fstlm.estimate.levels import HIGHEST_COUNT, Level, Levels
-from fstlm.runtime import piecewise
 from fstlm.runtime.arrays import Floats, costs_of
+from fstlm.runtime.parallel import piecewise
 from fstlm.runtime.progress import note
 from fstlm.text.vocabulary import BOS, EPSILON
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fstlm.automata.trie import NgramTrie, find
-from fstlm.estimate.counting import Counts
+from fstlm.estimate.counts.counting import Counts
 from fstlm.estimate.levels import Level, Levels
 from fstlm.estimate.smoothing import Smoother, continuation_counts, kneser_ney_discounts, uniform
 from fstlm.runtime.arrays import Floats, Ints, pair_keys, ranges, ratio, sum_by

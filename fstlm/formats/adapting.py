@@ -7,15 +7,15 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from fstlm.combining.adaptation import AdaptOptions, adapted
-from fstlm.formats.files import is_arpa_name
 from fstlm.formats.loading import load_among_texts
+from fstlm.formats.saving import is_arpa_name
 from fstlm.lm.model import Model
+from fstlm.models.combining.adaptation import AdaptOptions, adapted
 from fstlm.runtime.arguments import checked
-from fstlm.runtime.guard import ARPA, MODEL, kind_of
-from fstlm.runtime.signatures import KENLM, begins_with
-from fstlm.text.compression import decompressed
-from fstlm.text.source import Text, TextLike
+from fstlm.runtime.output.guard import ARPA, MODEL, kind_of
+from fstlm.runtime.output.signatures import KENLM, begins_with
+from fstlm.text.files.compression import decompressed
+from fstlm.text.files.source import Text, TextLike
 
 
 def _opened(text: Text) -> Text | Model:

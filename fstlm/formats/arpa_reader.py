@@ -13,17 +13,17 @@ from fstlm.automata.cascade import Cascade
 from fstlm.automata.grammar import Grammar, NgramTable
 from fstlm.automata.trie import MAX_NODES, NgramTrie, Trie
 from fstlm.lm.cascade_model import CascadeModel
-from fstlm.results.perplexity import LN10
+from fstlm.lm.results.perplexity import LN10
 from fstlm.runtime.arrays import Bytes, Floats, Ints
 from fstlm.runtime.errors import error_at, quoted
-from fstlm.runtime.kernels import kernel
+from fstlm.runtime.jit.kernels import kernel
 from fstlm.runtime.options import MAX_ORDER
-from fstlm.runtime.parallel import thread_map
+from fstlm.runtime.parallel.mapping import thread_map
 from fstlm.runtime.progress import note, track, warn
 from fstlm.text.batch import Batch
 from fstlm.text.fields import NEWLINE, SPACE, TAB, FieldTable, intern
+from fstlm.text.files.source import Block, Text, fields, read_blocks
 from fstlm.text.sentences import Tokenization
-from fstlm.text.source import Block, Text, fields, read_blocks
 from fstlm.text.spelling import plainly_spaced
 from fstlm.text.vocabulary import BOS, EOS, UNK, Vocabulary
 

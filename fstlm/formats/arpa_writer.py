@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from fstlm.automata.grammar import Grammar
-from fstlm.automata.symbols import symbols_of
+from fstlm.automata.word_fsts.symbols import symbols_of
 from fstlm.runtime.arrays import Bytes, Floats, Ints
-from fstlm.runtime.kernels import kernel
-from fstlm.runtime.output import PathLike
-from fstlm.runtime.parallel import thread_map
-from fstlm.runtime.piecewise import releasing
+from fstlm.runtime.jit.kernels import kernel
+from fstlm.runtime.output.atomic import PathLike
+from fstlm.runtime.parallel.mapping import thread_map
+from fstlm.runtime.parallel.piecewise import releasing
 from fstlm.runtime.progress import note, track
-from fstlm.text.compression import compressed_output
 from fstlm.text.fields import NEWLINE, SLACK, SPACE, TAB, Pool, put
+from fstlm.text.files.compression import compressed_output
 from fstlm.text.vocabulary import Vocabulary
 
 _MINUS, _POINT, _ZERO = b"-.0"

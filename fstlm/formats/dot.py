@@ -11,7 +11,7 @@ import numpy as np
 
 from fstlm.lm.model import Model
 from fstlm.runtime.errors import FstlmError
-from fstlm.runtime.output import PathLike, atomic_output
+from fstlm.runtime.output.atomic import PathLike, atomic_output
 from fstlm.text.vocabulary import EOS
 
 _RENDERED = (".svg", ".png", ".pdf")

@@ -8,18 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fstlm.automata.symbols import symbols_of
 from fstlm.automata.transducer import Transducer
-from fstlm.automata.wordlevel import word_machine
+from fstlm.automata.word_fsts.symbols import symbols_of
+from fstlm.automata.word_fsts.wordlevel import word_machine
 from fstlm.formats.symbols import labels_in, renumbered, report_missing, table_text
 from fstlm.lm.model import Model
 from fstlm.runtime.errors import error_at, some_of
-from fstlm.runtime.guard import side_files
-from fstlm.runtime.output import PathLike, atomic_output, check_writable, write_text
+from fstlm.runtime.output.atomic import PathLike, atomic_output, check_writable, write_text
+from fstlm.runtime.output.guard import side_files
+from fstlm.runtime.output.signatures import OPENFST, begins_with
 from fstlm.runtime.progress import note
-from fstlm.runtime.signatures import OPENFST, begins_with
+from fstlm.text.files.source import Text
 from fstlm.text.lists import DISAMBIGUATION, read_symbol_table
-from fstlm.text.source import Text
 from fstlm.text.vocabulary import BOS, EOS, EPSILON, UNK
 
 

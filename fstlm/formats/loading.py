@@ -10,16 +10,16 @@ from contextlib import closing, nullcontext, suppress
 from dataclasses import dataclass
 from typing import Any
 
-from fstlm.formats.modelfile import read_model
+from fstlm.formats.model.modelfile import read_model
 from fstlm.lm.model import Model
 from fstlm.runtime.arguments import checked
 from fstlm.runtime.errors import EncodingError, FstlmError, error_at, reason
-from fstlm.runtime.guard import named_path
-from fstlm.runtime.output import PathLike, is_stream
-from fstlm.runtime.signatures import KENLM, ZIP, begins_with
-from fstlm.runtime.spill import scratch_folder, spilling
-from fstlm.text.compression import decompressed
-from fstlm.text.source import Text
+from fstlm.runtime.output.atomic import PathLike, is_stream
+from fstlm.runtime.output.guard import named_path
+from fstlm.runtime.output.signatures import KENLM, ZIP, begins_with
+from fstlm.runtime.parallel.spill import scratch_folder, spilling
+from fstlm.text.files.compression import decompressed
+from fstlm.text.files.source import Text
 
 _CHUNK = 4 << 20  # bytes; more than may come before an ARPA file's \data\
 

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from fstlm.automata.backoff import Backoff
+from fstlm.automata.word_fsts.backoff import Backoff
 from fstlm.lm.fsts import Output, to_fst
 from fstlm.lm.model import Model
-from fstlm.runtime.output import PathLike, atomic_output
+from fstlm.runtime.output.atomic import PathLike, atomic_output
 
 
 def export_openfst(model: Model, path: PathLike, backoff: Backoff | None = None, writes: Output | None = None) -> None:

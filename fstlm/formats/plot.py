@@ -9,7 +9,7 @@ from typing import Any
 
 from fstlm.runtime.errors import error_at
 from fstlm.runtime.extras import needs
-from fstlm.runtime.output import PathLike, atomic_output, check_writable
+from fstlm.runtime.output.atomic import PathLike, atomic_output, check_writable
 
 _SUFFIXES = (".svg", ".png", ".pdf")
 _PLAIN_TEXT = {"text.parse_math": False, "svg.fonttype": "none", "svg.hashsalt": "fstlm"}

@@ -7,9 +7,9 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from fstlm.lm.results.perplexity import LN10
+from fstlm.lm.results.tagging import Taggings
 from fstlm.lm.tagger import Tagger
-from fstlm.results.perplexity import LN10
-from fstlm.results.tagging import Taggings
 from fstlm.runtime.errors import FstlmError
 from fstlm.text.fields import Pool
 from fstlm.text.sentences import Sentences

@@ -9,15 +9,15 @@ from __future__ import annotations
 import os
 from pathlib import Path
 
-from fstlm.automata.symbols import symbols_of
 from fstlm.automata.transducer import Transducer
-from fstlm.automata.wordlevel import word_machine
+from fstlm.automata.word_fsts.symbols import symbols_of
+from fstlm.automata.word_fsts.wordlevel import word_machine
 from fstlm.formats.symbols import labels_in, renumbered, report_missing, table_text
 from fstlm.formats.vosk_folder import VoskFolder
 from fstlm.lm.model import Model
 from fstlm.runtime.errors import error_at
-from fstlm.runtime.folders import atomic_folder, check_new_folder
-from fstlm.runtime.output import PathLike
+from fstlm.runtime.output.atomic import PathLike
+from fstlm.runtime.output.folders import atomic_folder, check_new_folder
 from fstlm.runtime.progress import note
 
 _MISSING = "missing-words.txt"

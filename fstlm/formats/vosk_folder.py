@@ -15,10 +15,10 @@ from typing import NamedTuple, TypeAlias
 
 from fstlm.automata.transducer import Transducer, read_openfst_file
 from fstlm.runtime.errors import FstlmError, error_at, reason
-from fstlm.runtime.signatures import ZIP, begins_with
+from fstlm.runtime.output.signatures import ZIP, begins_with
+from fstlm.text.files.source import Text
 from fstlm.text.fst_symbols import read_fst_header
 from fstlm.text.lists import read_symbol_table
-from fstlm.text.source import Text
 
 Place: TypeAlias = Path | zipfile.Path
 

@@ -12,12 +12,12 @@ import numpy as np
 from fstlm.runtime.arguments import check_type
 from fstlm.runtime.arrays import Bytes, Ints
 from fstlm.runtime.errors import FstlmError, quoted
-from fstlm.runtime.kernels import kernel
+from fstlm.runtime.jit.kernels import kernel
 from fstlm.search.automaton import Automaton
 from fstlm.search.stepping import WORD, free_end, step, walk
 from fstlm.text.fields import NEWLINE, SPACE
+from fstlm.text.files.source import fields
 from fstlm.text.sentences import Tokenization
-from fstlm.text.source import fields
 from fstlm.text.spelling import are_normal, composed, has_wide_space
 from fstlm.text.vocabulary import BOS, EOS, RESERVED, UNK, Vocabulary
 from fstlm.text.wordtable import WordTable, find_word

@@ -12,10 +12,10 @@ import numpy as np
 from fstlm.lm.model import Model
 from fstlm.runtime.arguments import checked
 from fstlm.runtime.arrays import Bools
-from fstlm.runtime.parallel import thread_map
+from fstlm.runtime.parallel.mapping import thread_map
 from fstlm.runtime.progress import warn
 from fstlm.text.batch import Batch
-from fstlm.text.source import Text, TextLike, read_blocks
+from fstlm.text.files.source import Text, TextLike, read_blocks
 from fstlm.text.vocabulary import UNK
 
 # A word is disputed if some models know it and some do not. Calling it unknown can save or cost several nats, so one

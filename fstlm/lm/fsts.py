@@ -8,22 +8,21 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
 
-from fstlm.automata.backoff import Backoff, TooManyArcsError
 from fstlm.automata.cascade import MAX_EXPANDED_ARCS
-from fstlm.automata.composition import with_machine
 from fstlm.automata.machine import Machine
-from fstlm.automata.product import product
-from fstlm.automata.reading import bytes_as_words, symbols_as_words
-from fstlm.automata.symbols import phrase_symbols, symbols_of
 from fstlm.automata.transducer import ArcType, Fst, Transducer
-from fstlm.automata.wordlevel import word_machine
-from fstlm.lm.pronouncer import Pronouncer
+from fstlm.automata.word_fsts.backoff import Backoff, TooManyArcsError
+from fstlm.automata.word_fsts.composition import with_machine
+from fstlm.automata.word_fsts.product import product
+from fstlm.automata.word_fsts.reading import bytes_as_words, symbols_as_words
+from fstlm.automata.word_fsts.symbols import phrase_symbols, symbols_of
+from fstlm.automata.word_fsts.wordlevel import word_machine
 from fstlm.lm.union import has_union, union_of
 from fstlm.runtime.arrays import Ints
 from fstlm.runtime.errors import FstlmError, some_of
 from fstlm.runtime.options import choices_of
 from fstlm.runtime.progress import warn
-from fstlm.text.vocabulary import EOS, EPSILON, FIRST_WORD, RESERVED, UNK
+from fstlm.text.vocabulary import EOS, EPSILON, FIRST_WORD, RESERVED
 
 if TYPE_CHECKING:
     from fstlm.lm.model import Model
@@ -38,12 +37,7 @@ def to_fst(model: Model, output: Output = "words", arc_type: ArcType = "log", ba
     """The model as a `pynini.Fst` from words to `output`, with its symbols. Warns if it is not exact."""
     import pynini
 
-    _check_output(model, output)
-    _check_choice("arc_type", arc_type, ArcType)
-    if backoff is not None:
-        _check_choice("backoff", backoff, Backoff)
-    if isinstance(model, Pronouncer):
-        return pynini.Fst.from_pywrapfst(_letters_to_phones(model, output, arc_type, backoff))
+    check_choices(model, output, arc_type, backoff)
     if has_union(model):
         warn(f"the FST is not exact: it is one n-gram model in place of the mixture; {_EXACT_ROUTE}")
         model = union_of(model)
@@ -57,12 +51,19 @@ def to_fst(model: Model, output: Output = "words", arc_type: ArcType = "log", ba
         symbols_of(model.vocabulary, "OpenFst", "<eps>|<phi>" if backoff == "phi" else "<eps>") + ["<phi>"] * has_phi
     )
     outputs, written = (words, None) if output == "words" else _outputs(model, output)
-    fst, backoff = _in_form(machine, written, backoff, has_phi)
+    fst, backoff = in_form(machine, written, backoff, has_phi)
     _warn_if_inexact(model, backoff)
     return pynini.Fst.from_pywrapfst(fst.to_openfst(arc_type, [words, outputs]).connect())
 
 
-def _in_form(
+def check_choices(model: Model, output: Output, arc_type: ArcType, backoff: Backoff | None) -> None:
+    _check_output(model, output)
+    _check_choice("arc_type", arc_type, ArcType)
+    if backoff is not None:
+        _check_choice("backoff", backoff, Backoff)
+
+
+def in_form(
     machine: Machine, written: Ints | None, backoff: Backoff | None, has_phi: bool = False
 ) -> tuple[Transducer, Backoff]:
     if backoff is None:
@@ -71,21 +72,6 @@ def _in_form(
         return word_machine(machine, backoff, has_phi, written), backoff
     except TooManyArcsError:
         raise FstlmError(f"--backoff split takes over {MAX_EXPANDED_ARCS:,} arcs here; {_EXACT_ROUTE}") from None
-
-
-def _letters_to_phones(model: Pronouncer, output: Output, arc_type: ArcType, backoff: Backoff | None) -> Fst:
-    """Letters ∘ pairs ∘ grammar, with each pair written as its phones."""
-    if output != "words" or backoff == "phi":
-        raise FstlmError("a g2p model's FST writes phones, and has no failure arcs; leave out --writes and --backoff")
-    pairs = np.arange(model.phones.size)
-    machine = Machine(model.cascade, len(model.vocabulary), eos=True)
-    fst, backoff = _in_form(machine, np.where(pairs < FIRST_WORD, EPSILON, pairs), backoff)
-    if backoff == "epsilon" and not model.cascade.is_memoryless:
-        warn("the FST is not exact: its back-off arcs are <eps>, which adds paths")
-    if model.views:
-        warn("the FST lacks the model's views, so its best path may differ from 'pronounce'; see --no-views")
-    symbols = [symbols_of(names, "OpenFst") for names in (model.vocabulary, model.phone_names)]
-    return fst.keeping(fst.ilabel != UNK).writing(model.phones).to_openfst(arc_type, symbols).connect()
 
 
 def compose(model: Model, fst: Fst, output: Output = "words") -> Fst:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from fstlm.automata.cascade import Cascade
-from fstlm.estimate.marginals import marginalised
+from fstlm.estimate.shrinking.marginals import marginalised
 from fstlm.search.automaton import Automaton, Term
 
 

@@ -27,8 +27,8 @@ from fstlm.search.choosers import Chooser
 from fstlm.search.lattice import Lattice
 from fstlm.text.batch import Batch
 from fstlm.text.corpus import read_corpus
+from fstlm.text.files.source import TextLike
 from fstlm.text.sentences import Tokenization
-from fstlm.text.source import TextLike
 from fstlm.text.vocabulary import EOS, FIRST_WORD, UNK, Vocabulary
 
 MAX_COMPONENTS = 64

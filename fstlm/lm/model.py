@@ -18,9 +18,9 @@ from fstlm.automata.lexicon import Lexicon
 from fstlm.automata.machine import Machine
 from fstlm.lm.asking import Asker
 from fstlm.lm.context import Context
-from fstlm.results.perplexity import LN10, Perplexity, TextSums
-from fstlm.results.segmentation import Brackets, Segmentation
-from fstlm.results.words import WordScore
+from fstlm.lm.results.perplexity import LN10, Perplexity, TextSums
+from fstlm.lm.results.segmentation import Brackets, Segmentation
+from fstlm.lm.results.words import WordScore
 from fstlm.runtime.arguments import check_type
 from fstlm.runtime.arrays import Floats, Ints
 from fstlm.runtime.errors import FstlmError
@@ -30,8 +30,8 @@ from fstlm.search.automaton import Automaton, Term
 from fstlm.search.choosers import Chooser, best_path, n_best_chooser, sampling_chooser
 from fstlm.text.batch import Batch
 from fstlm.text.counts import counts_of, form_uses, total
+from fstlm.text.files.source import Text, TextLike, read_blocks
 from fstlm.text.sentences import Sentences, Tokenization
-from fstlm.text.source import Text, TextLike, read_blocks
 from fstlm.text.vocabulary import EOS, FIRST_WORD, RESERVED, UNK, Vocabulary
 
 if TYPE_CHECKING:

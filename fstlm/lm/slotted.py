@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from fstlm.automata.machine import Machine
-from fstlm.automata.slot_sources import SlotSources, read_slots_from
 from fstlm.automata.slots import Slot, SlotMachine
+from fstlm.automata.word_fsts.slot_sources import SlotSources, read_slots_from
 from fstlm.lm.cascade_model import CascadeModel
 from fstlm.lm.model import Model
 from fstlm.runtime.arguments import checked

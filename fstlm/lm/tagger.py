@@ -18,8 +18,8 @@ from fstlm.automata.trie import Trie
 from fstlm.estimate.guesser import Guesser
 from fstlm.lm.cascade_model import CascadeModel
 from fstlm.lm.model import Model, Parses
-from fstlm.results.perplexity import LN10, TextSums
-from fstlm.results.tagging import Accuracy, Tagging, Taggings
+from fstlm.lm.results.perplexity import LN10, TextSums
+from fstlm.lm.results.tagging import Accuracy, Tagging, Taggings
 from fstlm.runtime.arrays import Floats, Ints, ranges
 from fstlm.runtime.errors import error_at
 from fstlm.runtime.options import check_range
@@ -28,8 +28,8 @@ from fstlm.search.choosers import Chooser, best_path, n_best_chooser
 from fstlm.search.compiled import Pruning
 from fstlm.search.engine import search
 from fstlm.text.batch import Batch
+from fstlm.text.files.source import Text, TextLike
 from fstlm.text.sentences import Sentences
-from fstlm.text.source import Text, TextLike
 from fstlm.text.vocabulary import EOS, FIRST_WORD, UNK, Vocabulary
 
 R = TypeVar("R")

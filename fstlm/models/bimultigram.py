@@ -11,11 +11,13 @@ from fstlm.automata.cascade import Cascade
 from fstlm.automata.grammar import Grammar
 from fstlm.automata.lexicon import Lexicon
 from fstlm.estimate.clustering import cluster, membership_costs
+from fstlm.estimate.counts.events import NEGLIGIBLE, Events, expected_events
 from fstlm.estimate.em import Method, Schedule, Trained, edge_weights, run_em
-from fstlm.estimate.events import NEGLIGIBLE, Events, expected_events
 from fstlm.estimate.smoothing import SMOOTHERS, Smoothing, smooth
 from fstlm.lm.cascade_model import CascadeModel
 from fstlm.models.multigram import frequent_phrases
+from fstlm.models.training.classes import ClassOptions, with_classes
+from fstlm.models.training.text import Training
 from fstlm.runtime.arguments import checked
 from fstlm.runtime.arrays import Floats, Ints
 from fstlm.runtime.options import MAX_ORDER, option
@@ -23,9 +25,7 @@ from fstlm.search.engine import search
 from fstlm.search.matching import match
 from fstlm.text.batch import Batch
 from fstlm.text.corpus import Corpus
-from fstlm.text.source import TextLike
-from fstlm.training.classes import ClassOptions, with_classes
-from fstlm.training.text import Training
+from fstlm.text.files.source import TextLike
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,14 +10,14 @@ from fstlm.estimate.clustering import MAX_CLASSES
 from fstlm.estimate.em import Method
 from fstlm.lm.hierarchy import MAX_LEVELS, Hierarchy, best_parse
 from fstlm.models.multigram import MultigramOptions, learn_dictionary
+from fstlm.models.training.classes import word_classes
+from fstlm.models.training.text import TextOptions, Training
 from fstlm.runtime.arguments import checked
 from fstlm.runtime.errors import FstlmError
 from fstlm.runtime.options import MAX_ORDER, option
 from fstlm.runtime.progress import note, track
 from fstlm.text.corpus import Corpus
-from fstlm.text.source import TextLike
-from fstlm.training.classes import word_classes
-from fstlm.training.text import TextOptions, Training
+from fstlm.text.files.source import TextLike
 
 _THRESHOLDS = (3, 5, 8, 20, 60, 200, 600)
 

@@ -9,18 +9,18 @@ import numpy as np
 from fstlm.automata.cascade import Cascade
 from fstlm.automata.grammar import Grammar
 from fstlm.automata.lexicon import Lexicon
-from fstlm.estimate.counting import count_ngrams, frequent
+from fstlm.estimate.counts.counting import count_ngrams, frequent
 from fstlm.estimate.em import Method, Schedule, Trained, expect, run_em
 from fstlm.lm.cascade_model import CascadeModel
+from fstlm.models.training.text import TextOptions, Training
 from fstlm.runtime.arguments import checked
 from fstlm.runtime.arrays import Bools, Floats, costs_of, ratio
 from fstlm.runtime.errors import FstlmError
 from fstlm.runtime.options import MAX_ORDER, option
 from fstlm.search.engine import search
 from fstlm.text.corpus import Corpus
-from fstlm.text.source import TextLike
+from fstlm.text.files.source import TextLike
 from fstlm.text.vocabulary import BOS, EOS, EPSILON
-from fstlm.training.text import TextOptions, Training
 
 _SEED_FACTOR = 25  # With a limit on the units, training starts from at most this many times as many.
 

@@ -13,11 +13,12 @@ from fstlm.automata.cascade import Cascade
 from fstlm.automata.grammar import Grammar
 from fstlm.automata.lexicon import Lexicon
 from fstlm.automata.trie import Trie
-from fstlm.estimate.counting import count_ngrams, frequent
+from fstlm.estimate.counts.counting import count_ngrams, frequent
 from fstlm.estimate.growing import grow_tree
 from fstlm.estimate.guesser import Guesser
 from fstlm.estimate.smoothing import Smoothing
 from fstlm.lm.tagger import Tagger, usual_tags
+from fstlm.models.training.ngram import estimate
 from fstlm.runtime.arguments import checked
 from fstlm.runtime.arrays import Floats, Ints, costs_of, group, pair_keys, ratio, sum_by
 from fstlm.runtime.errors import error_at
@@ -25,13 +26,12 @@ from fstlm.runtime.options import MAX_ORDER, Options, option
 from fstlm.runtime.progress import note, track
 from fstlm.text.batch import Batch
 from fstlm.text.corpus import Corpus
+from fstlm.text.files.source import Text, TextLike, Totalled
 from fstlm.text.lists import read_tag_lexicon
 from fstlm.text.sentences import Tokenization
-from fstlm.text.source import Text, TextLike, Totalled
 from fstlm.text.spelling import normal_form
 from fstlm.text.tagged import Tagset
 from fstlm.text.vocabulary import BOS, EOS, FIRST_WORD, UNK, Vocabulary
-from fstlm.training.ngram import estimate
 
 MAX_TAGS = 5000
 

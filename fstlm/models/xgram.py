@@ -6,18 +6,18 @@ from dataclasses import dataclass, replace
 
 from fstlm.automata.cascade import Cascade
 from fstlm.automata.grammar import Grammar
-from fstlm.estimate import pruning
-from fstlm.estimate.counting import Counts, count_ngrams, frequent
-from fstlm.estimate.merging import after_frequent, merge_rare, merge_similar
+from fstlm.estimate.counts.counting import Counts, count_ngrams, frequent
+from fstlm.estimate.shrinking import pruning
+from fstlm.estimate.shrinking.merging import after_frequent, merge_rare, merge_similar
 from fstlm.estimate.smoothing import Smoothing
 from fstlm.lm.cascade_model import CascadeModel
+from fstlm.models.training.ngram import ORDERS, estimate
+from fstlm.models.training.text import TextOptions, Training
 from fstlm.runtime.arguments import checked
 from fstlm.runtime.options import MAX_ORDER, option
 from fstlm.runtime.settings import settings
 from fstlm.text.corpus import Corpus
-from fstlm.text.source import TextLike
-from fstlm.training.ngram import ORDERS, estimate
-from fstlm.training.text import TextOptions, Training
+from fstlm.text.files.source import TextLike
 
 _FEWEST_CANDIDATES = 200_000  # histories of each length
 

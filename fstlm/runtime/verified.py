@@ -13,8 +13,8 @@ import time
 from contextlib import suppress
 
 from fstlm.runtime.errors import FstlmError
-from fstlm.runtime.machinecode import cache_folder
-from fstlm.runtime.output import atomic_output
+from fstlm.runtime.jit.machinecode import cache_folder
+from fstlm.runtime.output.atomic import atomic_output
 
 _SECOND = 1_000_000_000
 _FINE_TICK, _COARSE_TICK = 30_000_000, 3 * _SECOND  # above those of Linux and exFAT, and of FAT

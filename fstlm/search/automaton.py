@@ -11,8 +11,8 @@ import numpy as np
 from fstlm.automata.machine import Machine
 from fstlm.automata.slots import SlotMachine
 from fstlm.runtime.arrays import Floats, Ints, offsets_by, ratio, sum_by
-from fstlm.runtime.kernels import kernel, wide
-from fstlm.runtime.packing import Records
+from fstlm.runtime.jit.kernels import kernel, wide
+from fstlm.runtime.jit.packing import Records
 from fstlm.search.stepping import NO_ROOM, WORD, Ambiguity, Component, Slots, free_end, manner_of, step
 from fstlm.search.warming import LANES, Lanes, warm
 from fstlm.text.batch import Batch

@@ -9,7 +9,7 @@ import numpy as np
 
 from fstlm.automata.cascade import Cascade, Transitions, advance, announce
 from fstlm.runtime.arrays import Floats, Ints, offsets_by
-from fstlm.runtime.kernels import kernel
+from fstlm.runtime.jit.kernels import kernel
 from fstlm.search.lattice import Edges, Lattice
 
 _START, _END = 1, 2

@@ -10,7 +10,7 @@ import numpy as np
 from fstlm.automata.cascade import Cascade
 from fstlm.automata.grammar import Arcs, Grammar
 from fstlm.runtime.arrays import Floats, Ints
-from fstlm.runtime.kernels import kernel
+from fstlm.runtime.jit.kernels import kernel
 from fstlm.text.batch import Batch
 from fstlm.text.vocabulary import EOS
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fstlm.runtime.arrays import Floats, Ints, costs_of
-from fstlm.runtime.kernels import kernel
+from fstlm.runtime.jit.kernels import kernel
 from fstlm.text.batch import Batch
 
 _TINY = 2.0**-256

@@ -9,7 +9,7 @@ import numpy as np
 from fstlm.automata.lexicon import Lexicon
 from fstlm.automata.trie import hashed_child, home_bucket
 from fstlm.runtime.arrays import Floats, Ints
-from fstlm.runtime.kernels import kernel, prefetch
+from fstlm.runtime.jit.kernels import kernel, prefetch
 from fstlm.search.lattice import Edges, Lattice
 from fstlm.text.batch import Batch
 

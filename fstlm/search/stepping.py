@@ -20,7 +20,7 @@ import numpy as np
 from fstlm.automata.cascade import Transitions, advance
 from fstlm.automata.trie import bisect
 from fstlm.runtime.arrays import Floats, Ints
-from fstlm.runtime.kernels import kernel, record, wide
+from fstlm.runtime.jit.kernels import kernel, record, wide
 from fstlm.text.vocabulary import UNK
 
 NO_ROOM = -1  # in place of a state's end

@@ -13,7 +13,7 @@ from fstlm.automata.lexicon import Lexicon
 from fstlm.automata.machine import Machine
 from fstlm.automata.slots import SlotMachine
 from fstlm.runtime.arrays import Bools, Floats, Ints, offsets_by, ranges
-from fstlm.runtime.kernels import kernel
+from fstlm.runtime.jit.kernels import kernel
 from fstlm.search.compiled import compose
 from fstlm.search.lattice import Edges, Lattice
 from fstlm.text.batch import Batch

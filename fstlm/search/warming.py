@@ -13,7 +13,7 @@ import numpy as np
 from fstlm.automata.grammar import Arcs
 from fstlm.automata.trie import bisect
 from fstlm.runtime.arrays import Ints
-from fstlm.runtime.kernels import kernel, prefetch, record, wide
+from fstlm.runtime.jit.kernels import kernel, prefetch, record, wide
 
 LANES = 32
 _LINE = 16  # labels in a cache line

@@ -12,14 +12,14 @@ import numpy as np
 
 from fstlm.runtime.arrays import Ints
 from fstlm.runtime.errors import FstlmError, no_sentences
-from fstlm.runtime.parallel import shard_map
+from fstlm.runtime.parallel.mapping import shard_map
+from fstlm.runtime.parallel.spill import Scratch, Stored, store
 from fstlm.runtime.progress import note, track
 from fstlm.runtime.settings import settings
-from fstlm.runtime.spill import Scratch, Stored, store
 from fstlm.text.batch import Batch
 from fstlm.text.counts import MOST_REPEATED, TOO_MANY, copies, counts_of, form_uses
+from fstlm.text.files.source import Text, TextLike, Totalled
 from fstlm.text.sentences import Sentences, Tokenization
-from fstlm.text.source import Text, TextLike, Totalled
 from fstlm.text.spelling import are_normal
 from fstlm.text.vocabulary import Vocabulary
 

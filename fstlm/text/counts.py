@@ -9,7 +9,7 @@ import numpy as np
 
 from fstlm.runtime.arrays import Array, Ints
 from fstlm.runtime.errors import error_at, quoted
-from fstlm.text.source import BLOCK_BYTES, Block
+from fstlm.text.files.source import BLOCK_BYTES, Block
 
 if TYPE_CHECKING:
     from fstlm.text.records import Records

@@ -17,8 +17,8 @@ import numpy as np
 
 from fstlm.runtime.arrays import Ints
 from fstlm.runtime.errors import FstlmError, error_at
+from fstlm.text.files.source import Block
 from fstlm.text.records import Records
-from fstlm.text.source import Block
 from fstlm.text.spelling import BOM
 
 ONE_COLUMN = "\x1f"  # as the separator of a table that has none

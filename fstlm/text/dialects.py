@@ -6,8 +6,8 @@ import csv
 import re
 from collections.abc import Container
 
+from fstlm.text.files.source import fields
 from fstlm.text.numerals import is_number
-from fstlm.text.source import fields
 
 MOST_TITLES = 5
 SAMPLE = 500  # lines that decide the separator

@@ -10,8 +10,8 @@ from typing import NamedTuple
 from fstlm.runtime.errors import quoted
 from fstlm.runtime.progress import note, warn
 from fstlm.text.dialects import column_name
+from fstlm.text.files.source import fields
 from fstlm.text.numerals import decimal_signs, is_number, value_of
-from fstlm.text.source import fields
 from fstlm.text.tables import IN_MEMORY, Row, Table
 
 # Column names, the likeliest first.

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fstlm.runtime.arrays import Bytes, Ints, offsets_of
-from fstlm.runtime.kernels import kernel
+from fstlm.runtime.jit.kernels import kernel
 from fstlm.text.batch import Batch
 
 TAB, NEWLINE, SPACE = 9, 10, 32

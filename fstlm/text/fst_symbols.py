@@ -7,8 +7,8 @@ import struct
 from typing import NamedTuple
 
 from fstlm.runtime.errors import error_at, reason
-from fstlm.runtime.output import PathLike
-from fstlm.runtime.signatures import OPENFST
+from fstlm.runtime.output.atomic import PathLike
+from fstlm.runtime.output.signatures import OPENFST
 
 _SIZE, _LABEL = struct.Struct("<i"), struct.Struct("<q")
 _COUNTS = struct.Struct("<iiQqqq")  # version, flags, properties, start, states, arcs

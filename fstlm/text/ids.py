@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from fstlm.runtime.progress import warn
-from fstlm.text.source import Block
+from fstlm.text.files.source import Block
 
 _FEWEST_LINES, _LINES_SEEN = 20, 200  # to judge a file by
 _ID_AND_REST = re.compile(r"(?m)^(?:[^\S\n]|\ufeff)*(\S*)[^\S\n]?[ \t]*(.*\n)")

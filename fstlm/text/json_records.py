@@ -15,8 +15,8 @@ import numpy as np
 from fstlm.runtime.arrays import Ints
 from fstlm.runtime.errors import FstlmError, error_at
 from fstlm.text.dialects import is_named
+from fstlm.text.files.source import MAX_LINE_BYTES, Block
 from fstlm.text.records import SAMPLE, Form, Records, first_lines
-from fstlm.text.source import MAX_LINE_BYTES, Block
 from fstlm.text.spelling import BOM
 
 _STRING = r'"(?:[^"\\\n]|\\.)*+"'

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from fstlm.runtime.errors import quoted
 from fstlm.runtime.progress import note, warn
-from fstlm.text.source import Text
+from fstlm.text.files.source import Text
 from fstlm.text.tables import Row, Table, spelled_lines, table_of
 
 

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 from fstlm.runtime.errors import quoted
 from fstlm.text.counts import repeated_lines
+from fstlm.text.files.source import MAX_LINE_BYTES, Block, Layout, Text, fields
 from fstlm.text.marks import MARKS
 from fstlm.text.records import files_of, sentence_lines
-from fstlm.text.source import MAX_LINE_BYTES, Block, Layout, Text, fields
 from fstlm.text.spelling import BOM, plainly_spaced
 
 _SAMPLE_LINES = 60

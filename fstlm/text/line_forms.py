@@ -13,8 +13,8 @@ from fstlm.runtime.errors import quoted
 from fstlm.text.columns import Column
 from fstlm.text.delimited import records_of
 from fstlm.text.dialects import is_named, padded_counts
+from fstlm.text.files.source import Block
 from fstlm.text.records import Form, Records, first_lines
-from fstlm.text.source import Block
 
 # PocketSphinx writes a score after the id.
 _TRANSCRIPT = re.compile(r"(?m)^[ \t]*(?:<s>)?(.*)\(([^\s()]+)(?: -?\d+)?\)[ \t]*$")

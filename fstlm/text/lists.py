@@ -14,14 +14,14 @@ import numpy as np
 from fstlm.runtime.arguments import checked
 from fstlm.runtime.arrays import Ints
 from fstlm.runtime.errors import FstlmError, error_at, quoted
-from fstlm.runtime.output import PathLike
+from fstlm.runtime.output.atomic import PathLike
 from fstlm.runtime.progress import warn
 from fstlm.text.dialects import column_name
 from fstlm.text.entries import ENTRY_NAMES, WEIGHT_NAMES, Entry, entries_of, weights_of, with_spaced_counts
+from fstlm.text.files.source import IN_MEMORY, Text, fields
 from fstlm.text.keyed import Columns, keyed_rows
 from fstlm.text.numerals import is_number
 from fstlm.text.records import files_of
-from fstlm.text.source import IN_MEMORY, Text, fields
 from fstlm.text.spelling import composed, words_in
 from fstlm.text.symbol_lists import DISAMBIGUATION, read_pronunciations, read_symbol_table, read_tokens
 from fstlm.text.tables import Table, read_tables

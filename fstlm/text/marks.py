@@ -7,7 +7,7 @@ import re
 import numpy as np
 
 from fstlm.text.batch import Batch
-from fstlm.text.source import Block
+from fstlm.text.files.source import Block
 
 MARKS = ("<s>", "<S>", "</s>", "</S>")
 

@@ -13,11 +13,11 @@ from fstlm.runtime.progress import note, warn
 from fstlm.text.columns import COUNT_NAMES, FILE_NAME, ID_NAMES, PATH_NAMES, Column, as_text, obvious_text
 from fstlm.text.counts import read_counts
 from fstlm.text.dialects import column_name, is_named
+from fstlm.text.files.source import IN_MEMORY, Block, Text, Totalled
 from fstlm.text.json_records import json_form
 from fstlm.text.layouts import looks_tagged
 from fstlm.text.line_forms import counted_form, transcript_form
 from fstlm.text.records import PLAIN, SAMPLE, Form, Records, first_lines
-from fstlm.text.source import IN_MEMORY, Block, Text, Totalled
 from fstlm.text.table_forms import table_form
 
 _FIELDS_LISTED = 20

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from fstlm.runtime.arrays import Ints
 from fstlm.runtime.errors import FstlmError, error_at
-from fstlm.text.source import Block, Text, Totalled, read_blocks
+from fstlm.text.files.source import Block, Text, Totalled, read_blocks
 
 PLAIN = "none"  # as a field: every line is a sentence, whatever it looks like
 SAMPLE = 200  # lines or records that a file is judged by

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Literal, NamedTuple, TypeVar
 
 from fstlm.runtime.arrays import Ints
 from fstlm.runtime.options import Options
-from fstlm.runtime.parallel import thread_map
+from fstlm.runtime.parallel.mapping import thread_map
 from fstlm.runtime.progress import warn
 from fstlm.text.batch import Batch
 from fstlm.text.fields import split_characters, split_fields
+from fstlm.text.files.source import Block, Text, TextLike
 from fstlm.text.ids import warn_of_ids, without_ids
 from fstlm.text.layouts import Shape, layouts, looks_tagged
 from fstlm.text.marks import MARKS, check_is_no_model, without_marks
-from fstlm.text.source import Block, Text, TextLike
 from fstlm.text.spelling import (
     WIDE_SPACES,
     are_normal,
@@ -30,7 +30,7 @@ from fstlm.text.tagged import Tagged, Tagset, parse
 from fstlm.text.vocabulary import EOS, Vocabulary
 
 if TYPE_CHECKING:
-    from fstlm.text.normalizer import Normalizer
+    from fstlm.text.prose.normalizer import Normalizer
 
 R = TypeVar("R")
 
@@ -80,7 +80,7 @@ class Tokenization(Options):
         """The same, for a language as a user names it."""
         if language is None:
             return self
-        from fstlm.text.normalizer import chosen_language
+        from fstlm.text.prose.normalizer import chosen_language
 
         return replace(self, normalize=chosen_language(language))
 
@@ -202,7 +202,7 @@ class Tokenization(Options):
 
 
 def _normalizer(code: str) -> Normalizer:
-    from fstlm.text.normalizer import normalizer_of  # Most models need not wait for it.
+    from fstlm.text.prose.normalizer import normalizer_of  # Most models need not wait for it.
 
     return normalizer_of(code)
 

@@ -26,9 +26,9 @@ from fstlm.text.dialects import (
     padded_counts,
     separator_of,
 )
+from fstlm.text.files.source import IN_MEMORY as IN_MEMORY
+from fstlm.text.files.source import Text, fields, read_blocks
 from fstlm.text.numerals import is_number
-from fstlm.text.source import IN_MEMORY as IN_MEMORY
-from fstlm.text.source import Text, fields, read_blocks
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas"}
 

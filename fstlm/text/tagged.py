@@ -15,9 +15,9 @@ from fstlm.runtime.errors import quoted
 from fstlm.runtime.progress import note
 from fstlm.text.batch import Batch
 from fstlm.text.fields import split_fields
+from fstlm.text.files.source import Block, Layout, fields
 from fstlm.text.layouts import Shape
 from fstlm.text.marks import MARKS, without_marks
-from fstlm.text.source import Block, Layout, fields
 from fstlm.text.spelling import WIDE_SPACES, has_wide_space, odd_fields, plainly_spaced, with_parts, words_in
 
 Tagset: TypeAlias = Literal["upos", "xpos"]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fstlm.runtime.arrays import Bytes, Ints
-from fstlm.runtime.kernels import kernel, wide
+from fstlm.runtime.jit.kernels import kernel, wide
 from fstlm.text.fields import NEWLINE
 
 

@@ -22,7 +22,7 @@ def graph(bench: Bench) -> None:
     """With the CMU dictionary's phones, and a word boundary."""
     import fstlm
     from benchmarks.texts import TEXT
-    from fstlm.asr.sphinx import english_lexicon
+    from fstlm.speech.sphinx import english_lexicon
 
     bench.run(f"fstlm train ngram {TEXT} --order 3 -o three && fstlm prune three --max-ngrams {_NGRAMS} -o lm.arpa")
     known = set(fstlm.load("lm.arpa").spoken_words())
@@ -56,7 +56,7 @@ def load(name: str, folder: str) -> None:
     """fstlm also checks the graph, and reads its words and tokens. Imports are not timed."""
     import kaldifst
 
-    from fstlm.asr.graph_folder import open_graph
+    from fstlm.speech.graph.folder import open_graph
 
     start = time.perf_counter()
     loaded = open_graph(folder) if name == "fstlm" else kaldifst.StdVectorFst.read(f"{folder}/TLG.fst")

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import fstlm
 from benchmarks.harness import Bench, Side
-from fstlm.results.pronouncing import error_rates
-from fstlm.text.pronounced import Pronounced
+from fstlm.models.g2p.accuracy import error_rates
+from fstlm.models.g2p.pronounced import Pronounced
 
 CMUDICT, PEER = "corpora/cmudict", f"{sys.executable} -m phonetisaurus"
 

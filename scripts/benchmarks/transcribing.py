@@ -15,8 +15,8 @@ from recipes.speech import synthesise
 import fstlm
 from benchmarks.adapting import DOMAINS, SOURCES
 from benchmarks.harness import Bench
-from fstlm.asr.sphinx import Recogniser, TranscribeOptions
-from fstlm.asr.transcripts import word_errors
+from fstlm.speech.sphinx import Recogniser, TranscribeOptions
+from fstlm.speech.transcripts import word_errors
 
 RECORDINGS = Path(os.environ.get("POCKETSPHINX_TESTDATA", "/usr/share/pocketsphinx/test/data"))
 SYNTHESISED_WORDS, SHORTEST, LONGEST = 1000, 6, 20

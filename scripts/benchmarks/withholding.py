@@ -12,7 +12,7 @@ from recipes.decoding import paired
 import fstlm
 from benchmarks.decoding import SPEECH, TEXTS
 from benchmarks.harness import Bench
-from fstlm.asr.transcripts import word_errors
+from fstlm.speech.transcripts import word_errors
 
 _COMMON = 1000  # words of the texts, which are never withheld
 

@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 import fstlm
-from fstlm.asr.transcripts import word_errors
+from fstlm.speech.transcripts import word_errors
 from recipes.papers import tagged_by
 from recipes.tables import print_table
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
-from fstlm.asr.simulation import simulated
 from fstlm.runtime.arrays import Floats
+from fstlm.speech.acoustic.simulation import simulated
 
 Pronunciations = Mapping[str, Sequence[Sequence[str]]]
 

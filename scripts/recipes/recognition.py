@@ -19,9 +19,9 @@ from typing import Any
 import numpy as np
 
 import fstlm
-from fstlm.asr.sphinx import english_lexicon
-from fstlm.asr.transcripts import word_errors
 from fstlm.formats.kaldi import decoder_grammar
+from fstlm.speech.sphinx import english_lexicon
+from fstlm.speech.transcripts import word_errors
 from fstlm.text.lists import read_pronunciations
 from recipes.papers import tagged_by
 from recipes.posteriors import simulate, tokens_of

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fstlm.automata.transducer import Transducer
-from fstlm.runtime import piecewise
+from fstlm.runtime.parallel import piecewise
 
 states, labels = st.integers(0, 5), st.integers(0, 2)
 arcs = st.lists(st.tuples(states, labels, labels, st.integers(0, 9), states), min_size=1, max_size=25)

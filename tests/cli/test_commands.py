@@ -6,7 +6,7 @@ import pytest
 
 import fstlm
 from fstlm.cli import _COMMANDS
-from fstlm.formats import modelfile
+from fstlm.formats.model import modelfile
 
 
 @pytest.fixture

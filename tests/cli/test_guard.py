@@ -207,7 +207,7 @@ def test_only_checkpoints_are_removed(cli, monkeypatch):
 SIGNALLED_WHILE_SAVING = """
 import signal, sys
 from fstlm.cli import main
-from fstlm.formats import modelfile
+from fstlm.formats.model import modelfile
 number, store = int(sys.argv.pop()), modelfile._store
 signal.signal(number, signal.Handlers[sys.argv.pop()])
 modelfile._store = lambda *arguments: signal.raise_signal(number) or store(*arguments)

@@ -9,8 +9,9 @@ import pytest
 from zoo import model_of
 
 import fstlm
-from fstlm.estimate import checkpoints, pruning
-from fstlm.runtime import piecewise
+from fstlm.estimate import checkpoints
+from fstlm.estimate.shrinking import pruning
+from fstlm.runtime.parallel import piecewise
 from fstlm.text import corpus
 
 

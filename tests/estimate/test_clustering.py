@@ -12,7 +12,7 @@ from oracles import seeds
 
 from fstlm.estimate import clustering
 from fstlm.estimate.clustering import cluster
-from fstlm.estimate.counting import count_ngrams
+from fstlm.estimate.counts.counting import count_ngrams
 from fstlm.runtime.progress import abandoned
 from fstlm.text.batch import Batch
 from fstlm.text.corpus import Corpus

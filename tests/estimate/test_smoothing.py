@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from oracles import as_dict, backoff_cost, ngram_counts, padded
 
-from fstlm.estimate.counting import count_events, count_ngrams
+from fstlm.estimate.counts.counting import count_events, count_ngrams
 from fstlm.estimate.smoothing import SMOOTHERS, smooth
-from fstlm.runtime import piecewise
+from fstlm.runtime.parallel import piecewise
 from fstlm.text.batch import Batch
 from fstlm.text.corpus import Corpus
 from fstlm.text.vocabulary import BOS, EOS, UNK

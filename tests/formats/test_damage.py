@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from oracles import seeds
 
 import fstlm
-from fstlm.formats import archive, modelfile
+from fstlm.formats.model import archive, modelfile
 
 SAVED = sorted(Path(__file__).parent.glob("saved/v*/*.fstlm"))
 PIECES = [

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from oracles import seeds
 
 import fstlm
-from fstlm.formats.wordgraph import END, START, Unreadable
+from fstlm.formats.lattices.wordgraph import END, START, Unreadable
 
 WORDS = "<eps> 0\ngo 1\nto 2\n#0 3\n"
 

@@ -16,7 +16,8 @@ import pytest
 
 import fstlm
 from fstlm.automata import cascade, soundness
-from fstlm.formats import archive, modelparts
+from fstlm.formats.model import archive
+from fstlm.formats.model import parts as modelparts
 from fstlm.runtime import verified
 
 SAVED = Path(__file__).parent / "saved"
@@ -173,9 +174,9 @@ def test_a_model_passes_through_standard_input_and_output_and_imports_no_other_r
     program = """
 import sys
 from fstlm.formats.loading import load
-from fstlm.formats.modelfile import write_model
+from fstlm.formats.model.modelfile import write_model
 write_model(load("-"), "-")
-assert "fstlm.formats.modelfile_v1" not in sys.modules
+assert "fstlm.formats.model.version1" not in sys.modules
 """
     done = subprocess.run([sys.executable, "-c", program], input=ngram.read_bytes(), capture_output=True, check=True)
     fstlm.save(fstlm.load(ngram), ngram)

@@ -16,8 +16,8 @@ from zoo import RECIPES, TEST, model_of
 import fstlm
 from fstlm import ExportOptions, FstlmError
 from fstlm.formats.vosk_folder import VoskFolder
+from fstlm.text.files.source import Text
 from fstlm.text.lists import read_symbol_table
-from fstlm.text.source import Text
 
 WORDS = ["open", "the", "door", "close", "[unk]"]
 LINES = ["open the door", "close the door"]

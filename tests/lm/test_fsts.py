@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from zoo import MACHINES, RECIPES, TEST, model_of
 
 import fstlm
-from fstlm.automata import product
+from fstlm.automata.word_fsts import product
 from fstlm.lm import fsts
 
 compose, to_fst = fstlm.Model.compose, fstlm.Model.to_fst

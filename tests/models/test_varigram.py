@@ -15,7 +15,7 @@ from zoo import TEST, TRAIN, model_of, tagged
 
 import fstlm
 from fstlm import VarigramOptions, train_varigram
-from fstlm.estimate import counting
+from fstlm.estimate.counts import counting
 from fstlm.search import bounded
 from fstlm.text import corpus
 

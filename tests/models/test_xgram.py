@@ -10,7 +10,7 @@ from oracles import ngram_counts, small_texts
 
 import fstlm
 from fstlm import NgramOptions, XgramOptions, train_ngram, train_xgram
-from fstlm.estimate import merging
+from fstlm.estimate.shrinking import merging
 from fstlm.estimate.smoothing import SMOOTHERS
 from fstlm.models import xgram
 

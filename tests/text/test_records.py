@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 
 import fstlm
 from fstlm import FstlmError, Text
+from fstlm.text.files.source import Block, Totalled, read_blocks
 from fstlm.text.layouts import layouts
 from fstlm.text.lists import read_references
-from fstlm.text.source import Block, Totalled, read_blocks
 
 SAID = ["open the door", "close the door", "open the window", "shut the gate"]
 

@@ -1,1 +1,0 @@
-"""Speech recognition: decoding graphs, decoding, rescoring and transcription."""

@@ -1,0 +1,1 @@
+"""FSTs over words, as users give them and get them."""

@@ -1,0 +1,126 @@
+"""The expected counts of a back-off model's n-grams: how often each occurs, per token, in text that it generates.
+
+Write h for a history, h' for h without its first label, p(w | h) for the probability on the arc of the n-gram hw,
+and α(h) for the back-off weight. At each position of a text, the model *visits* the longest of its n-grams that ends
+there. It backs off from it until a history has an arc for the next label, and *takes* that arc.
+
+Visits decide which arcs are taken, and the arcs decide the next visits. That is a Markov chain, and repeating the two
+steps finds its stationary distribution (the power method).
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fstlm.automata.grammar import Grammar, NgramTable
+from fstlm.automata.trie import NgramTrie
+from fstlm.runtime.arrays import Bools, Floats, sum_by
+from fstlm.runtime.parallel.piecewise import add, compress, each, pieces, total, zeros
+from fstlm.text.vocabulary import BOS, EOS, EPSILON
+
+_WARM_SWEEPS, _COLD_SWEEPS = 4, 16  # steps of the chain, if it starts from a text's counts and if it does not
+
+
+class Marginals(NamedTuple):
+    """Some n-grams, with their expected counts per token under a model."""
+
+    trie: NgramTrie
+    expected: Floats  # of each n-gram hw, whether or not it is the longest that applies
+    backoffs: Floats  # of each history h followed by a label w for which hw is not in the trie
+    probability: Floats  # p(w | h)
+
+    def subset(self, kept: Bools) -> Marginals:
+        """Where an n-gram is dropped, its history backs off that much more often."""
+        lost = each(lambda expected, stays: expected * ~stays, self.expected, kept)
+        backoffs = add(each(np.copy, self.backoffs), self.trie.parent, lost)
+        return Marginals(
+            self.trie.subset(kept), *(compress(column, kept) for column in (self.expected, backoffs, self.probability))
+        )
+
+
+def from_longer(trie: NgramTrie, values: Floats) -> Floats:
+    """For each n-gram, the sum over those that are one label longer on the left."""
+    sums = zeros(len(trie))
+    for length in range(2, trie.order + 1):
+        level, shorter = trie.level(length), trie.level(length - 1)
+        add(sums[shorter], trie.suffix[level], values[level], shorter.start)
+    return sums
+
+
+def _ending_in(trie: NgramTrie, values: Floats, factor: Floats | None = None) -> Floats:
+    """For each n-gram, the sum over those that end in it, itself too.
+
+    With `factor`, a value is multiplied by an n-gram's factor each time it passes from that n-gram to its suffix.
+    """
+    sums = each(np.copy, values)
+    for length in range(trie.order, 0, -1):
+        level, shorter = trie.level(length), trie.level(length - 1)
+        passed = sums[level] if factor is None else each(np.multiply, sums[level], factor[level])
+        add(sums[shorter], trie.suffix[level], passed, shorter.start)
+    return sums
+
+
+def _visits(trie: NgramTrie, taken: Floats) -> Floats:
+    """Each n-gram's share of the visits: taking the arc hw leads to hw, but `</s>` leads to the next `<s>`."""
+    size = total(taken)
+    visits, restarts = each(lambda times: np.maximum(times / size, 0), taken), 0.0
+    for piece in pieces(len(trie)):
+        endings = trie.label[piece] == EOS
+        restarts += visits[piece][endings].sum()
+        visits[piece][endings] = 0
+    visits[BOS] = restarts
+    # A history that longer ones always hide gets a few visits too, or no count would determine its probabilities.
+    return each(lambda own, in_all: own + 1e-4 * in_all + 1e-14, visits, _ending_in(trie, visits), out=visits)
+
+
+def _taken(trie: NgramTrie, visits: Floats, probability: Floats, backoff: Floats) -> Floats:
+    """How often each arc is taken after these visits.
+
+    Let inflow(h) = visits(h) + Σ α(g) inflow(g), over the histories g with g' = h. If every label could back off, hw
+    would be taken p(w | h) inflow(h) times. But w does not back off from a g that has the arc gw, so
+
+        taken(hw) = p(w | h) (inflow(h) - Σ α(g) inflow(g)), over those g alone.
+    """
+    inflow = _ending_in(trie, visits, backoff)
+    taken = from_longer(trie, each(lambda history: inflow[history] * backoff[history], trie.parent))
+    return each(
+        lambda history, shadowed, p: p * np.maximum(inflow[history] - shadowed, 0),
+        trie.parent,
+        taken,
+        probability,
+        out=taken,
+    )
+
+
+def marginals_of(table: NgramTable, frequency: Floats | None = None) -> Marginals:
+    """Runs a model as a Markov chain until it settles, from the n-grams' frequencies if they are known."""
+    trie = table.trie
+    probability, backoff = (each(lambda cost: np.exp(-cost), costs) for costs in (table.cost, table.backoff_cost))
+    probability[[EPSILON, BOS]] = 0
+    if frequency is None:
+        taken = zeros(len(trie))
+        taken[: trie.labels] = probability[: trie.labels]
+    else:
+        taken = each(np.subtract, frequency, from_longer(trie, frequency))
+    for _ in range(_COLD_SWEEPS + trie.order if frequency is None else _WARM_SWEEPS):
+        visits = _visits(trie, taken)
+        taken = _taken(trie, visits, probability, backoff)
+    expected = _ending_in(trie, taken)  # An n-gram occurs whenever an arc that ends in it is taken.
+    # A history backs off as often as it occurs, less the times that one of its own n-grams follows.
+    followed = add(zeros(len(trie)), trie.parent[1:], expected[1:])
+    backoffs = each(lambda occurs, own: np.maximum(occurs - own, 0), _ending_in(trie, visits), followed, out=followed)
+    return Marginals(trie, expected, backoffs, probability)
+
+
+def marginalised(grammar: Grammar) -> Grammar:
+    """With each history predicting as the grammar does on average when that history is all that is known.
+
+    That is p(w | h) = expected(hw) / expected(h). A back-off state's own probabilities differ from it, since they only
+    serve when the longer histories have failed.
+    """
+    trie, expected, backoffs, _ = marginals_of(grammar.table())
+    expected[0] = backoffs[0] = 0
+    totals = sum_by(trie.parent, expected, len(trie)) + backoffs
+    return Grammar.of(NgramTable.normalised(trie, expected / totals.take(trie.parent)))

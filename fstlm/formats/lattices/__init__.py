@@ -1,0 +1,1 @@
+"""A recogniser's alternatives: HTK lattices, Kaldi lattices and n-best lists."""

@@ -1,0 +1,138 @@
+"""One word-level back-off automaton that stands in for any model.
+
+First a large one is made: its n-grams are those that the model lists or tends to write, each with the
+probability that the model gives its last word after the others. Pruning then fits a smaller one to that.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from fstlm.automata.cascade import Cascade
+from fstlm.automata.grammar import Grammar, NgramTable
+from fstlm.automata.trie import NgramTrie, Trie
+from fstlm.estimate.counts.counting import count_ngrams, frequent
+from fstlm.estimate.shrinking import pruning
+from fstlm.estimate.smoothing import SMOOTHERS, smooth
+from fstlm.lm.cascade_model import CascadeModel
+from fstlm.lm.midway import midway_automaton
+from fstlm.lm.model import Model
+from fstlm.lm.union import has_union, union_of
+from fstlm.models.training.ngram import ORDERS
+from fstlm.runtime.arguments import checked
+from fstlm.runtime.arrays import Floats, Ints
+from fstlm.runtime.errors import FstlmError
+from fstlm.runtime.options import MAX_ORDER, check_range
+from fstlm.runtime.parallel.mapping import thread_map
+from fstlm.runtime.progress import note, track
+from fstlm.text.batch import Batch
+from fstlm.text.corpus import Corpus
+from fstlm.text.vocabulary import BOS, EOS
+
+_LONGEST_GENERATED = 200
+_TOKENS_AN_NGRAM, _FEWEST_TOKENS, _MOST_TOKENS = 20, 200_000, 20_000_000  # of generated text
+_NGRAMS_A_BATCH = 1 << 14
+
+
+def generated(model: Model, tokens: int) -> Corpus:
+    """About so many tokens of text drawn from a model, the same each time."""
+    tokens = min(max(tokens, _FEWEST_TOKENS), _MOST_TOKENS)
+
+    def drawn(seed: int, sentences: int) -> Batch:
+        return model.generate_roughly(sentences, _LONGEST_GENERATED, np.random.default_rng(seed)).closed_with(EOS)
+
+    trial, pieces = drawn(0, 200), tokens // 2_000_000 + 1
+    each = partial(drawn, sentences=tokens * trial.size // len(trial.tokens) // pieces + 1)
+    return Corpus.of(track(thread_map(each, range(1, pieces + 1)), "generating", pieces), len(model.vocabulary))
+
+
+def _listed_ngrams(model: Model) -> Iterator[Batch]:
+    """The longest n-grams of the word n-gram models within a model."""
+    for leaf in model.leaves():
+        if (machine := leaf.machine()).cascade.lexicon.is_identity and not machine.slots:
+            trie = machine.cascade.grammar.trie()
+            yield trie.sequences(trie.leaves).relabelled(model.vocabulary.labels(leaf.vocabulary.words))
+
+
+def _probabilities(model: Model, trie: NgramTrie) -> Floats:
+    """For each n-gram, that of its last word after the others, with nothing known of what came before them."""
+    whole, midway = model.automaton, midway_automaton(model.automaton)
+
+    def of_leaves(leaves: Ints) -> tuple[Ints, Floats]:
+        ngrams = trie.sequences(leaves)
+        nodes, cost = np.empty(len(ngrams.tokens), np.int32), np.full(len(ngrams.tokens), np.inf)
+        for back in range(int(ngrams.lengths.max())):
+            nodes[(ngrams.offsets[1:] - 1 - back)[leaves > 0]] = leaves[leaves > 0]
+            leaves = trie.parent[leaves]
+        opens = np.repeat(ngrams.tokens[ngrams.offsets[:-1]] == BOS, ngrams.lengths)
+        for opening, automaton, start in ((False, midway, midway.blank), (True, whole, whole.start)):
+            scored = (opens == opening) & (ngrams.tokens != BOS)
+            cost[scored] = automaton.word_costs(ngrams.keeping(scored).without_empty(), start)
+        return nodes, np.exp(-cost)
+
+    _ = whole.arrays, midway.arrays  # made once, before the threads start
+    leaves, probability = trie.leaves, np.zeros(len(trie))
+    batches = np.array_split(leaves, len(leaves) // _NGRAMS_A_BATCH + 1)
+    for nodes, found in track(thread_map(of_leaves, batches), "approximating", len(batches)):
+        probability[nodes] = found
+    return probability
+
+
+def _teacher(model: Model, size: int, order: int) -> NgramTable:
+    text = generated(model, _TOKENS_AN_NGRAM * size)
+    if not model.is_normalised:  # Its machine is a distribution, which only its text can show.
+        return smooth(count_ngrams(text, order, frequent(2)), SMOOTHERS["kneser-ney"], quiet=True)
+    counts = count_ngrams(text, order, frequent(3), least=2)
+    ngrams = Batch.join([counts.trie.sequences(counts.trie.leaves), *_listed_ngrams(model)])
+    trie = NgramTrie.on(Trie.of_sequences(ngrams, len(model.vocabulary))[0])
+    trie = trie.subset(trie.depth <= order)
+    return NgramTable.normalised(trie, _probabilities(model, trie))
+
+
+@checked
+def prune(model: Model, max_ngrams: int | None = None, max_order: int | None = None) -> Model:
+    """The word n-gram model closest to any model, with at most `max_ngrams` n-grams and none over `max_order`.
+
+    Unless it is a word n-gram or a mixture of them, the defaults are its own number of parameters, and order 6.
+    """
+    limits = {
+        name: value for name, value in (("max_ngrams", max_ngrams), ("max_order", max_order)) if value is not None
+    }
+    for name, value in limits.items():
+        check_range(name, value, 1, MAX_ORDER if name == "max_order" else None)
+    base, slots = model.unfilled()
+    if slots:
+        return prune(base, max_ngrams, max_order).filled(slots)
+    if not model.tokenization.eos:
+        raise FstlmError("a model with no </s> is no distribution over sentences, so no n-gram model stands in for it")
+    pruning.check_room(len(model.vocabulary), max_ngrams)
+    if model.is_word_ngram:
+        if not limits:
+            raise FstlmError("give --max-ngrams, --max-order or both")
+        teacher = model.machine().cascade.grammar.table()
+    elif has_union(model):
+        teacher = union_of(model).machine().cascade.grammar.table()
+    else:
+        max_ngrams = max_ngrams or max(model.parameters, 2 * len(model.vocabulary))
+        teacher = _teacher(model, max_ngrams, max_order or ORDERS[model.tokenization.unit])
+    grammar = Grammar.of(pruning.prune(teacher, max_ngrams, max_order))
+    details = {"pruned_from": model.kind} | {name: int(value) for name, value in limits.items()}
+    return CascadeModel("xgram", model.vocabulary, model.tokenization, details, Cascade.of_words(grammar))
+
+
+def approximated(model: Model, max_ngrams: int | None = None, max_order: int | None = None) -> Model:
+    """`prune`, for a file that cannot hold the model itself. Says so."""
+    note(f"the {model.kind} model is approximated by a word n-gram model; 'fstlm prune' sets its size")
+    return prune(model, max_ngrams, max_order)
+
+
+def first_pass(model: Model, order: int) -> Grammar:
+    """A quick word n-gram with the model's vocabulary and any slots spelled out, for a recogniser's first pass."""
+    model = union_of(model) if has_union(model) else model
+    if model.is_word_ngram:
+        return Grammar.of(pruning.prune(model.machine().cascade.grammar.table(), None, order))
+    counts = count_ngrams(generated(model, min(50 * model.parameters, 3_000_000)), order)
+    return Grammar.of(smooth(counts, SMOOTHERS["kneser-ney"], quiet=True))

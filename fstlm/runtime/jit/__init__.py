@@ -1,0 +1,1 @@
+"""Kernels: compiling them with Numba, caching their code, and calling it."""

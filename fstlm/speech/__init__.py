@@ -1,0 +1,1 @@
+"""Speech recognition: decoding, rescoring and transcribing, and their error rates."""

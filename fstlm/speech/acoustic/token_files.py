@@ -1,0 +1,167 @@
+"""The files in which toolkits list an acoustic model's tokens."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping, Set
+from itertools import pairwise
+from numbers import Integral
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from fstlm.runtime.errors import FstlmError, error_at, quoted, some_of
+from fstlm.speech.acoustic.token_names import FAIRSEQ, UNLISTED_BLANK, is_blank, is_special
+from fstlm.text.dialects import is_named
+from fstlm.text.files.source import Text, fields
+from fstlm.text.symbol_lists import DISAMBIGUATION, labelled, symbol_rows
+from fstlm.text.tables import spelled_lines
+
+_SPACE = "<a-space>"  # stands for the space token while a table is read
+_SPACE_AND_NUMBER = re.compile(r'(?:" "[ \t,;]| +[\t,;]?)([0-9]+)[ \t]*')
+_SCORED = re.compile(r"([^\t]+)\t(0|0\.0*|-[0-9.]+(?:e[-+]?[0-9]+)?)[ \t]*")  # a line of SentencePiece's .vocab
+_JSON = re.compile(r'\s*(\{\s*("[^\n]*"\s*:|\})|\[\s*"[^\n]*"\s*[,\]])')
+
+
+class Listing(NamedTuple):
+    """Tokens in the order of a list, which may have a few more or fewer than the posteriors have columns."""
+
+    place: str
+    names: tuple[str, ...]
+    specials: frozenset[str] = frozenset()  # those that the file itself marks as writing nothing
+    empty_line: int | None = None  # how many names precede a list's one empty line, which may be a token
+
+
+def read_listing(source: Any, encoding: str | None = None) -> Listing:
+    if isinstance(source, str | os.PathLike):
+        listing = _of_file(Text(source, encoding))
+    elif isinstance(source, Mapping):
+        listing = _of_json("tokens", source, {})
+    elif isinstance(source, Iterable) and not isinstance(source, bytes | Set):
+        listing = _of_names("tokens", source)
+    else:
+        kind = type(source).__name__
+        raise FstlmError(f"tokens are a path, a sequence of names or a mapping of names to columns, not {kind}")
+    if not listing.names:
+        raise error_at(listing.place, None, "holds no tokens")
+    for name, count in Counter(listing.names).items():
+        if count > 1 and (is_blank(name) or not is_special(name)):
+            raise error_at(listing.place, None, f"lists the token {quoted(name)} twice")
+    return listing
+
+
+def _of_names(place: str, names: Iterable[Any]) -> Listing:
+    names = tuple(names)
+    for name in names:
+        if not isinstance(name, str) or re.search("[\ud800-\udfff]", name):
+            raise error_at(place, None, f"a token's name is text, not {quoted(repr(name))}")
+    return Listing(place, tuple(map(str, names)))
+
+
+def _of_columns(place: str, pairs: Iterable[tuple[Any, Any]]) -> Listing:
+    """From names and their numbers. If these start at 1 and none is the blank's, it has column 0."""
+    names: dict[int, Any] = {}
+    for name, column in pairs:
+        if not isinstance(column, Integral) or isinstance(column, bool):
+            cause = f"{quoted(str(name))} has {quoted(repr(column))} in place of a column's number"
+            raise error_at(place, None, f"{cause}; give a list of tokens, such as vocab.json")
+        if names.setdefault(int(column), name) != name:
+            raise error_at(place, None, f"{quoted(str(names[int(column)]))} and {quoted(str(name))} have one number")
+    first = int(min(names, default=0) == 1)
+    if missing := [column for column in range(first, first + len(names)) if column not in names]:
+        raise error_at(place, None, f"no token has the number {missing[0]}; they must count up from 0, one a column")
+    listing = _of_names(place, (names[column] for column in sorted(names)))
+    if first and not any(map(is_blank, listing.names)):
+        return listing._replace(names=(UNLISTED_BLANK, *listing.names))
+    return listing
+
+
+def _of_file(text: Text) -> Listing:
+    place, lines = text.name, [pair for _, lines in spelled_lines(text) for pair in lines]
+    content = "\n".join(line for _, line in lines)
+    if not (is_named(place, "json") or _JSON.match(content)):
+        return _of_lines(place, lines)
+    beside = Path(place).with_name("added_tokens.json")
+    added = {}
+    if Path(place).name == "vocab.json" and beside.is_file():
+        added = _parsed(str(beside), "\n".join(line for _, lines in spelled_lines(Text(beside)) for _, line in lines))
+    return _of_json(place, _parsed(place, content), added if isinstance(added, dict) else {})
+
+
+def _parsed(place: str, content: str) -> Any:
+    try:
+        return json.loads(content)
+    except (ValueError, RecursionError) as error:
+        cause = getattr(error, "msg", "too large").lower()
+        raise error_at(place, getattr(error, "lineno", None), f"is not valid JSON: {cause}") from None
+
+
+def _of_json(place: str, content: Any, added: Mapping[str, Any]) -> Listing:
+    """Hugging Face's vocab.json and tokenizer.json, or an array. `added` counts where it goes on from the list."""
+    if isinstance(content, list):
+        return _of_names(place, content)
+    if not isinstance(content, Mapping):
+        raise error_at(place, None, "holds no tokens")
+    if isinstance(content.get("model"), Mapping):
+        return _of_tokenizer(place, content)
+    if content and all(isinstance(value, Mapping) for value in content.values()):
+        languages = some_of([*map(str, content)], 4)
+        raise error_at(place, None, f"holds a vocabulary for each language ({languages}); save yours in its own file")
+    if all(isinstance(key, Integral) for key in content) or all(
+        str(key).isdecimal() and isinstance(value, str) for key, value in content.items()
+    ):
+        return _of_columns(place, ((name, int(column)) for column, name in content.items()))
+    more = [pair for pair in added.items() if pair[0] not in content and pair[1] not in content.values()]
+    follows = [column for _, column in more if column in range(len(content), len(content) + len(more))]
+    return _of_columns(place, [*content.items(), *more * (len(follows) == len(more))])
+
+
+def _of_tokenizer(place: str, content: Mapping[str, Any]) -> Listing:
+    try:
+        vocab, added = content["model"]["vocab"], content.get("added_tokens") or []
+        pairs = [*vocab.items()] if isinstance(vocab, Mapping) else [(row[0], n) for n, row in enumerate(vocab)]
+        pairs += [(token["content"], token["id"]) for token in added]
+        specials = frozenset(token["content"] for token in added if token.get("special"))
+    except (LookupError, TypeError):
+        raise error_at(
+            place, None, "is not a whole tokenizer.json: it needs model.vocab and added tokens' ids"
+        ) from None
+    return _of_columns(place, pairs)._replace(specials=specials)
+
+
+def _of_lines(place: str, lines: list[tuple[int, str]]) -> Listing:
+    lines = [(number, line) for number, line in lines if not (line.startswith("# ") and len(fields(line)) > 2)]
+    filled = [line for _, line in lines if line.strip(" \t")]
+    scored = [match for line in filled if (match := _SCORED.fullmatch(line))]
+    if len(scored) == len(filled) > 1:
+        return Listing(place, tuple(match[1] for match in scored))
+    is_table = 2 * sum(bool(re.search(r"[^ \t][ \t,;]+\S", line)) for line in filled) >= len(filled)
+    rows = list(symbol_rows([(place, [(number, _space_named(line, is_table)) for number, line in lines])]))
+    names = tuple(" " if parts[0] == _SPACE else parts[0] for *_, parts in rows if parts)
+    if all(len(parts) == 1 for *_, parts in rows):
+        gaps = [n for n, (a, b) in enumerate(pairwise([0, *(row.number for _, row, _ in rows)])) if b > a + 1]
+        is_one = len(gaps) == 1 and any(not line for _, line in lines)
+        return Listing(place, names, empty_line=gaps[0] if is_one else None)
+    if _are_counts(place, [parts[1:] for *_, parts in rows]):
+        return Listing(place, (*FAIRSEQ, *(name for name in names if name not in FAIRSEQ)))
+    listing = _of_columns(place, zip(names, labelled(rows).values(), strict=True))
+    return listing._replace(specials=frozenset(name for name in names if re.fullmatch(DISAMBIGUATION, name)))
+
+
+def _space_named(line: str, is_table: bool) -> str:
+    if not is_table:
+        return _SPACE if line in (" ", '" "') else line
+    found = _SPACE_AND_NUMBER.fullmatch(line)
+    return f"{_SPACE}{next((sign for sign in ',;' if sign in line), ' ')}{found[1]}" if found else line
+
+
+def _are_counts(place: str, cells: list[list[str]]) -> bool:
+    """Whether the numbers are those of fairseq's dictionary, which leaves out its first four tokens."""
+    if not all(len(row) == 1 and re.fullmatch("[0-9]{1,18}", row[0]) for row in cells):
+        return False
+    numbers = [int(row[0]) for row in cells]
+    if sorted(numbers) == list(range(len(numbers))) or numbers == list(range(1, len(numbers) + 1)):
+        return False
+    return numbers == sorted(numbers, reverse=True) or Path(place).name.startswith("dict.")

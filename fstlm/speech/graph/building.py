@@ -1,0 +1,113 @@
+"""A static CTC decoding graph, for Kaldi's decoder and sherpa-onnx."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+
+from fstlm.automata.transducer import Transducer
+from fstlm.formats.kaldi import decoder_grammar
+from fstlm.lm.model import Model
+from fstlm.models.combining.static import static_model
+from fstlm.models.g2p.pronouncer import Pronouncer
+from fstlm.runtime.arguments import checked
+from fstlm.runtime.errors import FstlmError, error_at, some_of
+from fstlm.runtime.output.atomic import PathLike, make_folder
+from fstlm.runtime.output.guard import protecting, side_files
+from fstlm.runtime.progress import note, warn
+from fstlm.speech.acoustic.alphabet import Characters, Entries, Phones
+from fstlm.speech.acoustic.guesses import lack_in, phones_of
+from fstlm.speech.acoustic.guessing import pronouncer_of
+from fstlm.speech.acoustic.mismatches import advice_on_spelling, warn_of_mismatch
+from fstlm.speech.acoustic.tokens import Tokens
+from fstlm.speech.graph.folder import GRAPH, check_folder, write_graph
+from fstlm.speech.graph.stages import over_letters, over_tokens, trimmed
+from fstlm.speech.graph.topology import over_frames
+
+# Measured on an English 4-gram: the arcs for each spelled word of the grammar, and what one arc takes to build.
+_ARCS_A_WORD, _ARCS_A_WORD_IN_PIECES = 14, 50
+_SECONDS_AN_ARC, _MEMORY_AN_ARC, _BYTES_AN_ARC = 5e-7, 55, 18
+_LARGE = 10_000_000  # arcs
+
+
+@checked
+def build_graph(
+    model: Model,
+    lexicon: PathLike | None,
+    tokens: PathLike,
+    folder: PathLike,
+    encoding: str | None = None,
+    blank: str | int | None = None,
+    g2p: Pronouncer | PathLike | None = None,
+) -> None:
+    """Writes TLG.fst, words.txt, tokens.txt and graph.json. The graph reads 1 + a column, and writes words.
+
+    `tokens` lists the acoustic model's outputs. With no `lexicon`, they are characters or pieces that spell the
+    words. `blank` is a token or a column, and is otherwise found by its name. `g2p` pronounces what the lexicon lacks.
+    """
+    with protecting([lexicon, tokens]), side_files("graph"):
+        pronouncer = pronouncer_of(g2p)
+        make_folder(folder)
+        listed = Tokens.read(tokens, blank, encoding)
+        check_folder(folder, listed)
+        has_phones = lexicon is not None or pronouncer is not None
+        alphabet = phones_of(lexicon, pronouncer, listed, encoding) if has_phones else _characters(model, listed)
+        entries = _entries(model, alphabet, lexicon, pronouncer, tokens)
+        note(listed.describe())
+        if listed.blank:
+            warn(f"the blank is column {listed.blank}, but sherpa-onnx takes column 0; 'fstlm decode' takes any")
+        grammar, words, _ = decoder_grammar(model if model.is_one_machine else static_model(model))
+        spellings = np.bincount(entries.word, minlength=len(words))
+        _foretell(int(spellings[grammar.olabel].sum()), alphabet)
+        usable = grammar.keeping(
+            ((spellings[grammar.olabel] > 0) | (grammar.olabel == 0)) & np.isfinite(grammar.weight)
+        )
+        if (graph := _compiled(trimmed(usable), entries, alphabet)) is None:
+            raise error_at(lexicon or tokens, None, "gives too few of the model's words to make a sentence")
+        write_graph(folder, graph, words, listed, model.tokenization.normalize)
+    note(f"wrote {Path(folder, GRAPH)}: {graph.states:,} states, from a grammar of {grammar.arcs:,} arcs")
+
+
+def _characters(model: Model, tokens: Tokens) -> Characters:
+    alphabet = Characters(tokens, model.spoken_words())
+    if model.tokenization.unit == "char" and alphabet.needs_gap:
+        raise FstlmError("a graph writes words, but this is a model of characters; use 'fstlm decode MODEL' with it")
+    warn_of_mismatch(model, tokens)
+    return alphabet
+
+
+def _entries(
+    model: Model, alphabet: Characters | Phones, lexicon: PathLike | None, g2p: Pronouncer | None, tokens: PathLike
+) -> Entries:
+    """The spellings of the model's words, which are given by their labels."""
+    words = model.spoken_words()
+    entries = alphabet.entries(words)
+    if not len(entries.word):
+        if isinstance(alphabet, Characters):
+            raise error_at(tokens, None, "spells none of the model's words; if the tokens are phones, give --lexicon")
+        cause = f"pronounces none of the model's words, such as {some_of(words, 3)}"
+        raise error_at(lexicon or "the --g2p model", None, cause)
+    if missing := [words[index] for index in np.flatnonzero(np.bincount(entries.word, minlength=len(words)) == 0)]:
+        lack = "have letters that no token writes" if isinstance(alphabet, Characters) else lack_in(lexicon, g2p)
+        advice = advice_on_spelling(model, missing) if isinstance(alphabet, Characters) else ""
+        warn(f"{len(missing)} word(s) {lack}, so cannot be recognised: {some_of(missing)}{advice}")
+    return entries._replace(word=model.vocabulary.labels(words)[entries.word])
+
+
+def _foretell(spelled_words: int, alphabet: Characters | Phones) -> None:
+    arcs = spelled_words * (_ARCS_A_WORD_IN_PIECES if alphabet.letters.lengths.max() > 1 else _ARCS_A_WORD)
+    if arcs >= _LARGE:
+        cost = f"{arcs * _SECONDS_AN_ARC:,.0f} s and {arcs * _MEMORY_AN_ARC / 2**30:,.1f} GB of memory"
+        note(
+            f"this graph will take roughly {cost}, and {arcs * _BYTES_AN_ARC / 2**20:,.0f} MB on disk; for a smaller "
+            "one, first run 'fstlm prune MODEL --max-ngrams 100000 -o SMALL'; 'fstlm decode MODEL' needs no graph"
+        )
+
+
+def _compiled(grammar: Transducer, entries: Entries, alphabet: Characters | Phones) -> Transducer | None:
+    """None if it would accept nothing."""
+    if not grammar.states:
+        return None
+    machine = over_tokens(over_letters(grammar, entries, alphabet.letters, alphabet.needs_gap), alphabet.letters)
+    return over_frames(machine, alphabet.blank + 1) if machine.olabel.any() else None

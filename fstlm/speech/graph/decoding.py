@@ -1,0 +1,88 @@
+"""Kaldi's decoder, run on a static CTC graph."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from fstlm.runtime.arguments import checked
+from fstlm.runtime.arrays import Floats, Ints
+from fstlm.runtime.errors import FstlmError, error_at
+from fstlm.runtime.extras import needs
+from fstlm.runtime.options import Options, option
+from fstlm.runtime.output.atomic import PathLike
+from fstlm.runtime.progress import note, warn
+from fstlm.speech.acoustic.posteriors import FLOOR, log_posteriors, read_utterances
+from fstlm.speech.acoustic.tokens import Tokens
+from fstlm.speech.graph.folder import OpenGraph, open_graph
+from fstlm.speech.transcripts import Transcript
+from fstlm.text.files.source import Files
+
+
+@dataclass(frozen=True, kw_only=True)
+class DecodeOptions(Options):
+    model_weight: float = option(1.0, "The weight of the graph's costs beside the posteriors'.", 1e-3, 1e3)
+    beam: float = option(20.0, "Drop the paths this many nats behind the best.", 1e-3, 1e6)
+    max_active: int = option(7000, "Keep at most this many paths.", 21, 2**31 - 1)
+
+
+@checked
+def decode(graph: PathLike, posteriors: Files, options: DecodeOptions | None = None) -> Iterator[Transcript]:
+    """`graph` is the folder from `build_graph`. Each array in the files is an utterance: frames × tokens of
+    logits, probabilities or their natural logarithms.
+    """
+    options = options or DecodeOptions()
+    kaldifst, kaldi = needs("kaldifst", "asr"), needs("kaldi_decoder", "asr")
+    opened, weight = open_graph(graph), options.model_weight
+    # The graph's costs are fixed, so the posteriors are divided by the weight. So are the beams, to keep their meaning.
+    limits = kaldi.FasterDecoderOptions(beam=options.beam / weight, max_active=options.max_active)
+    limits.beam_delta /= weight
+    decoder, columns = kaldi.FasterDecoder(opened.fst, limits), _Columns(opened)
+    for name, place, load in read_utterances(posteriors):
+        try:
+            scores = columns.arranged(log_posteriors(load(), place), place) / weight
+        except FstlmError as error:
+            yield Transcript(name, error=str(error))
+            continue
+        decoder.decode(kaldi.DecodableCtc(np.ascontiguousarray(scores, np.float32)))
+        found, path = decoder.get_best_path()
+        if not decoder.reached_final():
+            warn(f"{place}: no path reached the end of a sentence, so the words may be cut short; try a wider --beam")
+        labels = kaldifst.get_linear_symbol_sequence(path)[2] if found else ()
+        yield Transcript(name, tuple(opened.words[label].decode() for label in labels))
+
+
+class _Columns:
+    """Puts posteriors in the order that a graph reads. The first utterance that fits its tokens shows how."""
+
+    def __init__(self, graph: OpenGraph) -> None:
+        self._unfitted, self._width = graph.tokens, graph.width
+        self._order: Ints | None = None
+
+    def arranged(self, scores: Floats, place: str) -> Floats:
+        if not len(scores):
+            raise error_at(place, None, "has no frames")
+        if self._unfitted is not None:
+            try:
+                self._fit(self._unfitted, self._unfitted.fitted(scores))
+            except FstlmError as error:
+                raise error_at(place, None, str(error)) from None
+        if scores.shape[1] != self._width:
+            cause = f"has the shape {scores.shape}, but the graph needs frames × {self._width} tokens"
+            raise error_at(place, None, cause)
+        return scores if self._order is None else np.where(self._order < 0, FLOOR, scores[:, self._order])
+
+    def _fit(self, built: Tokens, seen: Tokens) -> None:
+        if (built.names, built.blank) != (seen.names, seen.blank):
+            ours, theirs = (dict(zip(each.names, each.spellings, strict=True)) for each in (built, seen))
+            is_lost = any(text and ours.get(name) != text for name, text in theirs.items())
+            if is_lost or len(built.boundaries) != len(seen.boundaries):
+                cure = f"build it again from a list that names every column, with --blank {seen.blank}"
+                raise FstlmError(f"the posteriors show {seen.describe()}; the graph differs, so {cure}")
+            note(f"the posteriors show {seen.describe()}")
+            column = {name: index for index, name in enumerate(seen.names) if index != seen.blank}
+            self._order = np.array([column.get(name, -1) for name in built.names])
+            self._order[built.blank] = seen.blank
+        self._unfitted, self._width = None, len(seen.names)

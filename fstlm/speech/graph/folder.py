@@ -1,0 +1,117 @@
+"""A graph's folder: TLG.fst, words.txt and tokens.txt for any decoder, and graph.json for ours.
+
+A graph is built before any posteriors are seen, so its columns are a guess. graph.json keeps the list of tokens as
+it was given, from which the guess can be corrected. Without that file, the columns are those of tokens.txt.
+"""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import astuple
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from fstlm.automata.transducer import Transducer
+from fstlm.automata.word_fsts.symbols import visible
+from fstlm.formats.kaldi import symbol_table
+from fstlm.runtime.errors import error_at
+from fstlm.runtime.output.atomic import PathLike, atomic_output, check_writable, write_text
+from fstlm.speech.acoustic.token_files import Listing
+from fstlm.speech.acoustic.token_names import UNLISTED_BLANK, roles_of
+from fstlm.speech.acoustic.tokens import Tokens
+from fstlm.speech.graph.fst_file import read_graph
+from fstlm.text.files.source import Text
+from fstlm.text.symbol_lists import read_symbol_table, read_tokens
+
+GRAPH, WORDS, TOKENS, FACTS = "TLG.fst", "words.txt", "tokens.txt", "graph.json"
+
+_VERSION = 1
+
+
+class OpenGraph(NamedTuple):
+    fst: Any  # of kaldifst
+    words: Sequence[bytes]  # by label, in UTF-8
+    width: int  # the number of columns that it reads
+    tokens: Tokens | None
+
+
+def check_folder(folder: PathLike, tokens: Tokens) -> None:
+    """Raises the error that `write_graph` would raise after the work is done."""
+    for name, text in ((GRAPH, None), (WORDS, None), (TOKENS, _table_of(tokens)), (FACTS, None)):
+        check_writable(Path(folder, name), text)
+
+
+def write_graph(
+    folder: PathLike, graph: Transducer, words: list[str], tokens: Tokens, language: str | None = None
+) -> None:
+    *_, listing, given = astuple(tokens)
+    facts = {"version": _VERSION, "columns": tokens.names, "blank": tokens.blank, "given_blank": given}
+    facts |= {"listed": listing.names, "specials": sorted(listing.specials), "empty_line": listing.empty_line}
+    facts |= {"normalize": language} if language else {}
+    with atomic_output(Path(folder, GRAPH)) as file:
+        graph.write_vector(file)
+        write_text(Path(folder, WORDS), symbol_table(words))
+        write_text(Path(folder, TOKENS), _table_of(tokens))
+        write_text(Path(folder, FACTS), json.dumps(facts, ensure_ascii=False) + "\n")
+
+
+def _table_of(tokens: Tokens) -> str:
+    """A symbol table can hold no space, and no empty name."""
+    names = [re.sub("[ \t\r\n]", lambda found: visible(found[0]), name) for name in tokens.names]
+    return symbol_table([name or UNLISTED_BLANK for name in names])
+
+
+def open_graph(graph: PathLike) -> OpenGraph:
+    """`graph` is the folder, or a file in it."""
+    folder = Path(graph).parent if Path(graph).is_file() else Path(graph)
+    if not (folder / GRAPH).is_file():
+        raise error_at(graph, None, f"holds no {GRAPH}; make a graph with 'fstlm graph'")
+    words, tokens = _read_words(folder / WORDS), _read_facts(folder)
+    width = len(read_tokens(Text(folder / TOKENS)) if tokens is None else tokens.names)
+    return OpenGraph(read_graph(folder / GRAPH, width, len(words)), words, width, tokens)
+
+
+def language_of(graph: PathLike) -> str | None:
+    """That by which the graph's model normalises text. `open_graph` reports a damaged folder."""
+    folder = Path(graph).parent if Path(graph).is_file() else Path(graph)
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        return str(json.loads((folder / FACTS).read_bytes())["normalize"])
+    return None
+
+
+def _read_words(path: Path) -> list[bytes]:
+    """As far as the labels count up from 0. A table as `write_graph` lays it out is read in one step."""
+    with suppress(OSError, UnicodeDecodeError):
+        data = path.read_bytes()
+        data.decode()
+        parts = data.split()
+        count = data.count(b"\n")
+        if len(parts) == 2 * count > 0 and b" ".join([*parts[1::2], b""]) == b"%d " * count % tuple(range(count)):
+            return parts[::2]
+    words = {label: word for word, label in read_symbol_table(Text(path)).items()}
+    count = next(label for label in range(len(words) + 1) if label not in words)
+    return [words[label].encode() for label in range(count)]
+
+
+def _read_facts(folder: Path) -> Tokens | None:
+    """None if there are none, or if they belong to another tokens.txt than the folder's."""
+    if not (folder / FACTS).is_file() or not (folder / TOKENS).is_file():
+        return None
+    try:
+        tokens = _tokens_of(json.loads((folder / FACTS).read_bytes()), str(folder / TOKENS))
+        return tokens if (folder / TOKENS).read_bytes() == _table_of(tokens).encode() else None
+    except (OSError, ValueError, LookupError, TypeError):
+        raise error_at(folder / FACTS, None, "is damaged, or of a later version; build the graph again") from None
+
+
+def _tokens_of(facts: Mapping[str, Any], place: str) -> Tokens:
+    names, blank, given = tuple(facts["columns"]), facts["blank"], facts["given_blank"]
+    listing = Listing(place, tuple(facts["listed"]), frozenset(facts["specials"]), facts["empty_line"])
+    is_sound = isinstance(blank, int) and 0 <= blank < len(names) and isinstance(given, str | int | None)
+    is_sound &= isinstance(listing.empty_line, int | None) and {*map(type, listing.names)} == {str}
+    if facts["version"] != _VERSION or not is_sound:
+        raise ValueError
+    return Tokens(names, blank, *roles_of(names, blank, listing.specials), False, listing, given)

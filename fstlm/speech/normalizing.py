@@ -1,0 +1,89 @@
+"""Normalised text to look at, and the characters in it that an acoustic model cannot write."""
+
+from __future__ import annotations
+
+import unicodedata
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fstlm.runtime.arguments import checked
+from fstlm.runtime.errors import quoted
+from fstlm.runtime.output.atomic import PathLike
+from fstlm.runtime.progress import note, warn
+from fstlm.text.files.source import Text, TextLike
+from fstlm.text.sentences import Sentences, Tokenization
+
+if TYPE_CHECKING:
+    from fstlm.speech.acoustic.tokens import Tokens
+
+_MOST_LISTED = 50  # characters
+
+
+@checked
+def normalize(
+    text: TextLike,
+    language: str,
+    split: bool = True,
+    tokens: PathLike | Sequence[str] | Mapping[str, int] | None = None,
+) -> Iterator[str]:
+    """The sentences of a text, as a model that is trained with `normalize=language` sees them.
+
+    Without `split`, or if the text has ids, there is one result for each line. With an acoustic model's `tokens`,
+    a warning at the end lists the characters that they cannot write.
+    """
+    return chain.from_iterable(normalized_blocks(Text.of(text), language, split, tokens))
+
+
+def normalized_blocks(
+    text: Text, language: str, split: bool, tokens: PathLike | Sequence[str] | Mapping[str, int] | None
+) -> Iterator[list[str]]:
+    """`normalize`, a block at a time."""
+    tokenization = Tokenization().normalizing(language)
+    if tokens is None:
+        return _lines(text, tokenization, split and not text.ids, None)
+    from fstlm.speech.acoustic.tokens import Tokens
+
+    return _lines(text, tokenization, split and not text.ids, Tokens.read(tokens, None, text.encoding))
+
+
+def _lines(text: Text, tokenization: Tokenization, split: bool, tokens: Tokens | None) -> Iterator[list[str]]:
+    def work(sentences: Sentences) -> tuple[list[str], dict[str, int]]:
+        lines = sentences.with_ids(sentences.block.data).decode().split("\n")[:-1]
+        uses = np.bincount(sentences.lines.tokens, minlength=len(sentences.forms)).tolist()
+        return list(filter(None, lines)) if split else lines, dict(zip(sentences.forms, uses, strict=True))
+
+    words: Counter[str] = Counter()
+    for lines, uses in tokenization.map(work, text, prose=split):
+        if tokens is not None:
+            words.update(uses)
+        yield lines
+    if tokens is not None:
+        _report_unwritable(words, tokens)
+
+
+def _report_unwritable(words: Counter[str], tokens: Tokens) -> None:
+    """Characters are matched as the decoder matches them. Tokens such as `<unk>` are not spelled."""
+    from fstlm.speech.acoustic.alphabet import Characters
+    from fstlm.text.vocabulary import FIRST_WORD
+
+    spoken = [word for word, _ in words.most_common() if word[0] not in "<[$"]
+    alphabet, letters = Characters(tokens, spoken), sorted(set("".join(spoken)))
+    missing = set(letters) - {letters[index] for index in alphabet.entries(letters).word.tolist()}
+    if not missing:
+        note(f"the tokens' {alphabet.size - FIRST_WORD} characters can write every word")
+        return
+    uses, examples, lost = Counter[str](), dict[str, str](), 0
+    for word in (word for word in spoken if not missing.isdisjoint(word)):
+        lost += words[word]
+        for letter in filter(missing.__contains__, word):
+            uses[letter] += words[word]
+            examples.setdefault(letter, word)
+    listed = f"; these are the {_MOST_LISTED} commonest" if len(uses) > _MOST_LISTED else ""
+    warn(f"the tokens cannot write {len(uses):,} character(s), in {lost:,} of {words.total():,} words{listed}")
+    for letter, count in uses.most_common(_MOST_LISTED):
+        name = f"U+{ord(letter):04X} {unicodedata.name(letter, '').lower()}".strip()
+        warn(f"no token writes {letter} ({name}): {count:,}, as in {quoted(examples[letter])}")

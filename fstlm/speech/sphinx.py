@@ -1,0 +1,172 @@
+"""From audio to words: PocketSphinx makes a lattice under an n-gram stand-in, and the model itself rescores it."""
+
+from __future__ import annotations
+
+import math
+import re
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fstlm.formats.arpa_writer import write_arpa
+from fstlm.formats.lattices.htk import read_htk
+from fstlm.formats.lattices.wordgraph import Unreadable, WordGraph
+from fstlm.lm.model import Model
+from fstlm.models.combining.approximation import first_pass
+from fstlm.models.g2p.pronouncer import Pronouncer
+from fstlm.runtime.arguments import checked
+from fstlm.runtime.errors import FstlmError, error_at, quoted, reason, some_of
+from fstlm.runtime.extras import needs
+from fstlm.runtime.output.atomic import PathLike
+from fstlm.runtime.progress import note, note_once, warn
+from fstlm.speech.acoustic.guesses import guessed
+from fstlm.speech.acoustic.guessing import pronouncer_of
+from fstlm.speech.rescoring import RescoreOptions, check_reads_words, penalty_option, rescore, weight_option
+from fstlm.speech.transcripts import Transcript
+from fstlm.text.files.source import Files, Text, files_in, read_lines
+from fstlm.text.lists import read_pronunciations
+
+_RATE = 16_000
+_FIRST_PASS_ORDER = 3
+_NO_ENTRY = re.compile(r"(##|;;).*|.+\(.*\)")  # PocketSphinx's dictionary takes these for a comment or a variant.
+
+# PocketSphinx's defaults `lw`, `bestpathlw` and `wip`. Its search scores a word as lw × ln p + ln wip, and its last
+# pass multiplies that by bestpathlw / lw. The penalties for silence and noise are in the lattice's acoustic scores.
+_SEARCH_WEIGHT, _LAST_PASS_WEIGHT, _INSERTION_PROBABILITY = 6.5, 9.5, 0.65
+_LAST_PASS_PENALTY = round(-math.log(_INSERTION_PROBABILITY) * _LAST_PASS_WEIGHT / _SEARCH_WEIGHT, 2)
+
+_Spoken = dict[str, list[tuple[str, ...]]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class TranscribeOptions(RescoreOptions):
+    """The defaults give a path the cost that PocketSphinx's own last pass gives it."""
+
+    model_weight: float = weight_option(_LAST_PASS_WEIGHT)
+    word_penalty: float = penalty_option(_LAST_PASS_PENALTY)
+
+
+class Heard(NamedTuple):
+    words: tuple[str, ...]  # PocketSphinx's own choice
+    lattice: str  # in HTK's format
+
+    def graph(self, name: str) -> WordGraph | Unreadable:
+        return next(read_htk(read_lines(self.lattice.split("\n")), name, None))
+
+
+def english_lexicon() -> Path:
+    """The CMU dictionary in PocketSphinx's wheel."""
+    return Path(needs("pocketsphinx", "asr").get_model_path("en-us/cmudict-en-us.dict"))
+
+
+def read_audio(path: PathLike) -> bytes:
+    """16-bit mono samples at the acoustic model's rate."""
+    soundfile, soxr = needs("soundfile", "asr"), needs("soxr", "asr")
+    try:
+        with open(path, "rb") as file:
+            samples, rate = soundfile.read(file, dtype="float32", always_2d=True)
+    except OSError as error:
+        raise error_at(path, None, f"cannot read: {reason(error)}") from None
+    except soundfile.SoundFileError:
+        raise error_at(path, None, "is not audio that libsndfile reads; convert it to WAV or FLAC") from None
+    if len(samples) < rate // 20:
+        raise error_at(path, None, "holds no audio, or under a twentieth of a second")
+    mono = np.nan_to_num(samples.mean(axis=1))
+    if rate != _RATE:
+        loss = "; the acoustic model expects the frequencies that it lacks, so expect more errors" * (rate < _RATE)
+        note_once(f"resampling audio from {rate} Hz to {_RATE} Hz{loss}")
+        mono = soxr.resample(mono, rate, _RATE)
+    return bytes(np.clip(np.rint(mono * 32768), -32768, 32767).astype("<i2").data)
+
+
+def _guesses(pronouncer: Pronouncer, words: list[str], phones: set[str]) -> _Spoken:
+    """In the acoustic model's `phones`, which have no marks of stress."""
+    found = guessed(pronouncer, [word for word in words if not _NO_ENTRY.fullmatch(word)])
+    spoken: _Spoken = {}
+    for word, variants in found.items():
+        plain = (tuple(phone.rstrip("012") for phone in variant.phones) for variant in variants)
+        spoken[word] = list(dict.fromkeys(plain))
+        if foreign := sorted(set().union(*spoken[word]) - phones):
+            raise FstlmError(
+                f"the --g2p model pronounces {quoted(word)} with phones that PocketSphinx's English model lacks "
+                f"({some_of(foreign)}); train it on the CMU dictionary, {english_lexicon()}"
+            )
+    if spoken:
+        note(f"guessed the pronunciations of {len(spoken):,} word(s): {some_of(list(spoken), 5)}")
+    return spoken
+
+
+def _pronunciations(words: list[str], lexicon: Text | None, pronouncer: Pronouncer | None) -> _Spoken:
+    """Each word's from the first that has any: `lexicon`, the CMU dictionary, `pronouncer`."""
+    english = read_pronunciations(Text(english_lexicon()))
+    phones = {phone for variants in english.values() for variant in variants for phone in variant}
+    extra = {} if lexicon is None else read_pronunciations(lexicon, phones, set(words))
+    spoken = {word: found for word in words if (found := extra.get(word) or english.get(word.lower()))}
+    if pronouncer is not None:
+        spoken |= _guesses(pronouncer, [word for word in words if word not in spoken], phones)
+    cure = "give some with --lexicon" + " or --g2p" * (pronouncer is None)
+    if not spoken:
+        raise FstlmError(f"none of the model's words has an English pronunciation; {cure}")
+    if missing := [word for word in words if word not in spoken]:
+        warn(f"{len(missing)} word(s) have no pronunciation: {some_of(missing)}; {cure}")
+    return spoken
+
+
+class Recogniser:
+    """PocketSphinx with its English acoustic model. `lexicon` adds pronunciations in the CMU dictionary's phones."""
+
+    def __init__(self, model: Model, lexicon: Text | None = None, pronouncer: Pronouncer | None = None) -> None:
+        check_reads_words(model)
+        spoken = _pronunciations(model.spoken_words(), lexicon, pronouncer)
+        with tempfile.TemporaryDirectory() as folder:
+            arpa, dictionary = Path(folder, "model.arpa"), Path(folder, "words.dict")
+            write_arpa(first_pass(model, _FIRST_PASS_ORDER), model.vocabulary, arpa)
+            variants = ((word, n, variant) for word in spoken for n, variant in enumerate(spoken[word], 1))
+            dictionary.write_text(
+                "".join(f"{word}{f'({n})' * (n > 1)} {' '.join(v)}\n" for word, n, v in variants), "utf-8"
+            )
+            self._decoder: Any = needs("pocketsphinx", "asr").Decoder(
+                lm=str(arpa), dict=str(dictionary), loglevel="FATAL"
+            )
+
+    def hear(self, path: PathLike) -> Heard:
+        """One audio file, as one utterance."""
+        samples = read_audio(path)
+        self._decoder.reinit_feat()  # Or its estimate of the noise would make one file's result depend on the last.
+        self._decoder.start_utt()
+        self._decoder.process_raw(samples, full_utt=True)
+        self._decoder.end_utt()
+        if (best := self._decoder.hyp()) is None or (lattice := self._decoder.get_lattice()) is None:
+            raise error_at(path, None, "no speech was recognised")
+        with tempfile.NamedTemporaryFile() as file:
+            lattice.write_htk(file.name)
+            return Heard(tuple(best.hypstr.split()), Path(file.name).read_text("utf-8"))
+
+
+@checked
+def transcribe(
+    model: Model,
+    audio: Files,
+    options: RescoreOptions | None = None,
+    lexicon: PathLike | None = None,
+    encoding: str | None = None,
+    g2p: Pronouncer | PathLike | None = None,
+) -> Iterator[Transcript]:
+    """The words of each audio file, named by the file's stem. `encoding` is the lexicon's.
+
+    `g2p`, a model from `train_g2p` or its path, guesses the pronunciations that are still missing.
+    """
+    recogniser = Recogniser(model, None if lexicon is None else Text(lexicon, encoding), pronouncer_of(g2p))
+
+    def graphs() -> Iterator[WordGraph | Unreadable]:
+        for path in files_in(audio):
+            try:
+                yield recogniser.hear(path).graph(path.stem)
+            except FstlmError as error:
+                yield Unreadable(path.stem, error)
+
+    return rescore(model, graphs(), options or TranscribeOptions())

@@ -1,0 +1,1 @@
+"""From written prose to words as they are said."""

@@ -1,0 +1,89 @@
+"""Where the sentences of prose end, and which of its line breaks only wrap a paragraph."""
+
+from __future__ import annotations
+
+import re
+from itertools import pairwise
+
+from fstlm.text.prose.languages import base_of, customs_of
+
+BREAK, NUMBER = "\x01", "\x02"  # put in the text: between sentences, and before the words of a number
+TOKEN = r"</?[^\W\d][\w-]*>|\[[^\W\d][\w-]*\]|\$[^\W\d]\w*(?:[.-]\w+)*"  # <unk>, [noise], $slot
+
+_CLOSERS = "\"'”“»«›)\\]_*」』"
+_SURE_STOPS = "。！？｡।॥؟۔።။។։"  # These always end a sentence, even with no space after them.
+_LONGEST_WORD, _SEEN_BEHIND = 24, 200  # characters
+_WIDTHS = range(40, 133)  # at which prose is wrapped
+_ENDED = re.compile(rf"[.!?…{_SURE_STOPS}][{_CLOSERS}]*$")
+_STOP = re.compile(rf"[.!?{_SURE_STOPS}][{_CLOSERS}]*\s")
+
+
+def word_before(text: str, end: int) -> str:
+    """What stands between the last blank or opening mark and `end`."""
+    tail = text[max(end - _LONGEST_WORD, 0) : end]
+    return tail[max(tail.rfind(" "), tail.rfind("\n")) + 1 :].lstrip(f"\"'“‘«„([_*-—{NUMBER}")
+
+
+class Splitter:
+    """Puts `BREAK` after each sentence that ends inside a line."""
+
+    def __init__(self, code: str) -> None:
+        customs = customs_of(code)
+        lists = (customs.titles, customs.abbreviations, customs.labels, customs.openers)
+        self._titles, self._abbreviations, self._labels, self._openers = (set(words.split()) for words in lists)
+        self._has_pronoun_i = base_of(code) == "en"
+        stops = ".!?…" + ";" * (base_of(code) == "el")
+        self._stop = re.compile(
+            rf"[{stops}{_SURE_STOPS}](?:(?<=[{_SURE_STOPS}])|(?<![{stops}].)(?:[{stops}]| \.(?!\w)){{0,9}}+"
+            rf"(?P<closers>(?:[{_CLOSERS}]| »){{0,4}}+)(?= [^\w\n{NUMBER}]{{0,12}}_?(?P<next>{NUMBER}|\w+\.?)))"
+        )
+
+    def __call__(self, text: str) -> str:
+        return self._stop.sub(lambda stop: f"{stop[0]} {BREAK} " if self._ends(stop) else stop[0], text)
+
+    def _ends(self, stop: re.Match[str]) -> bool:
+        """Whether a stop ends its sentence, judged by the words on either side."""
+        if (following := stop["next"]) is None:
+            return True
+        text, start, marks = stop.string, stop.start(), stop[0].removesuffix(stop["closers"])
+        trails_off = marks == "…" or marks.count(".") > 1
+        if following[0].islower():  # Only a writer who uses no capitals starts a sentence so.
+            behind = text[max(start - _SEEN_BEHIND, 0) : start].rpartition("\n")[2]
+            if trails_off or stop["closers"] or behind != behind.lower():
+                return False
+        if trails_off:
+            return following != "I"
+        if marks != ".":
+            return True
+        word = word_before(text, start)
+        short = word.lower()
+        if short in self._titles or (short in self._labels and following == NUMBER):
+            return False
+        is_initial = len(word) == 1 and word.upper() != short and not (word == "I" and self._has_pronoun_i)
+        if is_initial or short in self._abbreviations or (word[-2:-1] == "." and word[-1].isalpha()):
+            return following[0].isupper() and following.lower() in self._openers
+        return True
+
+
+def unwrapped(text: str) -> tuple[str, list[int]] | None:
+    """If the text is prose that was wrapped at a fixed width: a line for each paragraph, and where each began.
+
+    A line is full if the next line's first word would hardly have fitted on it. Text counts as wrapped if it has
+    stops, most lines that have a next one are full, and most of those end in no stop.
+    """
+    lines = list(map(str.rstrip, text.split("\n")[:-1]))
+    lengths = sorted(filter(None, map(len, lines)))
+    if len(lengths) < 3 or (width := lengths[len(lengths) * 9 // 10]) not in _WIDTHS:
+        return None
+    if 12 * len(_STOP.findall(text)) < len(lengths) or text == text.lower() != text.upper():
+        return None
+    followed = [bool(line and below) for line, below in pairwise(lines)]
+    full = [
+        is_followed and 0.9 * width <= len(line) + 1 + len(below.split(None, 1)[0]) and len(line) <= 1.15 * width
+        for is_followed, (line, below) in zip(followed, pairwise(lines), strict=True)
+    ]
+    unended = sum(not _ENDED.search(line[-6:]) for line, is_full in zip(lines, full, strict=False) if is_full)
+    if unended < 2 or sum(full) < 0.7 * sum(followed) or 2 * unended < sum(full):
+        return None
+    joined = "".join(line + (" " if is_full else "\n") for line, is_full in zip(lines, [*full, False], strict=True))
+    return joined, [index for index, goes_on in enumerate([False, *full]) if not goes_on]

@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from fstlm.runtime.parallel import piecewise
+
+lengths = st.lists(st.integers(0, 9), min_size=1, max_size=30).map(np.array)
+
+
+@pytest.fixture(autouse=True, params=["in memory", "mapped"])
+def tiny(request, monkeypatch):
+    """Pieces of 4 elements; and if mapped, windows of 32 bytes."""
+    monkeypatch.setattr(piecewise, "PIECE", 4)
+    if request.param == "mapped":
+        monkeypatch.setattr(piecewise, "_BYTES_AN_ELEMENT", 1 << 60)
+        monkeypatch.setattr(piecewise, "_WINDOW_SHARE", 2**-27)
+
+
+@given(lengths)
+def test_each_operation_equals_numpys(index):
+    source, weights = piecewise.joined([np.arange(3), np.arange(7) ** 2], 10, float), np.linspace(1, 2, len(index))
+    assert source.tolist() == [0, 1, 2, 0, 1, 4, 9, 16, 25, 36]
+    assert np.array_equal(piecewise.take(source, index + 5, first=5), source[index])
+    assert np.array_equal(piecewise.add(piecewise.zeros(10), index + 5, weights, 5), np.bincount(index, weights, 10))
+    assert np.array_equal(piecewise.compress(weights, index > 4), weights[index > 4])
+    assert np.array_equal(piecewise.offsets(index, first=2), np.cumsum([2, *index]))
+    assert np.array_equal(piecewise.each(np.multiply, index, weights), index * weights)
+
+
+@given(lengths)
+def test_runs_come_whole_and_once(sizes):
+    offsets, found = np.cumsum([3, *sizes]), []
+    for runs, elements in piecewise.runs(offsets):
+        assert (elements.start, elements.stop) == (offsets[runs.start], offsets[runs.stop])
+        assert runs.stop - runs.start <= 4 and sizes[runs][:-1].sum() <= 4
+        found += range(runs.start, runs.stop)
+    assert found == list(range(len(sizes)))

@@ -1,0 +1,152 @@
+"""`Decoder` and `fstlm decode MODEL`, on simulated posteriors and on real speech."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from zoo import DEV, TRAIN, model_of
+
+import fstlm
+from fstlm.speech.acoustic.simulation import simulated
+from fstlm.speech.beam import search
+
+TOKENS = ["<pad>", "|", *"abcdefghijklmnopqrstuvwxyz'"]
+SAID = {f"u{number}": line.split() for number, line in enumerate(DEV[:8])}
+
+
+def heard(line, noise=0.0, seed=0):
+    return simulated([TOKENS.index(letter) for letter in line.replace(" ", "|")], len(TOKENS), noise, seed)
+
+
+def noisy():
+    return {name: heard(" ".join(words), 1.8, seed) for seed, (name, words) in enumerate(SAID.items())}
+
+
+@pytest.fixture(scope="module")
+def decoder():
+    return fstlm.Decoder(model_of("ngram"), TOKENS)
+
+
+@pytest.fixture
+def files(cli):
+    fstlm.save(model_of("ngram"), "m")
+    np.savez("p.npz", **noisy())
+    Path("vocab.json").write_text(
+        json.dumps({token.upper() if len(token) == 1 else token: n for n, token in enumerate(TOKENS)})
+    )
+    Path("text").write_text("".join(f"{name} {' '.join(words)}\n" for name, words in SAID.items()))
+    return "decode", "m", "p.npz", "--tokens", "vocab.json"
+
+
+def test_a_words_times_are_those_of_its_frames(decoder):
+    """Each letter lasts a frame, and a blank follows it."""
+    found = decoder.decode(np.repeat(heard("show me"), 3, axis=0))
+    assert [word[:3] for word in found.timings] == [("show", 0, 0.42), ("me", 0.6, 0.78)]
+
+
+def test_a_word_that_the_posteriors_leave_open_has_a_low_confidence():
+    decoder = fstlm.Decoder(fstlm.train_ngram(["the cat sat", "the cot sat"]), TOKENS)
+    the, cat, sat = decoder.decode(np.logaddexp(heard("the cat sat"), heard("the cot sat"))).timings
+    assert cat.confidence <= 0.55 and min(the.confidence, sat.confidence) > 0.85
+
+
+def test_a_stream_gives_the_words_so_far():
+    decoder = fstlm.Decoder(model_of("ngram"), TOKENS, blank="<pad>")
+    stream, frames = decoder.stream(), heard("show me the flights")
+    stream.feed(frames[:16])
+    assert stream.partial().text == "show me"
+    stream.feed(frames[16:])
+    assert stream.finish() == decoder.decode(frames)
+
+
+def test_a_long_stream_keeps_little_more_than_its_words(decoder, monkeypatch):
+    monkeypatch.setattr(search, "_TRACES", 1 << 10)
+    stream, frames = decoder.stream(), heard(DEV[0] + " ", 1.0)
+    for _ in range(300):
+        stream.feed(frames)
+    words = stream.finish().words
+    assert len(words) >= 290 * len(DEV[0].split()) and len(stream._search._room.traces) < 100 * len(words)
+
+
+def test_forgetting_old_rivals_changes_no_word_or_confidence(decoder, monkeypatch):
+    frames = np.concatenate([heard(line + " ", 1.8, seed) for seed, line in enumerate(DEV[:30])])
+    monkeypatch.setattr(search, "_TRACES", 1 << 20)
+    whole = decoder.decode(frames)
+    monkeypatch.setattr(search, "_TRACES", 1 << 8)
+    assert decoder.decode(frames) == whole and len({word.confidence for word in whole.timings}) > 10
+
+
+def test_hotwords_and_slots_hold_for_one_call():
+    decoder = fstlm.Decoder(model_of("slotted"), TOKENS, unknown_penalty=30)
+    frames = heard("i want to fly from oslo to boston")
+    assert "oslo" in decoder.decode(frames, hotwords=["Oslo"]).words
+    assert "oslo" in decoder.decode(frames, slots={"city": ["oslo", "boston"]}).words
+    assert "oslo" not in decoder.decode(frames).words
+    assert "toronto" not in decoder.decode(heard("from toronto"), slots={"city": ["oslo"]}).words
+
+
+def test_a_padded_batch_of_logits_or_probabilities_decodes_as_each_alone(decoder):
+    arrays = list(noisy().values())
+    padded = np.zeros((len(arrays), max(map(len, arrays)), len(TOKENS)), np.float32)
+    for row, frames in zip(padded, arrays, strict=True):
+        row[: len(frames)] = frames
+    expected = [decoder.decode(frames).words for frames in arrays]
+    for batch in (padded + 7, np.exp(padded)):
+        assert [found.words for found in decoder.decode_batch(batch, list(map(len, arrays)))] == expected
+
+
+def test_a_bad_utterance_gets_a_line_and_the_rest_go_on(cli, files):
+    np.savez("p.npz", wide=np.zeros((4, 77)), good=heard("show me"), nan=np.full((2, len(TOKENS)), np.nan))
+    done = cli(*files, code=1)
+    assert done.out == "good show me\n"
+    assert [line.split()[3] for line in done.err.splitlines() if "error" in line] == ["wide:", "nan:"]
+
+
+def test_rescoring_its_lists_and_lattices_with_the_same_weights_gives_the_same_words(cli, files):
+    weights = ("--model-weight", 0.1, "--word-penalty", 0.5)
+    best = cli(*files, *weights, "--lattices", "all.slf.gz").out
+    Path("list").write_text(lines := cli(*files, *weights, "--n-best", 4).out)
+    assert len(lines.splitlines()) == 4 * len(SAID)
+    assert cli("rescore", "m", "list", *weights).out == cli("rescore", "m", "all.slf.gz", *weights).out == best
+    assert cli("rescore", "m", "all.slf.gz").out != best
+
+
+def test_tuning_leaves_a_poor_weight(cli, files):
+    def errors(*flags):
+        done = cli(*files, "--reference", "text", "--json", "--model-weight", 0.15, *flags)
+        return json.loads(done.out)["word_error_rate"]["errors"]
+
+    assert errors("--tune") < errors() / 2
+
+
+@pytest.mark.parametrize(
+    ("cause", "slip"),
+    [
+        ("no option weight", lambda: fstlm.Decoder(model_of("ngram"), TOKENS, weight=1)),
+        ("not hot", lambda: fstlm.Decoder(model_of("ngram"), TOKENS).decode(heard("to"), hot=["x"])),
+        (
+            "give --lexicon",
+            lambda: fstlm.Decoder(fstlm.train_ngram(["xyz"]), ["<blk>", "AA", "B"]).decode(np.zeros((2, 3))),
+        ),
+        (
+            "leave out --lexicon",
+            lambda: fstlm.Decoder(fstlm.train_ngram(TRAIN, fstlm.NgramOptions(unit="char")), TOKENS, {}),
+        ),
+    ],
+)
+def test_a_slip_is_named(cause, slip):
+    with pytest.raises(fstlm.FstlmError, match=cause):
+        slip()
+
+
+def test_on_real_speech_it_makes_no_more_errors_than_flashlight(corpora):
+    """flashlight-text 0.0.7 at beam 500 has 26.9% with this model."""
+    if not (speech := corpora.parent / "speech").exists():
+        pytest.skip("there is no folder of speech beside the corpora")
+    texts = [corpora / "domains" / f"{name}.txt" for name in ("web", "brown", "switchboard")]
+    decoder = fstlm.Decoder(
+        fstlm.train_ngram(texts, fstlm.NgramOptions(order=4)), speech / "tokens.txt", speech / "lexicon.txt"
+    )
+    found = decoder.decode_files(speech / "test.npz")
+    assert fstlm.word_error_rate(found, fstlm.read_references(speech / "test.text")).rate <= 0.269
