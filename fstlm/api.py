@@ -38,4 +38,4 @@ from fstlm.speech.rescoring import RescoreOptions, rescore, tune_rescoring
 from fstlm.speech.sphinx import TranscribeOptions, transcribe
 from fstlm.speech.transcripts import Transcript, WordErrorRate, word_error_rate
 from fstlm.text.files.source import Text
-from fstlm.text.lists import read_references
+from fstlm.text.lists.references import read_references

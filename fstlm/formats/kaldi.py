@@ -19,7 +19,7 @@ from fstlm.runtime.output.guard import side_files
 from fstlm.runtime.output.signatures import OPENFST, begins_with
 from fstlm.runtime.progress import note
 from fstlm.text.files.source import Text
-from fstlm.text.lists import DISAMBIGUATION, read_symbol_table
+from fstlm.text.lists.symbols import DISAMBIGUATION, read_symbol_table
 from fstlm.text.vocabulary import BOS, EOS, EPSILON, UNK
 
 

@@ -11,7 +11,7 @@ from fstlm.automata.transducer import Transducer
 from fstlm.runtime.arrays import Ints
 from fstlm.runtime.errors import FstlmError, some_of
 from fstlm.runtime.progress import note, warn
-from fstlm.text.lists import DISAMBIGUATION
+from fstlm.text.lists.symbols import DISAMBIGUATION
 from fstlm.text.spelling import normal_form
 from fstlm.text.vocabulary import EPSILON, FIRST_WORD, UNK, Vocabulary
 

@@ -18,7 +18,7 @@ from fstlm.runtime.errors import FstlmError, error_at, reason
 from fstlm.runtime.output.signatures import ZIP, begins_with
 from fstlm.text.files.source import Text
 from fstlm.text.fst_symbols import read_fst_header
-from fstlm.text.lists import read_symbol_table
+from fstlm.text.lists.symbols import read_symbol_table
 
 Place: TypeAlias = Path | zipfile.Path
 

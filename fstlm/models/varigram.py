@@ -27,7 +27,7 @@ from fstlm.runtime.progress import note, track
 from fstlm.text.batch import Batch
 from fstlm.text.corpus import Corpus
 from fstlm.text.files.source import Text, TextLike, Totalled
-from fstlm.text.lists import read_tag_lexicon
+from fstlm.text.lists.words import read_tag_lexicon
 from fstlm.text.sentences import Tokenization
 from fstlm.text.spelling import normal_form
 from fstlm.text.tagged import Tagset

@@ -28,7 +28,7 @@ from fstlm.speech.acoustic.guessing import pronouncer_of
 from fstlm.speech.rescoring import RescoreOptions, check_reads_words, penalty_option, rescore, weight_option
 from fstlm.speech.transcripts import Transcript
 from fstlm.text.files.source import Files, Text, files_in, read_lines
-from fstlm.text.lists import read_pronunciations
+from fstlm.text.lists.symbols import read_pronunciations
 
 _RATE = 16_000
 _FIRST_PASS_ORDER = 3

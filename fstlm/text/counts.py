@@ -12,8 +12,8 @@ from fstlm.runtime.errors import error_at, quoted
 from fstlm.text.files.source import BLOCK_BYTES, Block
 
 if TYPE_CHECKING:
-    from fstlm.text.records import Records
     from fstlm.text.sentences import Sentences
+    from fstlm.text.tables.records import Records
 
 MOST_COUNT = 10**13  # Sums of counts stay exact in 64-bit floats.
 MOST_REPEATED = 100_000_000  # tokens that repeating sentences may add to a text
@@ -40,7 +40,7 @@ def read_counts(records: Records, field: str, separator: str) -> Ints:
 
 def _count(value: Any, decimal_comma: bool) -> int:
     """A whole number, however it is written. With `decimal_comma`, 1,200 may be 1.2."""
-    from fstlm.text.numerals import decimal_signs, value_of
+    from fstlm.text.tables.numerals import decimal_signs, value_of
 
     if value is None or not (cell := str(value).strip()):
         raise ValueError("the record has no count")

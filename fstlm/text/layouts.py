@@ -13,8 +13,8 @@ from fstlm.runtime.errors import quoted
 from fstlm.text.counts import repeated_lines
 from fstlm.text.files.source import MAX_LINE_BYTES, Block, Layout, Text, fields
 from fstlm.text.marks import MARKS
-from fstlm.text.records import files_of, sentence_lines
 from fstlm.text.spelling import BOM, plainly_spaced
+from fstlm.text.tables.records import files_of, sentence_lines
 
 _SAMPLE_LINES = 60
 _CLEARLY_SLASHED = 5  # tokens

@@ -12,10 +12,10 @@ import numpy as np
 from fstlm.runtime.arrays import Ints, offsets_of, owners_of
 from fstlm.runtime.errors import FstlmError, error_at, quoted
 from fstlm.text.batch import Batch
-from fstlm.text.dialects import MOST_TITLES, SAMPLE, column_name, has_quoted_cells, padded_counts, separator_of
 from fstlm.text.fields import split_fields
 from fstlm.text.files.source import Block, Text, fields, read_blocks
-from fstlm.text.keyed import Columns, keyed_rows
+from fstlm.text.lists.keyed import Columns, keyed_rows
+from fstlm.text.tables.dialects import MOST_TITLES, SAMPLE, column_name, has_quoted_cells, padded_counts, separator_of
 
 PROBABILITY = re.compile(r"[0-9]*[.,]?[0-9]+\.?(?:[eE][-+]?[0-9]+)?")
 

@@ -10,15 +10,15 @@ from itertools import compress
 
 from fstlm.runtime.errors import FstlmError, error_at, quoted
 from fstlm.runtime.progress import note, warn
-from fstlm.text.columns import COUNT_NAMES, FILE_NAME, ID_NAMES, PATH_NAMES, Column, as_text, obvious_text
 from fstlm.text.counts import read_counts
-from fstlm.text.dialects import column_name, is_named
 from fstlm.text.files.source import IN_MEMORY, Block, Text, Totalled
-from fstlm.text.json_records import json_form
 from fstlm.text.layouts import looks_tagged
-from fstlm.text.line_forms import counted_form, transcript_form
-from fstlm.text.records import PLAIN, SAMPLE, Form, Records, first_lines
-from fstlm.text.table_forms import table_form
+from fstlm.text.tables.columns import COUNT_NAMES, FILE_NAME, ID_NAMES, PATH_NAMES, Column, as_text, obvious_text
+from fstlm.text.tables.detection import table_form
+from fstlm.text.tables.dialects import column_name, is_named
+from fstlm.text.tables.json_records import json_form
+from fstlm.text.tables.line_forms import counted_form, transcript_form
+from fstlm.text.tables.records import PLAIN, SAMPLE, Form, Records, first_lines
 
 _FIELDS_LISTED = 20
 _TOTAL = re.compile(r"(?i)(grand )?(totals?|sum)\W*")

@@ -155,7 +155,7 @@ class Tokenization(Options):
 
     def phrases(self, phrases: Iterable[str]) -> list[list[str]]:
         """The words of each phrase as the model knows them. Normalising may leave a phrase none."""
-        from fstlm.text.lists import running_words
+        from fstlm.text.lists.phrases import running_words
 
         if normalizer := self.normalizer:
             return normalizer.phrases(phrases)

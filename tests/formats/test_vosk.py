@@ -17,7 +17,7 @@ import fstlm
 from fstlm import ExportOptions, FstlmError
 from fstlm.formats.vosk_folder import VoskFolder
 from fstlm.text.files.source import Text
-from fstlm.text.lists import read_symbol_table
+from fstlm.text.lists.symbols import read_symbol_table
 
 WORDS = ["open", "the", "door", "close", "[unk]"]
 LINES = ["open the door", "close the door"]

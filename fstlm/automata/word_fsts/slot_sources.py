@@ -27,7 +27,10 @@ SlotSources: TypeAlias = Mapping[str, PathLike | Mapping[str, float] | Iterable[
 
 def read_slots_from(sources: SlotSources, tokenization: Tokenization, encoding: str | None) -> list[Slot]:
     """A source is an FST, a path, a built-in grammar's name after `@`, the lines of a list, or members' weights."""
-    from fstlm.text.lists import checked_phrases, read_weighted_phrases  # Opening a model need not wait for these.
+    from fstlm.text.lists.phrases import (  # Opening a model need not wait for these.
+        checked_phrases,
+        read_weighted_phrases,
+    )
 
     if not isinstance(sources, Mapping) or not all(isinstance(name, str) for name in sources):
         raise FstlmError("slots are a mapping from each slot's name to its members, such as {'city': ['boston']}")

@@ -10,7 +10,7 @@ from fstlm.automata.transducer import Transducer
 from fstlm.automata.trie import Trie
 from fstlm.runtime.errors import error_at
 from fstlm.text.batch import Batch
-from fstlm.text.lists import running_words
+from fstlm.text.lists.phrases import running_words
 from fstlm.text.vocabulary import EPSILON
 
 SPACES = tuple(b" \t\n\r")

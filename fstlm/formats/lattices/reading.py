@@ -26,7 +26,7 @@ from fstlm.runtime.errors import FstlmError, error_at, quoted, reason
 from fstlm.runtime.options import option
 from fstlm.text.files.compression import bare_name, decompressed
 from fstlm.text.files.source import Encoded, Files, Text, fields, files_in, read_lines
-from fstlm.text.lists import read_symbol_table
+from fstlm.text.lists.symbols import read_symbol_table
 
 LatticeFormat: TypeAlias = Literal["htk", "kaldi", "nbest"]
 

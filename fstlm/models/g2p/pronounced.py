@@ -15,8 +15,8 @@ from fstlm.runtime.progress import note, warn
 from fstlm.text.batch import Batch
 from fstlm.text.files.source import Text, TextLike
 from fstlm.text.lexicons import PROBABILITY, LexiconLines
+from fstlm.text.lists.symbols import DISAMBIGUATION
 from fstlm.text.spelling import normal_form, odd_fields, plainly_spaced, with_parts, words_in
-from fstlm.text.symbol_lists import DISAMBIGUATION
 
 LONGEST = 200  # letters of a word, or phones of an entry
 

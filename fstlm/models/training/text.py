@@ -22,7 +22,7 @@ from fstlm.search.walks import with_slot_tokens
 from fstlm.text.batch import Batch
 from fstlm.text.corpus import Corpus, read_corpus
 from fstlm.text.files.source import Text, TextLike
-from fstlm.text.lists import read_word_list
+from fstlm.text.lists.words import read_word_list
 from fstlm.text.sentences import Tokenization
 from fstlm.text.tagged import Tagset
 from fstlm.text.vocabulary import FIRST_WORD, Vocabulary

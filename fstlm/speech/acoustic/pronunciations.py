@@ -17,8 +17,8 @@ from fstlm.speech.acoustic.tokens import Tokens
 from fstlm.text.batch import Batch
 from fstlm.text.files.source import Text, fields
 from fstlm.text.lexicons import PROBABILITY, LexiconLines
+from fstlm.text.lists.symbols import DISAMBIGUATION, KnownSymbols
 from fstlm.text.spelling import normal_form
-from fstlm.text.symbol_lists import DISAMBIGUATION, KnownSymbols
 from fstlm.text.wordtable import WordTable
 
 _UNKNOWN, _SKIPPED = -1, -2  # in place of a column

@@ -14,10 +14,10 @@ from typing import Any, NamedTuple
 
 from fstlm.runtime.errors import FstlmError, error_at, quoted, some_of
 from fstlm.speech.acoustic.token_names import FAIRSEQ, UNLISTED_BLANK, is_blank, is_special
-from fstlm.text.dialects import is_named
 from fstlm.text.files.source import Text, fields
-from fstlm.text.symbol_lists import DISAMBIGUATION, labelled, symbol_rows
-from fstlm.text.tables import spelled_lines
+from fstlm.text.lists.sheets import spelled_lines
+from fstlm.text.lists.symbols import DISAMBIGUATION, labelled, symbol_rows
+from fstlm.text.tables.dialects import is_named
 
 _SPACE = "<a-space>"  # stands for the space token while a table is read
 _SPACE_AND_NUMBER = re.compile(r'(?:" "[ \t,;]| +[\t,;]?)([0-9]+)[ \t]*')

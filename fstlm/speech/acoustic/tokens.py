@@ -20,7 +20,7 @@ from fstlm.runtime.output.atomic import PathLike
 from fstlm.runtime.progress import warn
 from fstlm.speech.acoustic.token_files import Listing, read_listing
 from fstlm.speech.acoustic.token_names import FAIRSEQ, UNLISTED_BLANK, is_blank, is_special, roles_of
-from fstlm.text.symbol_lists import DISAMBIGUATION
+from fstlm.text.lists.symbols import DISAMBIGUATION
 
 _EPSILONS = ("<eps>", "<epsilon>")
 _PADS = ("<pad>", "[pad]")

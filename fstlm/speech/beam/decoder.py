@@ -29,7 +29,7 @@ from fstlm.speech.beam.recognition import Paths, Recognition, timed_words
 from fstlm.speech.beam.search import Past, Search
 from fstlm.speech.beam.tuning import fewest_errors
 from fstlm.text.files.source import Files, Text
-from fstlm.text.lists import checked_phrases, read_weighted_phrases
+from fstlm.text.lists.phrases import checked_phrases, read_weighted_phrases
 
 if TYPE_CHECKING:
     from fstlm.models.g2p.pronouncer import Pronouncer

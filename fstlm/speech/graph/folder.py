@@ -24,7 +24,7 @@ from fstlm.speech.acoustic.token_names import UNLISTED_BLANK, roles_of
 from fstlm.speech.acoustic.tokens import Tokens
 from fstlm.speech.graph.fst_file import read_graph
 from fstlm.text.files.source import Text
-from fstlm.text.symbol_lists import read_symbol_table, read_tokens
+from fstlm.text.lists.symbols import read_symbol_table, read_tokens
 
 GRAPH, WORDS, TOKENS, FACTS = "TLG.fst", "words.txt", "tokens.txt", "graph.json"
 

@@ -8,7 +8,7 @@ from zoo import DEV, QUERIES, RECIPES, TRAIN, model_of
 
 import fstlm
 from fstlm.speech.sphinx import english_lexicon
-from fstlm.text.lists import read_pronunciations
+from fstlm.text.lists.symbols import read_pronunciations
 
 SAID = {f"u{number}": line for number, line in enumerate(DEV[:12])}
 REFERENCES = {name: line.split() for name, line in SAID.items()}

@@ -14,10 +14,10 @@ import numpy as np
 
 from fstlm.runtime.arrays import Ints
 from fstlm.runtime.errors import FstlmError, error_at
-from fstlm.text.dialects import is_named
 from fstlm.text.files.source import MAX_LINE_BYTES, Block
-from fstlm.text.records import SAMPLE, Form, Records, first_lines
 from fstlm.text.spelling import BOM
+from fstlm.text.tables.dialects import is_named
+from fstlm.text.tables.records import SAMPLE, Form, Records, first_lines
 
 _STRING = r'"(?:[^"\\\n]|\\.)*+"'
 _OBJECT = rf"""\{{\s*(?:{_STRING}|'\w+')\s*:"""  # A Python dictionary too, so that it is refused as bad JSON.

@@ -15,7 +15,9 @@ from typing import NamedTuple
 
 from fstlm.runtime.errors import FstlmError, error_at, quoted
 from fstlm.runtime.progress import note
-from fstlm.text.dialects import (
+from fstlm.text.files.source import IN_MEMORY as IN_MEMORY
+from fstlm.text.files.source import Text, fields, read_blocks
+from fstlm.text.tables.dialects import (
     MOST_TITLES,
     SAMPLE,
     column_name,
@@ -26,9 +28,7 @@ from fstlm.text.dialects import (
     padded_counts,
     separator_of,
 )
-from fstlm.text.files.source import IN_MEMORY as IN_MEMORY
-from fstlm.text.files.source import Text, fields, read_blocks
-from fstlm.text.numerals import is_number
+from fstlm.text.tables.numerals import is_number
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas"}
 

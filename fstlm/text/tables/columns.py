@@ -7,8 +7,8 @@ from collections.abc import Callable
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from fstlm.text.dialects import column_name
-from fstlm.text.numerals import is_number
+from fstlm.text.tables.dialects import column_name
+from fstlm.text.tables.numerals import is_number
 
 TEXT_NAMES = ("text", "sentence", "transcript", "transcription", "sentences", "transcripts")
 WEAK_TEXT_NAMES = ("utterance", "query", "phrase", "content", "words", "wrd", "tokens", "normalizedtext", "prompt")

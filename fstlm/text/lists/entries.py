@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 from fstlm.runtime.errors import quoted
 from fstlm.runtime.progress import note, warn
-from fstlm.text.dialects import column_name
 from fstlm.text.files.source import fields
-from fstlm.text.numerals import decimal_signs, is_number, value_of
-from fstlm.text.tables import IN_MEMORY, Row, Table
+from fstlm.text.lists.sheets import IN_MEMORY, Row, Table
+from fstlm.text.tables.dialects import column_name
+from fstlm.text.tables.numerals import decimal_signs, is_number, value_of
 
 # Column names, the likeliest first.
 ENTRY_NAMES = ("phrase", "phrases", "word", "words", "member", "members", "term", "token", "entry", "name", "names")

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from fstlm.runtime.errors import quoted
 from fstlm.runtime.progress import note, warn
 from fstlm.text.files.source import Text
-from fstlm.text.tables import Row, Table, spelled_lines, table_of
+from fstlm.text.lists.sheets import Row, Table, spelled_lines, table_of
 
 
 class Columns(NamedTuple):

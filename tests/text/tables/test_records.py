@@ -13,7 +13,7 @@ import fstlm
 from fstlm import FstlmError, Text
 from fstlm.text.files.source import Block, Totalled, read_blocks
 from fstlm.text.layouts import layouts
-from fstlm.text.lists import read_references
+from fstlm.text.lists.references import read_references
 
 SAID = ["open the door", "close the door", "open the window", "shut the gate"]
 

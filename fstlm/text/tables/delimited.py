@@ -18,8 +18,8 @@ import numpy as np
 from fstlm.runtime.arrays import Ints
 from fstlm.runtime.errors import FstlmError, error_at
 from fstlm.text.files.source import Block
-from fstlm.text.records import Records
 from fstlm.text.spelling import BOM
+from fstlm.text.tables.records import Records
 
 ONE_COLUMN = "\x1f"  # as the separator of a table that has none
 _LONGEST_ROW = 8 << 20  # characters, if it takes several lines

@@ -10,11 +10,11 @@ from itertools import chain
 import numpy as np
 
 from fstlm.runtime.errors import quoted
-from fstlm.text.columns import Column
-from fstlm.text.delimited import records_of
-from fstlm.text.dialects import is_named, padded_counts
 from fstlm.text.files.source import Block
-from fstlm.text.records import Form, Records, first_lines
+from fstlm.text.tables.columns import Column
+from fstlm.text.tables.delimited import records_of
+from fstlm.text.tables.dialects import is_named, padded_counts
+from fstlm.text.tables.records import Form, Records, first_lines
 
 # PocketSphinx writes a score after the id.
 _TRANSCRIPT = re.compile(r"(?m)^[ \t]*(?:<s>)?(.*)\(([^\s()]+)(?: -?\d+)?\)[ \t]*$")

@@ -8,12 +8,12 @@ from dataclasses import replace
 from statistics import mode
 from typing import NamedTuple
 
-from fstlm.text.columns import FILE_NAME, KNOWN_NAMES, TEXT_NAMES, WEAK_TEXT_NAMES, Column
-from fstlm.text.delimited import ONE_COLUMN, Dialect
-from fstlm.text.dialects import MOST_TITLES, column_name, has_quoted_cells, is_named
 from fstlm.text.files.source import Block, Text
-from fstlm.text.numerals import is_number
-from fstlm.text.records import Form, first_lines
+from fstlm.text.tables.columns import FILE_NAME, KNOWN_NAMES, TEXT_NAMES, WEAK_TEXT_NAMES, Column
+from fstlm.text.tables.delimited import ONE_COLUMN, Dialect
+from fstlm.text.tables.dialects import MOST_TITLES, column_name, has_quoted_cells, is_named
+from fstlm.text.tables.numerals import is_number
+from fstlm.text.tables.records import Form, first_lines
 
 _SEPARATORS = {"\t": "tabs", "|": "bars", ";": "semicolons", ",": "commas"}
 _NAME = re.compile(r"[^\W\d][\w.:/#()%-]*(?: [\w#()%-]+){0,3}|[#_]\w*|")

@@ -11,12 +11,12 @@ from collections.abc import Container, Iterable, Iterator
 
 from fstlm.runtime.errors import error_at, quoted
 from fstlm.runtime.output.signatures import OPENFST, begins_with
-from fstlm.text.dialects import column_name
 from fstlm.text.files.source import Text, fields
 from fstlm.text.fst_symbols import read_fst_header
 from fstlm.text.lexicons import PROBABILITY, LexiconLines
+from fstlm.text.lists.sheets import Row, Table, spelled_lines, table_of
 from fstlm.text.spelling import normal_form
-from fstlm.text.tables import Row, Table, spelled_lines, table_of
+from fstlm.text.tables.dialects import column_name
 
 DISAMBIGUATION = r"#g?\d+"  # Kaldi's symbols that are no words, and those of our grammars
 

@@ -7,7 +7,7 @@ import re
 from collections.abc import Container
 
 from fstlm.text.files.source import fields
-from fstlm.text.numerals import is_number
+from fstlm.text.tables.numerals import is_number
 
 MOST_TITLES = 5
 SAMPLE = 500  # lines that decide the separator

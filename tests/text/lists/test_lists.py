@@ -12,7 +12,9 @@ from hypothesis import strategies as st
 
 import fstlm
 from fstlm import FstlmError, Text
-from fstlm.text import lists
+from fstlm.text.lists.phrases import read_weighted_phrases
+from fstlm.text.lists.symbols import read_pronunciations, read_symbol_table, read_tokens
+from fstlm.text.lists.words import read_tag_lexicon, read_word_list
 from fstlm.text.vocabulary import Vocabulary
 
 CAFE, CAFE_APART = (unicodedata.normalize(form, "café") for form in ("NFC", "NFD"))
@@ -30,7 +32,7 @@ def file(tmp_path, caplog):
 
 
 def phrases(text):
-    return lists.read_weighted_phrases(text, ["city"])
+    return read_weighted_phrases(text, ["city"])
 
 
 @pytest.mark.parametrize(
@@ -213,17 +215,17 @@ def test_what_the_csv_module_writes_is_read_back(tmp_path_factory, weights, sepa
     ],
 )
 def test_a_word_list_may_be_a_table(file, content):
-    assert lists.read_word_list(file(content)) == ["show", "me"]
+    assert read_word_list(file(content)) == ["show", "me"]
 
 
 @pytest.mark.parametrize("words", [[",", '"', "1,000"], ["word", ",", '"', ";", "1,000", "a,b", '"a"', "b,"], ["1,5"]])
 @pytest.mark.parametrize("form", ["{}", "{} 7", "{}\t7", "      7 {}"])
 def test_a_word_may_be_a_comma_or_a_quote(file, words, form):
-    assert lists.read_word_list(file("\n".join(map(form.format, words)))) == words
+    assert read_word_list(file("\n".join(map(form.format, words)))) == words
 
 
 def test_a_spreadsheet_quotes_the_words_that_are_syntax(file):
-    assert lists.read_word_list(file('a\n","\n""""\n"1,000"\nb')) == ["a", ",", '"', "1,000", "b"]
+    assert read_word_list(file('a\n","\n""""\n"1,000"\nb')) == ["a", ",", '"', "1,000", "b"]
 
 
 def test_a_vocabulary_that_misses_the_text_is_named(cli):
@@ -255,18 +257,18 @@ KEYED = [
 @pytest.mark.parametrize("form", KEYED)
 def test_lexicons_and_references_may_be_tables(file, form):
     tags = Vocabulary("NVD")
-    words, labels = lists.read_tag_lexicon(file(form.format("go", "N", "V", "a", "D", key="Word", value="Tags")), tags)
+    words, labels = read_tag_lexicon(file(form.format("go", "N", "V", "a", "D", key="Word", value="Tags")), tags)
     assert (words, tags.spell(labels)) == (["go", "go", "a"], ["N", "V", "D"])
     spoken = file(form.format("go", "G", "OW", "a", "AH", key="word", value="phones"))
-    assert lists.read_pronunciations(spoken, {"G", "OW", "AH"}) == {"go": [("G", "OW")], "a": [("AH",)]}
+    assert read_pronunciations(spoken, {"G", "OW", "AH"}) == {"go": [("G", "OW")], "a": [("AH",)]}
     said = file(form.format("u1", "go", "to", "u2", "no", key="utt_id", value="text"))
     assert fstlm.read_references(said.source) == {"u1": ("go", "to"), "u2": ("no",)}
 
 
 def test_punctuation_in_lexicons_and_references_is_kept(file):
     tags = Vocabulary([",", '"', "CD"])
-    assert lists.read_tag_lexicon(file(', ,\n" "\n1,000 CD'), tags)[0] == [",", '"', "1,000"]
-    spoken = lists.read_pronunciations(file(';;; a,b\n,COMMA K AA\n"QUOTE K OW\nA AH # a,b'))
+    assert read_tag_lexicon(file(', ,\n" "\n1,000 CD'), tags)[0] == [",", '"', "1,000"]
+    spoken = read_pronunciations(file(';;; a,b\n,COMMA K AA\n"QUOTE K OW\nA AH # a,b'))
     assert spoken == {",COMMA": [("K", "AA")], '"QUOTE': [("K", "OW")], "A": [("AH",)]}
     said = {"u1": ("yes,", "go"), "u2": ('"no"',)}
     for content in ('u1 yes, go\nu2 "no"', 'u1\tyes, go\nu2\t"no"', 'u1,yes, go\nu2,"""no"""'):
@@ -291,27 +293,27 @@ def test_references_with_columns_that_have_no_names_are_refused(file):
     ],
 )
 def test_tokens_may_be_a_table(file, content):
-    assert lists.read_tokens(file(content)) == ["<blk>", ",", '"', "a"]
+    assert read_tokens(file(content)) == ["<blk>", ",", '"', "a"]
 
 
 @pytest.mark.parametrize("line", ["a 2", "b 1", "b", "b c 2"])
 def test_a_symbol_table_is_refused_at_a_faulty_line(file, line):
     with pytest.raises(FstlmError, match=":3: "):
-        lists.read_symbol_table(file(f"<eps> 0\na 1\n{line}"))
+        read_symbol_table(file(f"<eps> 0\na 1\n{line}"))
 
 
 def test_counted_tokens_are_refused(file):
     with pytest.raises(FstlmError, match="uniq -c"):
-        lists.read_tokens(file("      1 a\n      0 b"))
+        read_tokens(file("      1 a\n      0 b"))
 
 
 @given(st.lists(st.text('ae\u0301é\xa0\u200b\u3000\x85\u2028,";', min_size=1, max_size=3), min_size=1, unique=True))
 def test_a_symbol_keeps_its_bytes(tmp_path_factory, symbols):
     path, symbols = tmp_path_factory.mktemp("symbols") / "words.txt", ["<eps>", *symbols]
     path.write_text("".join(f"{symbol} {label}\n" for label, symbol in enumerate(symbols)), "utf-8")
-    assert lists.read_symbol_table(Text(path)) == {symbol: label for label, symbol in enumerate(symbols)}
-    assert lists.read_tokens(Text(path)) == symbols
-    assert lists.read_word_list(Text(path)) == symbols[1:]
+    assert read_symbol_table(Text(path)) == {symbol: label for label, symbol in enumerate(symbols)}
+    assert read_tokens(Text(path)) == symbols
+    assert read_word_list(Text(path)) == symbols[1:]
 
 
 def test_a_table_with_two_spellings_of_a_word_numbers_a_grammar(cli):
@@ -325,5 +327,5 @@ def test_a_table_with_two_spellings_of_a_word_numbers_a_grammar(cli):
 @pytest.mark.parametrize("listed", [CAFE, CAFE_APART])
 @pytest.mark.parametrize("known", [[CAFE], [CAFE_APART], [CAFE, CAFE_APART]])
 def test_a_lexicon_pronounces_a_word_in_any_normal_form(file, listed, known):
-    spoken = lists.read_pronunciations(file(f"{listed} 5e-05 k {listed[3:]} \xa0"), {"k", "é", "\xa0"}, set(known))
+    spoken = read_pronunciations(file(f"{listed} 5e-05 k {listed[3:]} \xa0"), {"k", "é", "\xa0"}, set(known))
     assert spoken == {word: [("k", "é", "\xa0")] for word in known}

@@ -1,0 +1,1 @@
+"""Lists that come beside a text: phrases, words, pronunciations, references and symbols."""

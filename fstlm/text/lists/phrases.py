@@ -1,0 +1,95 @@
+"""Lists of phrases with weights: a slot's members, and hotwords."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+from fstlm.runtime.errors import FstlmError, error_at, quoted
+from fstlm.runtime.progress import warn
+from fstlm.text.files.source import IN_MEMORY, Text
+from fstlm.text.lists.entries import ENTRY_NAMES, WEIGHT_NAMES, Entry, entries_of, weights_of, with_spaced_counts
+from fstlm.text.lists.sheets import Table, read_tables
+from fstlm.text.spelling import words_in
+from fstlm.text.tables.dialects import column_name
+
+_MOST_WEIGHT = 1e30
+_BLANKS = re.compile(r"[\t-\r]")
+_WEIGHTED = re.compile(r"(.*)\t *([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)", re.ASCII)
+_STRAY_WEIGHT = re.compile(r"(\D[,;]|\t\d+,) *\.?\d[\d.]*$")
+
+
+def running_words(phrase: str) -> list[str]:
+    """The words that a text with this line would have: every kind of space parts them."""
+    if phrase.isascii() and phrase.isprintable():
+        return phrase.split()
+    return words_in(_BLANKS.sub(" ", phrase))
+
+
+def read_weighted_phrases(text: Text, names: Sequence[str] = ()) -> dict[str, float]:
+    """One phrase a line, and after a tab its weight, which is otherwise 1. A file may also be any other table.
+
+    `names` are what its header may call the phrases, besides the usual names.
+    """
+    phrases: dict[str, float] = {}
+    names = (*map(column_name, names), *ENTRY_NAMES)
+    for table in read_tables(text, names + WEIGHT_NAMES):
+        entries = _phrase_entries(table, names) if table.rows else []
+        for (row, spelled, written), weight in zip(entries, weights_of(table, entries), strict=True):
+            if not 0 < weight < _MOST_WEIGHT:
+                raise table.error(row, f"a weight is a count or a probability above 0, not {weight:g}")
+            if phrase := " ".join(running_words(spelled)):
+                phrases[phrase] = phrases.get(phrase, 0) + weight
+            elif written:
+                raise table.error(row, f"{quoted(row.line)} has a weight but no phrase")
+    if not phrases:
+        raise error_at(text.name, None, "holds no phrases")
+    return phrases
+
+
+def _phrase_entries(table: Table, names: Sequence[str]) -> list[Entry]:
+    if table.name == IN_MEMORY:
+        found = ((row, _WEIGHTED.fullmatch(row.line)) for row in table.rows)
+        entries = [Entry(row, match[1], match[2]) if match else Entry(row, row.line, "") for row, match in found]
+    else:
+        entries = with_spaced_counts(table, entries_of(table, names))
+        _warn_of_titles(table, entries, names)
+    has_weights = any(entry.weight for entry in entries)
+    for row, _, weight in () if table.is_csv or table.header or table.rows[0].times else entries:
+        if not weight and (_STRAY_WEIGHT.search(row.line) or (has_weights and "\t" in row.line)):
+            raise table.error(row, f"{quoted(row.line)} should be a phrase, a tab, and a weight such as 1.5")
+    return entries
+
+
+def _warn_of_titles(table: Table, entries: list[Entry], names: Sequence[str]) -> None:
+    """With no header below it, a title cannot be told from a phrase."""
+    if table.header or len(entries) < 2:
+        return
+    first, *others = entries
+    stands_apart = others[-1].row.number - others[0].row.number == len(others) - 1 > 0 and (
+        others[0].row.number > first.row.number + 1
+    )
+    lacks_weight = len(others) > 1 and all(entry.weight for entry in others)
+    is_named = column_name(first.text) in names or first.text.startswith("# ") or first.text.endswith(":")
+    if not first.weight and (stands_apart or lacks_weight or is_named):
+        warn(f"{table.name}:{first.row.number}: {quoted(first.text)} is read as a phrase; remove it if it is a title")
+
+
+def checked_phrases(weights: Mapping[Any, Any], name: str) -> dict[str, float]:
+    """What `read_weighted_phrases` gives, from a mapping of phrases to weights that messages call `name`."""
+    phrases: dict[str, float] = {}
+    for spelled, weight in weights.items():
+        is_text = isinstance(spelled, str) and not re.search("[\0\ud800-\udfff]", spelled)
+        if not (phrase := " ".join(running_words(str(spelled))) * is_text):
+            raise FstlmError(f"{name}: a phrase is a string of one or more words, not {quoted(repr(spelled))}")
+        is_real = isinstance(weight, Real | Decimal) and not isinstance(weight, bool) and weight == weight
+        if not (is_real and 0 < weight < _MOST_WEIGHT):
+            cause = f"a count or a probability above 0, not {quoted(repr(weight))}"
+            raise FstlmError(f"{name}: the weight of {quoted(phrase)} must be {cause}")
+        phrases[phrase] = phrases.get(phrase, 0) + float(weight)
+    if not phrases:
+        raise FstlmError(f"{name}: holds no phrases")
+    return phrases

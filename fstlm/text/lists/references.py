@@ -1,0 +1,63 @@
+"""What was said in each utterance, to count errors against."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import chain
+
+import numpy as np
+
+from fstlm.runtime.arguments import checked
+from fstlm.runtime.errors import error_at, quoted
+from fstlm.runtime.output.atomic import PathLike
+from fstlm.text.files.source import Text
+from fstlm.text.lists.keyed import Columns, keyed_rows
+from fstlm.text.lists.phrases import running_words
+from fstlm.text.spelling import composed
+from fstlm.text.tables.records import files_of
+
+_REFERENCES = Columns(
+    ("id", "utterance", "utteranceid", "uttid", "utt", "key", "file", "filename", "name", "path", "audio"),
+    ("text", "reference", "transcript", "transcription", "sentence", "words", "ref"),
+    is_prose=True,
+)
+
+
+@checked
+def read_references(path: PathLike, encoding: str | None = None) -> dict[str, tuple[str, ...]]:
+    """What was said: lines of an utterance id and its words, as in a Kaldi `text` file.
+
+    A table with a header, a manifest in JSON, and transcripts that end in `(id)` will do too.
+    """
+    references = {}
+    for name, number, key, words in _reference_rows(Text(path, encoding, ids=True)):
+        if key in references:
+            raise error_at(name, number, f"the utterance {quoted(key)} has a reference already")
+        if key:
+            references[key] = tuple(words)
+    return references
+
+
+def _reference_rows(text: Text) -> Iterator[tuple[str, int, str, list[str]]]:
+    """The file, the line, the id and the words of each reference."""
+    from fstlm.text.record_lines import read_records
+    from fstlm.text.tables.json_records import json_form
+    from fstlm.text.tables.line_forms import transcript_form
+
+    for blocks in files_of(text):
+        head = next(blocks)
+        if head.data.strip() and (form := json_form(head) or transcript_form(head)):
+            for block in read_records(text, form, chain([head], blocks)):
+                for index, line in enumerate(composed(block.data.decode()).split("\n")[:-1]):
+                    key, *words = running_words(line)
+                    yield block.name, int(block.line_numbers(np.array(index))), key, words
+        else:
+            yield from _keyed_references(Text(chain([head], blocks)))
+
+
+def _keyed_references(text: Text) -> Iterator[tuple[str, int, str, list[str]]]:
+    for table, row, key, rest in keyed_rows(text, _REFERENCES):
+        key, words = composed(key), running_words(composed(rest))
+        if not table.is_csv:  # A wide space may follow the id.
+            key, *words = [*running_words(key), *words] or [""]
+        yield table.name, row.number, key, words
