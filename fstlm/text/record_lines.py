@@ -12,6 +12,7 @@ from fstlm.runtime.errors import FstlmError, error_at, quoted
 from fstlm.runtime.progress import note, warn
 from fstlm.text.counts import read_counts
 from fstlm.text.files.source import IN_MEMORY, Block, Text, Totalled
+from fstlm.text.ids import record_ids
 from fstlm.text.layouts import looks_tagged
 from fstlm.text.tables.columns import COUNT_NAMES, FILE_NAME, ID_NAMES, PATH_NAMES, Column, as_text, obvious_text
 from fstlm.text.tables.detection import table_form
@@ -218,11 +219,10 @@ def _sentences(records: Records, field: str) -> list[str]:
 
 
 def _keys(records: Records, field: str | None) -> list[str]:
-    """Each record's id; or its file's name, without folder and suffix; or the number of its line."""
+    """Each record's id, or that of its file, or the number of its line."""
     values = records.column(field) if field else [None] * len(records.numbers)
     keys = (str(line if key in (None, "") else key).strip() for key, line in zip(values, records.numbers, strict=True))
-    stems = (re.sub(r"^.*[/\\]|\.\w+$", "", key) if FILE_NAME.fullmatch(key) else key for key in keys)
-    return ["_".join(key.split()) or "_" for key in stems]
+    return record_ids(list(keys))
 
 
 def _encoded(lines: list[str], records: Records) -> bytes:
