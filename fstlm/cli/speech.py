@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Annotated
 
@@ -13,13 +14,16 @@ from fstlm.cli.transcripts import Blank, G2p, References, Said, Tune, report, sa
 from fstlm.formats.lattices.wordgraph import Unreadable, WordGraph
 from fstlm.runtime.progress import note
 from fstlm.speech.sphinx import TranscribeOptions
+from fstlm.text.ids import KnownIds, utterance_id
 
 
-def _named_as_in(said: Said, graph: WordGraph | Unreadable) -> WordGraph | Unreadable:
-    """An HTK lattice keeps its whole path as its id if the references use that."""
-    if isinstance(graph, WordGraph) and graph.path is not None and graph.path in said:
-        return graph._replace(id=graph.path)
-    return graph
+def _named_as_in(said: Said, graphs: Iterable[WordGraph | Unreadable]) -> Iterator[WordGraph | Unreadable]:
+    """An HTK lattice that names a file takes the id that the references give that file."""
+    known = KnownIds(said)
+    for graph in graphs:
+        if isinstance(graph, WordGraph) and graph.path is not None and (key := known.find(graph.path)):
+            graph = graph._replace(id=utterance_id(key))
+        yield graph
 
 
 def graph(
@@ -46,13 +50,11 @@ def rescore(
     tune: Tune = False,
     as_json: AsJson = False,
 ) -> None:
-    loaded, graphs, said = (
-        loading.language_model(model),
-        fstlm.read_lattices(lattices, reading),
-        said_in(reference, loading),
-    )
+    loaded = loading.language_model(model)
+    graphs = fstlm.read_lattices(lattices, reading)
+    said = said_in(reference, loading)
     if said is not None:
-        graphs = (_named_as_in(said, graph) for graph in graphs)
+        graphs = _named_as_in(said, graphs)
     if tune:
         if said is None:
             raise fstlm.FstlmError("--tune needs --reference")

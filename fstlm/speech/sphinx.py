@@ -28,6 +28,7 @@ from fstlm.speech.acoustic.guessing import pronouncer_of
 from fstlm.speech.rescoring import RescoreOptions, check_reads_words, penalty_option, rescore, weight_option
 from fstlm.speech.transcripts import Transcript
 from fstlm.text.files.source import Files, Text, files_in, read_lines
+from fstlm.text.ids import SeenIds, file_ids
 from fstlm.text.lists.symbols import read_pronunciations
 
 _RATE = 16_000
@@ -163,10 +164,13 @@ def transcribe(
     recogniser = Recogniser(model, None if lexicon is None else Text(lexicon, encoding), pronouncer_of(g2p))
 
     def graphs() -> Iterator[WordGraph | Unreadable]:
-        for path in files_in(audio):
+        paths = list(files_in(audio))
+        seen = SeenIds()
+        for path, key in zip(paths, file_ids(paths), strict=True):
+            seen.add(key, str(path))
             try:
-                yield recogniser.hear(path).graph(path.stem)
+                yield recogniser.hear(path).graph(key)
             except FstlmError as error:
-                yield Unreadable(path.stem, error)
+                yield Unreadable(key, error)
 
     return rescore(model, graphs(), options or TranscribeOptions())

@@ -12,6 +12,7 @@ import numpy as np
 from fstlm.runtime.arguments import checked
 from fstlm.runtime.errors import FstlmError, quoted, some_of
 from fstlm.runtime.progress import warn
+from fstlm.text.ids import KnownIds
 
 _RESAMPLES = 1000
 _PUNCTUATION = '.,;:!?"…“”„«»¿¡。，、！？।؟،'
@@ -70,9 +71,8 @@ def word_errors(words: Sequence[str], reference: Sequence[str], language: str | 
 
 
 def references_of(ids: Iterable[str], references: Mapping[str, Sequence[str]]) -> dict[str, Sequence[str]]:
-    """The reference of each id that has one. An id from a file's name may spell its accents in another way."""
-    known = {_composed(key): words for key, words in references.items()} | dict(references)
-    return {key: known[key if key in known else _composed(key)] for key in ids if _composed(key) in known}
+    """The reference of each id that has one."""
+    return {name: references[key] for name, key in KnownIds(references).matches(ids).items()}
 
 
 @checked
@@ -85,7 +85,8 @@ def word_error_rate(
     """
     transcripts = list(transcripts)
     uses = Counter(transcript.id for transcript in transcripts)
-    said = references_of(uses, references)
+    keys = KnownIds(references).matches(uses)
+    said = {name: references[key] for name, key in keys.items()}
     scored = [transcript for transcript in transcripts if transcript.id in said]
     pairs = [(_normalized(each.words, normalize), _normalized(said[each.id], normalize)) for each in scored]
     rows = [(word_errors(words, reference), len(reference)) for words, reference in pairs]
@@ -96,8 +97,8 @@ def word_error_rate(
         )
     if unscored := [key for key in uses if key not in said]:
         warn(f"{len(unscored)} utterance(s) have no reference and are not scored: {some_of(unscored)}")
-    heard = set(map(_composed, uses))
-    if missing := [key for key in references if _composed(key) not in heard]:
+    heard = set(keys.values())
+    if missing := [key for key in references if key not in heard]:
         warn(f"{len(missing)} reference(s) have no hypothesis and are not scored: {some_of(missing)}")
     if repeated := [key for key in said if uses[key] > 1]:
         warn(f"{len(repeated)} id(s) name more than one utterance, and each is scored: {some_of(repeated)}")

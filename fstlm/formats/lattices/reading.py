@@ -10,7 +10,7 @@ import re
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from itertools import chain, islice
@@ -24,11 +24,15 @@ from fstlm.formats.lattices.wordgraph import Line, Unreadable, WordGraph
 from fstlm.runtime.arguments import checked
 from fstlm.runtime.errors import FstlmError, error_at, quoted, reason
 from fstlm.runtime.options import option
-from fstlm.text.files.compression import bare_name, decompressed
+from fstlm.runtime.progress import note
+from fstlm.text.files.compression import decompressed
 from fstlm.text.files.source import Encoded, Files, Text, fields, files_in, read_lines
+from fstlm.text.ids import SeenIds, file_ids, utterance_id
 from fstlm.text.lists.symbols import read_symbol_table
 
 LatticeFormat: TypeAlias = Literal["htk", "kaldi", "nbest"]
+
+_COMMENT = re.compile(r"#(?![^ \t]+[ \t]+[-+]?[0-9]*\.[0-9])")  # An id may open with "#", but then a score follows it.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,19 +53,42 @@ def read_lattices(paths: Files, options: LatticeOptions | None = None) -> Iterat
     if options.words is not None:
         words = {label: word for word, label in read_symbol_table(Text(options.words, options.encoding)).items()}
     kaldi = KaldiReader(words, options.graph_weight)
-    for path in files_in(paths):
-        file, name = Text(path).name, bare_name(path)
-        try:
-            with _rereadable(path) as copy:
-                if _is_binary(copy):
-                    with open(copy, "rb") as stream:
-                        yield from kaldi.binary(decompressed(stream), file, name)
-                else:
-                    yield from _read_text(_lines(Text(copy, options.encoding), file), file, name, options, kaldi)
-        except OSError as error:
-            yield Unreadable(name, error_at(file, None, f"cannot read: {reason(error)}"))
-        except FstlmError as error:
-            yield Unreadable(name, error)
+    files = list(files_in(paths))
+    by_file = (_read_file(path, name, options, kaldi) for path, name in zip(files, file_ids(files), strict=True))
+    yield from _told_apart(chain.from_iterable(by_file))
+
+
+def _read_file(path: Path, name: str, options: LatticeOptions, kaldi: KaldiReader) -> Iterator[WordGraph | Unreadable]:
+    """`name` is the file's own id."""
+    file = Text(path).name
+    try:
+        with _rereadable(path) as copy:
+            if _is_binary(copy):
+                with open(copy, "rb") as stream:
+                    yield from kaldi.binary(decompressed(stream), file, name)
+            else:
+                yield from _read_text(_lines(Text(copy, options.encoding), file), file, name, options, kaldi)
+    except OSError as error:
+        yield Unreadable(name, error_at(file, None, f"cannot read: {reason(error)}"))
+    except FstlmError as error:
+        yield Unreadable(name, error)
+
+
+def _told_apart(graphs: Iterable[WordGraph | Unreadable]) -> Iterator[WordGraph | Unreadable]:
+    """Lattices are read one at a time. So of those whose files share a stem, the later keep their whole paths."""
+    first_paths: dict[str, str | None] = {}
+    seen = SeenIds()
+    has_noted = False
+    for graph in graphs:
+        if isinstance(graph, WordGraph):
+            first_path = first_paths.setdefault(graph.id, graph.path)
+            if graph.path is not None and graph.path != first_path:
+                if not has_noted:
+                    note(f"{graph.place}: the id {quoted(graph.id)} is taken; such a lattice keeps its whole path")
+                    has_noted = True
+                graph = graph._replace(id=utterance_id(graph.path), path=None)
+            seen.add(graph.id, graph.place)
+        yield graph
 
 
 @contextmanager
@@ -116,7 +143,7 @@ def _read_text(
 def _format_of(head: list[Line]) -> LatticeFormat:
     file, number, first = head[0]
     # An id may hold "=" too, but then a score or a state follows it.
-    if first.startswith("#") or re.match(r"\w+=[^ \t]*(?![^ \t]| +[-+.0-9]|\t[-+.0-9])", f"{first} {head[-1][2]}"):
+    if _COMMENT.match(first) or re.match(r"\w+=[^ \t]*(?![^ \t]| +[-+.0-9]|\t[-+.0-9])", f"{first} {head[-1][2]}"):
         return "htk"
     if len(fields(first)) == 1:
         return "kaldi"

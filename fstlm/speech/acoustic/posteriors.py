@@ -17,12 +17,14 @@ from fstlm.runtime.arrays import Array, Floats
 from fstlm.runtime.errors import FstlmError, error_at, reason
 from fstlm.speech.acoustic.archives import NO_PICKLES, Entry, ark_entries, scp_entries
 from fstlm.text.files.source import Files, files_in
+from fstlm.text.ids import SeenIds, file_id, file_ids, utterance_id
 
 FLOOR = -1e4  # in place of the logarithm of 0
 
 _LARGE = 32 << 20  # bytes of one array that may stay in memory
 _PICKLES = (".pt", ".pth", ".pkl", ".pickle")
-_SUFFIXES = (".npy", ".npz", ".ark", ".scp", *_PICKLES)
+_KEYED = (".npz", ".ark", ".scp")  # Their utterances have names of their own.
+_SUFFIXES = (".npy", *_KEYED, *_PICKLES)
 
 
 class Utterance(NamedTuple):
@@ -131,20 +133,38 @@ def _unpadded(posteriors: Any, length: int | None, place: str) -> Array:
     return frames[:length]
 
 
-def read_utterances(paths: Files) -> Iterator[Utterance]:
+def read_utterances(paths: Files, is_quiet: bool = False) -> Iterator[Utterance]:
     """Those of each file in turn. What cannot be read is an utterance whose `load` raises, so that the rest go on."""
+    sources = list(_sources(paths))
+    unkeyed = [source for source in sources if isinstance(source, Path) and source.suffix.lower() not in _KEYED]
+    ids = dict(zip(unkeyed, file_ids(unkeyed), strict=True))
+    seen = SeenIds()
+    for source in sources:
+        if isinstance(source, Utterance):
+            yield source
+            continue
+        for utterance in _utterances_in(source, ids.get(source) or file_id(source)):
+            if not is_quiet:
+                seen.add(utterance.id, utterance.place)
+            yield utterance
+
+
+def _sources(paths: Files) -> Iterator[Path | Utterance]:
+    """The files to read, and a failed utterance for each path that gives none."""
     for given in paths if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths]:
         try:
-            files = _files_of(given)
+            yield from _files_of(given)
         except FstlmError as error:
-            yield Utterance(Path(given).stem, str(given), partial(_fail, error))
-            continue
-        for path in files:
-            try:
-                for name, place, load in _entries(path):
-                    yield Utterance(name, place, partial(_loaded, load, place))
-            except Exception as error:  # NumPy and zipfile have many ways to refuse a damaged file.
-                yield Utterance(path.stem, str(path), partial(_fail, _explained(error, str(path))))
+            yield Utterance(file_id(given), str(given), partial(_fail, error))
+
+
+def _utterances_in(path: Path, name: str) -> Iterator[Utterance]:
+    """`name` is the file's own id."""
+    try:
+        for key, place, load in _entries(path, name):
+            yield Utterance(utterance_id(key), place, partial(_loaded, load, place))
+    except Exception as error:  # NumPy and zipfile have many ways to refuse a damaged file.
+        yield Utterance(name, str(path), partial(_fail, _explained(error, str(path))))
 
 
 def _files_of(path: Any) -> list[Path]:
@@ -178,12 +198,12 @@ def _explained(error: Exception, place: str) -> FstlmError:
     return error_at(place, None, f"cannot read: {cause}")
 
 
-def _entries(path: Path) -> Iterator[Entry]:
+def _entries(path: Path, name: str) -> Iterator[Entry]:
     """A file is known by its first bytes, and Kaldi's by their names."""
     with open(path, "rb") as file:
         head, suffix = file.read(512), path.suffix.lower()
     if head.startswith(b"\x93NUMPY"):
-        yield from _rows(path.stem, str(path), np.lib.format.open_memmap(path, "r"))
+        yield from _rows(name, str(path), np.lib.format.open_memmap(path, "r"))
     elif suffix in _PICKLES or head.startswith(b"\x80"):
         raise error_at(path, None, NO_PICKLES)
     elif head.startswith((b"PK\x03\x04", b"PK\x05\x06")):

@@ -124,7 +124,8 @@ class Decoder:
         asked = self._request(**request)
 
         def transcripts(weight: float, penalty: float) -> Iterator[Recognition]:
-            found = batch_utterances(posteriors) if isinstance(posteriors, Mapping) else read_utterances(posteriors)
+            is_batch = isinstance(posteriors, Mapping)
+            found = batch_utterances(posteriors) if is_batch else read_utterances(posteriors, is_quiet=True)
             return self._weighing(weight, penalty)._each(found, asked, is_quiet=True)
 
         start, language = self._options, self._shared.model.tokenization.normalize
