@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from fstlm.automata.word_fsts.backoff import Backoff
-from fstlm.lm.fsts import Output, to_fst
+from fstlm.lm.fsts import Output
 from fstlm.lm.model import Model
 from fstlm.runtime.output.atomic import PathLike, atomic_output
 
 
 def export_openfst(model: Model, path: PathLike, backoff: Backoff | None = None, writes: Output | None = None) -> None:
     """By default a tagger's machine writes tags, and any other words."""
-    fst = to_fst(model, writes or ("words" if model.tag_names() is None else "tags"), "log", backoff)
+    fst = model.to_fst(writes or ("words" if model.tag_names() is None else "tags"), "log", backoff)
     with atomic_output(path) as file:
         file.write(fst.write_to_string())

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -17,32 +17,24 @@ from fstlm.automata.word_fsts.product import product
 from fstlm.automata.word_fsts.reading import bytes_as_words, symbols_as_words
 from fstlm.automata.word_fsts.symbols import phrase_symbols, symbols_of
 from fstlm.automata.word_fsts.wordlevel import word_machine
-from fstlm.lm.union import has_union, union_of
+from fstlm.lm.defaults import Defaults
 from fstlm.runtime.arrays import Ints
 from fstlm.runtime.errors import FstlmError, some_of
 from fstlm.runtime.options import choices_of
 from fstlm.runtime.progress import warn
 from fstlm.text.vocabulary import EOS, EPSILON, FIRST_WORD, RESERVED
 
-if TYPE_CHECKING:
-    from fstlm.lm.model import Model
-
 Output: TypeAlias = Literal["words", "phrases", "tags"]
 
 _MOST_EXPANDED_ARCS, _MOST_SPLIT_ARCS = 5_000_000, 30_000_000  # by default; an arc takes 16 bytes
-_EXACT_ROUTE = "Model.compose is exact at any size"
+EXACT_ROUTE = "Model.compose is exact at any size"
 
 
-def to_fst(model: Model, output: Output = "words", arc_type: ArcType = "log", backoff: Backoff | None = None) -> Fst:
-    """The model as a `pynini.Fst` from words to `output`, with its symbols. Warns if it is not exact."""
+def to_fst(model: Defaults, output: Output = "words", arc_type: ArcType = "log", backoff: Backoff | None = None) -> Fst:
+    """A model that is one machine, as a `pynini.Fst` from words to `output`, with symbols. Warns if it is not exact."""
     import pynini
 
     check_choices(model, output, arc_type, backoff)
-    if has_union(model):
-        warn(f"the FST is not exact: it is one n-gram model in place of the mixture; {_EXACT_ROUTE}")
-        model = union_of(model)
-    if not model.is_one_machine:
-        raise FstlmError("this mixture is no single FST; use its compose, which is exact, or make one with fstlm.prune")
     machine = model.machine()
     has_phi = backoff == "phi" and not machine.cascade.is_memoryless
     if has_phi and (machine.slots or not machine.cascade.lexicon.is_identity):
@@ -56,7 +48,7 @@ def to_fst(model: Model, output: Output = "words", arc_type: ArcType = "log", ba
     return pynini.Fst.from_pywrapfst(fst.to_openfst(arc_type, [words, outputs]).connect())
 
 
-def check_choices(model: Model, output: Output, arc_type: ArcType, backoff: Backoff | None) -> None:
+def check_choices(model: Defaults, output: Output, arc_type: ArcType, backoff: Backoff | None) -> None:
     _check_output(model, output)
     _check_choice("arc_type", arc_type, ArcType)
     if backoff is not None:
@@ -71,10 +63,10 @@ def in_form(
     try:
         return word_machine(machine, backoff, has_phi, written), backoff
     except TooManyArcsError:
-        raise FstlmError(f"--backoff split takes over {MAX_EXPANDED_ARCS:,} arcs here; {_EXACT_ROUTE}") from None
+        raise FstlmError(f"--backoff split takes over {MAX_EXPANDED_ARCS:,} arcs here; {EXACT_ROUTE}") from None
 
 
-def compose(model: Model, fst: Fst, output: Output = "words") -> Fst:
+def compose(model: Defaults, fst: Fst, output: Output = "words") -> Fst:
     """A `pynini.Fst` with the paths of `fst`, each weighted also by the model's cost for the words that it writes.
 
     It keeps the labels, symbols and arc type of `fst`; but phrases or tags, if asked for, replace its output.
@@ -93,7 +85,7 @@ def compose(model: Model, fst: Fst, output: Output = "words") -> Fst:
     return result.set_output_symbols(fst.output_symbols()) if output == "words" else result
 
 
-def _weighted(model: Model, fst: Fst, output: Output) -> Fst:
+def _weighted(model: Defaults, fst: Fst, output: Output) -> Fst:
     import pywrapfst
 
     trimmed = pywrapfst.convert(fst, "vector")
@@ -135,13 +127,13 @@ def _check_choice(name: str, value: Any, kind: Any) -> None:
         raise FstlmError(f"{name} must be one of {', '.join(choices_of(kind))}, not {value!r}")
 
 
-def _check_output(model: Model, output: Output) -> None:
+def _check_output(model: Defaults, output: Output) -> None:
     _check_choice("output", output, Output)
     if output == "tags" and model.tag_names() is None:
         raise FstlmError(f"this {model.kind} model has no tags to write; a varigram has")
 
 
-def _outputs(model: Model, output: Output) -> tuple[list[str], Ints]:
+def _outputs(model: Defaults, output: Output) -> tuple[list[str], Ints]:
     """The symbols of the phrases or tags, and the label that each of the lexicon's entries writes."""
     tokens = symbols_of(model.vocabulary, "OpenFst")
     if not model.is_one_machine:  # A mixture's phrases are its words.
@@ -166,15 +158,15 @@ def _most_exact(machine: Machine, written: Ints | None) -> tuple[Transducer, Bac
     return word_machine(machine, "epsilon", written=written), "epsilon"
 
 
-def _warn_if_inexact(model: Model, backoff: Backoff) -> None:
+def _warn_if_inexact(model: Defaults, backoff: Backoff) -> None:
     machine = model.machine()
     cascade = machine.cascade
     if backoff == "epsilon" and not cascade.is_memoryless:
-        warn(f"the FST is not exact: its back-off arcs are <eps>, which adds paths; {_EXACT_ROUTE}")
+        warn(f"the FST is not exact: its back-off arcs are <eps>, which adds paths; {EXACT_ROUTE}")
     if backoff == "phi" and not cascade.is_memoryless:
-        warn(f"the FST is not exact unless <phi> is matched as a failure arc, which Pynini cannot do; {_EXACT_ROUTE}")
+        warn(f"the FST is not exact unless <phi> is matched as a failure arc, which Pynini cannot do; {EXACT_ROUTE}")
     if backoff != "expand" and cascade.partner is not None:
-        warn(f"the FST is not exact: the interpolated class model is folded into one grammar; {_EXACT_ROUTE}")
+        warn(f"the FST is not exact: the interpolated class model is folded into one grammar; {EXACT_ROUTE}")
     _warn_if_hierarchy(model)
     for slot in machine.slots:
         fst = slot.machine
@@ -184,6 +176,6 @@ def _warn_if_inexact(model: Model, backoff: Backoff) -> None:
             warn(f"the FST reads some words only within a member of {token}; elsewhere give <unk> for them: {words}")
 
 
-def _warn_if_hierarchy(model: Model) -> None:
+def _warn_if_hierarchy(model: Defaults) -> None:
     if not model.is_normalised:
         warn("the FST is not exact: it holds every parse, where a hierarchy scores each level's best parse alone")

@@ -12,8 +12,10 @@ from fstlm.automata.cascade import Cascade
 from fstlm.automata.lexicon import Lexicon
 from fstlm.automata.machine import Machine
 from fstlm.automata.trie import Trie
-from fstlm.lm.cascade_model import listed
-from fstlm.lm.model import Listed, Model, Parses
+from fstlm.lm.cascade_base import listed
+from fstlm.lm.contract import Listed
+from fstlm.lm.defaults import Parses
+from fstlm.lm.model import Model
 from fstlm.runtime.arrays import Floats, owners_of, sum_by
 from fstlm.search.choosers import Chooser, best_path
 from fstlm.search.engine import search
@@ -100,7 +102,7 @@ class Hierarchy(Model):
         words = Urns.of(self.members.unit, self.members.cost).draw(sentences.tokens, random)
         return sentences._replace(tokens=words.astype(np.int32))
 
-    def _sizes(self) -> dict[str, Any]:
+    def sizes(self) -> dict[str, Any]:
         units = [int(np.isfinite(level.entry_costs).sum()) for level in self.levels]
         sizes = {
             "levels": len(units),

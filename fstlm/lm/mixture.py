@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -13,8 +13,9 @@ from fstlm.automata.grammar import Grammar
 from fstlm.automata.machine import Machine
 from fstlm.automata.slots import Slot
 from fstlm.estimate.interpolation import mixture_weights
+from fstlm.lm.contract import Listed
 from fstlm.lm.midway import midway_automaton
-from fstlm.lm.model import Listed, Model, Parses
+from fstlm.lm.model import Model
 from fstlm.lm.slotted import check_tokens
 from fstlm.lm.union import has_union, union_of
 from fstlm.runtime.arguments import checked
@@ -23,13 +24,16 @@ from fstlm.runtime.errors import FstlmError
 from fstlm.runtime.progress import warn
 from fstlm.runtime.settings import settings
 from fstlm.search.automaton import Automaton, Term
-from fstlm.search.choosers import Chooser
-from fstlm.search.lattice import Lattice
 from fstlm.text.batch import Batch
 from fstlm.text.corpus import read_corpus
 from fstlm.text.files.source import TextLike
 from fstlm.text.sentences import Tokenization
-from fstlm.text.vocabulary import EOS, FIRST_WORD, UNK, Vocabulary
+from fstlm.text.vocabulary import FIRST_WORD, UNK, Vocabulary
+
+if TYPE_CHECKING:
+    from fstlm.automata.transducer import Fst
+    from fstlm.automata.word_fsts.backoff import Backoff
+    from fstlm.lm.fsts import Output
 
 MAX_COMPONENTS = 64
 
@@ -138,20 +142,6 @@ class Mixture(Model):
         check_tokens(self.vocabulary, slots)
         return self.with_leaves(lambda leaf: leaf.filled([slot for slot in slots if slot.token in leaf.vocabulary]))
 
-    def _parse(self, batch: Batch, choose: Chooser) -> Parses:
-        chain = Lattice.of_text(batch)
-        sentence, paths = choose(replace(chain, edges=chain.edges._replace(cost=self.word_costs(batch))))
-        return Parses(sentence, paths.cost, [paths.edges._replace(tokens=np.ones_like(paths.edges.tokens))])
-
-    def _generate(self, count: int, max_length: int, random: np.random.Generator) -> Batch:
-        sentences: list[list[int]] = [[] for _ in range(count)]
-        for words in sentences:
-            state = self.automaton.start
-            while len(words) < max_length and (word := self.automaton.quantile(state, random.random())) != EOS:
-                words.append(word)
-                [state] = self.automaton.step(state[None], np.array([word]))[1]
-        return Batch.of(sentences)
-
     def generate_roughly(self, count: int, max_length: int, random: np.random.Generator) -> Batch:
         """Each sentence from one component."""
         texts = (
@@ -171,10 +161,24 @@ class Mixture(Model):
     def drawn_grammar(self) -> tuple[Grammar, list[str]]:
         return union_of(self).drawn_grammar() if has_union(self) else super().drawn_grammar()
 
+    def to_fst(
+        self, output: Output = "words", arc_type: Literal["log", "standard"] = "log", backoff: Backoff | None = None
+    ) -> Fst:
+        """A mixture of word n-gram models gives the FST of their union, with a warning. Any other has none."""
+        from fstlm.lm.fsts import EXACT_ROUTE, check_choices
+
+        check_choices(self, output, arc_type, backoff)
+        if not has_union(self):
+            raise FstlmError(
+                "this mixture is no single FST; use its compose, which is exact, or make one with fstlm.prune"
+            )
+        warn(f"the FST is not exact: it is one n-gram model in place of the mixture; {EXACT_ROUTE}")
+        return union_of(self).to_fst(output, arc_type, backoff)
+
     def machine(self) -> Machine:
         raise FstlmError("a mixture is no single automaton; make one of it with 'fstlm prune MODEL --max-ngrams N'")
 
-    def _sizes(self) -> dict[str, Any]:
+    def sizes(self) -> dict[str, Any]:
         infos = [model.info() for model in self.components]
         shown = ("kind", "parameters", "order", "classes")
         rows = [

@@ -12,7 +12,7 @@ import numpy as np
 from fstlm.automata.machine import Machine
 from fstlm.automata.slots import Slot, SlotMachine
 from fstlm.automata.word_fsts.slot_sources import SlotSources, read_slots_from
-from fstlm.lm.cascade_model import CascadeModel
+from fstlm.lm.cascade_base import CascadeBase
 from fstlm.lm.model import Model
 from fstlm.runtime.arguments import checked
 from fstlm.runtime.arrays import Floats
@@ -40,16 +40,16 @@ def with_slot_words(vocabulary: Vocabulary, slots: Iterable[Slot]) -> Vocabulary
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SlottedModel(CascadeModel):
+class SlottedModel(CascadeBase):
     """Sentence ∘ slots ∘ lexicon ∘ grammar. The vocabulary is the base model's, and then the slots' other words."""
 
-    base: CascadeModel
+    base: CascadeBase
     slots: tuple[Slot, ...]
 
     structure = "slotted"
 
     @staticmethod
-    def of(base: CascadeModel, slots: Sequence[Slot]) -> CascadeModel:
+    def of(base: CascadeBase, slots: Sequence[Slot]) -> CascadeBase:
         check_tokens(base.vocabulary, slots)
         if not slots:
             return base
@@ -68,13 +68,15 @@ class SlottedModel(CascadeModel):
         return self.base.machine()._replace(words=len(self.vocabulary), slots=self._machines)
 
     def word_costs(self, batch: Batch) -> Floats:
-        return Model.word_costs(self, batch)
+        """By steps on either engine, since OpenFst's way to them knows no slots."""
+        return self.automaton.word_costs(batch)
 
     def unfilled(self) -> tuple[Model, tuple[Slot, ...]]:
         return self.base, self.slots
 
     def filled(self, slots: Sequence[Slot]) -> Model:
-        return self.base.filled(list({slot.name: slot for slot in (*self.slots, *slots)}.values()))
+        by_name = {slot.name: slot for slot in (*self.slots, *slots)}
+        return self.base.filled(list(by_name.values()))
 
     def spoken_words(self) -> list[str]:
         return [word for word in super().spoken_words() if all(word != slot.token for slot in self.slots)]
@@ -84,24 +86,30 @@ class SlottedModel(CascadeModel):
         return search_lattice(tokens.lattice, self.cascade)
 
     def _generate(self, count: int, max_length: int, random: np.random.Generator) -> Batch:
+        """The base model's sentences, with each slot's token replaced by a random path through the slot."""
         sentences = self.base._generate(count, max_length, random)
         plain = np.flatnonzero(~np.isin(sentences.tokens, [slot.token for slot in self._machines]))
-        owners, words = [plain], [sentences.tokens[plain]]
+        owners = [plain]  # for each word, the token that it stands in place of
+        words = [sentences.tokens[plain]]
         for slot in self._machines:
-            fst, going = slot.machine, np.flatnonzero(sentences.tokens == slot.token)
+            fst = slot.machine
+            going = np.flatnonzero(sentences.tokens == slot.token)  # the tokens whose path has not ended
             states = np.zeros(len(going), np.int64)
+            # A state's choices are its arcs, and then stopping, which is numbered after all arcs.
             choices = Urns.of(np.append(fst.source, np.arange(fst.states)), np.append(fst.weight, fst.final))
             while len(going):
                 arc = choices.draw(states, random)
-                going, arc = going[arc < fst.arcs], arc[arc < fst.arcs]
+                goes_on = arc < fst.arcs
+                going = going[goes_on]
+                arc = arc[goes_on]
                 owners.append(going)
                 words.append(fst.ilabel[arc])
                 states = fst.target[arc]
         spelled = Batch.gathered(owners, words, len(sentences.tokens))
         return Batch(spelled.tokens, spelled.offsets[sentences.offsets])
 
-    def _sizes(self) -> dict[str, Any]:
-        return super()._sizes() | {"slots": [slot.name for slot in self.slots]}
+    def sizes(self) -> dict[str, Any]:
+        return super().sizes() | {"slots": [slot.name for slot in self.slots]}
 
 
 @checked

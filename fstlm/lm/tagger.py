@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, pairwise
@@ -13,11 +13,10 @@ import numpy as np
 from fstlm.automata.cascade import Cascade
 from fstlm.automata.lexicon import Lexicon
 from fstlm.automata.machine import Machine
-from fstlm.automata.slots import Slot
 from fstlm.automata.trie import Trie
 from fstlm.estimate.guesser import Guesser
-from fstlm.lm.cascade_model import CascadeModel
-from fstlm.lm.model import Model, Parses
+from fstlm.lm.cascade_base import CascadeBase
+from fstlm.lm.defaults import Parses
 from fstlm.lm.results.perplexity import LN10, TextSums
 from fstlm.lm.results.tagging import Accuracy, Tagging, Taggings
 from fstlm.runtime.arrays import Floats, Ints, ranges
@@ -46,7 +45,7 @@ def usual_tags(vocabulary: Vocabulary, tags: Vocabulary, word: Ints, tag: Ints, 
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Tagger(CascadeModel):
+class Tagger(CascadeBase):
     """The first categories are the tags, under the same labels. Any others are one word's use as one tag.
 
     As a language model it scores every unknown word as `<unk>`, and so stays a distribution. Only tagging
@@ -213,9 +212,6 @@ class Tagger(CascadeModel):
     def class_names(self) -> list[str]:
         return self._unit_names()[FIRST_WORD:]
 
-    def filled(self, slots: Sequence[Slot]) -> Model:
-        return Model.filled(self, slots)
-
     def _members(self) -> Lexicon:
         return self.cascade.lexicon
 
@@ -223,6 +219,6 @@ class Tagger(CascadeModel):
         names, words = self.tags.spell(self.tag_of), super()._unit_names()
         return [name if unit < len(self.tags) else f"{words[unit]}/{name}" for unit, name in enumerate(names)]
 
-    def _sizes(self) -> dict[str, Any]:
-        sizes = {name: value for name, value in super()._sizes().items() if name not in ("units", "classes")}
+    def sizes(self) -> dict[str, Any]:
+        sizes = {name: value for name, value in super().sizes().items() if name not in ("units", "classes")}
         return {"tags": len(self.tags) - FIRST_WORD, "categories": int(np.count_nonzero(self.prior)) - 1} | sizes

@@ -14,7 +14,7 @@ from fstlm.estimate.clustering import cluster, membership_costs
 from fstlm.estimate.counts.events import NEGLIGIBLE, Events, expected_events
 from fstlm.estimate.em import Method, Schedule, Trained, edge_weights, run_em
 from fstlm.estimate.smoothing import SMOOTHERS, Smoothing, smooth
-from fstlm.lm.cascade_model import CascadeModel
+from fstlm.lm.cascade_base import CascadeBase
 from fstlm.models.multigram import frequent_phrases
 from fstlm.models.training.classes import ClassOptions, with_classes
 from fstlm.models.training.text import Training
@@ -44,7 +44,7 @@ class BimultigramOptions(ClassOptions):
 @checked
 def train_bimultigram(
     text: TextLike, options: BimultigramOptions | None = None, dev: TextLike | None = None
-) -> CascadeModel:
+) -> CascadeBase:
     """With `classes`, the class model; with `dev` too, the phrase model and the class model interpolated."""
     options = options or BimultigramOptions()
     training = Training.read(text, options, dev)

@@ -11,7 +11,7 @@ from fstlm.automata.grammar import Grammar
 from fstlm.automata.lexicon import Lexicon
 from fstlm.estimate.counts.counting import count_ngrams, frequent
 from fstlm.estimate.em import Method, Schedule, Trained, expect, run_em
-from fstlm.lm.cascade_model import CascadeModel
+from fstlm.lm.cascade_base import CascadeBase
 from fstlm.models.training.text import TextOptions, Training
 from fstlm.runtime.arguments import checked
 from fstlm.runtime.arrays import Bools, Floats, costs_of, ratio
@@ -42,7 +42,7 @@ class MultigramOptions(TextOptions):
 
 
 @checked
-def train_multigram(text: TextLike, options: MultigramOptions | None = None) -> CascadeModel:
+def train_multigram(text: TextLike, options: MultigramOptions | None = None) -> CascadeBase:
     """Learns a dictionary of phrases and their probabilities."""
     options = options or MultigramOptions()
     training = Training.read(text, options, eos=options.eos)

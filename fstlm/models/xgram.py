@@ -10,7 +10,7 @@ from fstlm.estimate.counts.counting import Counts, count_ngrams, frequent
 from fstlm.estimate.shrinking import pruning
 from fstlm.estimate.shrinking.merging import after_frequent, merge_rare, merge_similar
 from fstlm.estimate.smoothing import Smoothing
-from fstlm.lm.cascade_model import CascadeModel
+from fstlm.lm.cascade_base import CascadeBase
 from fstlm.models.training.ngram import ORDERS, estimate
 from fstlm.models.training.text import TextOptions, Training
 from fstlm.runtime.arguments import checked
@@ -36,7 +36,7 @@ class XgramOptions(TextOptions):
 
 
 @checked
-def train_xgram(text: TextLike, options: XgramOptions | None = None, dev: TextLike | None = None) -> CascadeModel:
+def train_xgram(text: TextLike, options: XgramOptions | None = None, dev: TextLike | None = None) -> CascadeBase:
     """An x-gram model. With `dev`, Kneser-Ney's discounts are tuned on that text."""
     options = options or XgramOptions()
     training = Training.read(text, options, dev)

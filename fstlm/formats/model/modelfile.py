@@ -24,6 +24,7 @@ from fstlm.text.sentences import Tokenization
 from fstlm.text.vocabulary import Vocabulary
 
 if TYPE_CHECKING:
+    from fstlm.lm.cascade_base import CascadeBase
     from fstlm.lm.cascade_model import CascadeModel
     from fstlm.lm.hierarchy import Hierarchy
     from fstlm.lm.mixture import Mixture
@@ -124,7 +125,7 @@ def _restore_cascade(header: Header, folder: Reader, words: int) -> Cascade:
     return Cascade(lexicon, grammar, Partner(classes, members.unit, members.cost, weight))
 
 
-def _store_plain(model: CascadeModel, folder: Writer) -> Header:
+def _store_plain(model: CascadeBase, folder: Writer) -> Header:
     header = _store_common(model, folder) | {"cascade": _store_cascade(model.cascade, folder)}
     folder.begun(model.cascade)
     return header

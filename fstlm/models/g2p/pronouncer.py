@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
 import numpy as np
 
 from fstlm.automata.cascade import Cascade
-from fstlm.lm.model import Listed, Model
+from fstlm.lm.contract import Listed
+from fstlm.lm.model import Model
 from fstlm.models.g2p.likeliest_paths import candidate_paths
 from fstlm.models.g2p.pronounced import LONGEST, code_points, spelled
 from fstlm.models.g2p.views import View, sentence_costs
@@ -166,9 +167,9 @@ class Pronouncer(Model):
 
     def info(self) -> dict[str, Any]:
         head = {"kind": self.kind, "parameters": self.parameters}
-        return head | self._sizes() | {"lowercase": self.tokenization.lowercase, "training": self.details}
+        return head | self.sizes() | {"lowercase": self.tokenization.lowercase, "training": self.details}
 
-    def _sizes(self) -> dict[str, Any]:
+    def sizes(self) -> dict[str, Any]:
         grammars = {"pairs": self.cascade.grammar} | {view.name: view.grammar for view in self.views}
         return {
             "letters": len(self.vocabulary) - FIRST_WORD,
@@ -191,11 +192,11 @@ class Pronouncer(Model):
     def is_one_machine(self) -> bool:
         return True
 
-    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
+    def check_is_language_model(self) -> NoReturn:
         raise FstlmError(
             "this g2p model pronounces words, and is no language model; give it to 'fstlm pronounce' or to --g2p"
         )
 
-    # Every use as a model of sentences goes through one of these.
-    machine = map_text = encode = leaves = with_leaves = unfilled = guide = spoken_words = _refuse
-    check_is_language_model = _parse = _generate = _members = _sentence = _refuse
+    def machine(self) -> NoReturn:
+        """It has none that reads sentences."""
+        self.check_is_language_model()

@@ -11,7 +11,7 @@ from fstlm.automata.transducer import Fst
 from fstlm.estimate.counts.counting import Counts, Selector, count_ngrams
 from fstlm.estimate.smoothing import SMOOTHERS, Smoothing, smooth
 from fstlm.estimate.tuning import tuned_kneser_ney
-from fstlm.lm.cascade_model import CascadeModel
+from fstlm.lm.cascade_base import CascadeBase
 from fstlm.models.training.classes import ClassOptions, with_classes, word_classes
 from fstlm.models.training.grammars import SentenceGrammar, warn_of_templates
 from fstlm.models.training.text import Training
@@ -47,7 +47,7 @@ def estimate(counts: Counts, smoothing: Smoothing, held_out: Batch | None, quiet
 
 
 @checked
-def train_ngram(text: TextLike | Fst, options: NgramOptions | None = None, dev: TextLike | None = None) -> CascadeModel:
+def train_ngram(text: TextLike | Fst, options: NgramOptions | None = None, dev: TextLike | None = None) -> CascadeBase:
     """An n-gram model of words, or of their classes.
 
     `text` may be a grammar: an acyclic FST, its file, or with `options.templates` lines of templates.

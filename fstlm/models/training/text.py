@@ -12,6 +12,7 @@ import numpy as np
 from fstlm.automata.cascade import Cascade
 from fstlm.automata.slots import Slot
 from fstlm.automata.word_fsts.slot_sources import SlotSources, read_slots_from
+from fstlm.lm.cascade_base import CascadeBase
 from fstlm.lm.cascade_model import CascadeModel
 from fstlm.lm.slotted import SlottedModel, with_slot_words
 from fstlm.runtime.arrays import Floats
@@ -86,7 +87,7 @@ class Training(NamedTuple):
             held_out = None if held_out is None else held_out.relabelled(labels)
         return Training(tokenization, vocabulary, corpus, held_out, slots)
 
-    def model(self, kind: str, options: Options, cascade: Cascade, **details: Any) -> CascadeModel:
+    def model(self, kind: str, options: Options, cascade: Cascade, **details: Any) -> CascadeBase:
         base = CascadeModel(kind, self.vocabulary, self.tokenization, options.recorded() | details, cascade)
         return SlottedModel.of(base, self.slots)
 
