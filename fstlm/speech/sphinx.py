@@ -19,17 +19,18 @@ from fstlm.lm.model import Model
 from fstlm.models.combining.approximation import first_pass
 from fstlm.models.g2p.pronouncer import Pronouncer
 from fstlm.runtime.arguments import checked
-from fstlm.runtime.errors import FstlmError, error_at, quoted, reason, some_of
+from fstlm.runtime.errors import FstlmError, error_at, reason, some_of
 from fstlm.runtime.extras import needs
 from fstlm.runtime.output.atomic import PathLike
-from fstlm.runtime.progress import note, note_once, warn
-from fstlm.speech.acoustic.guesses import guessed
-from fstlm.speech.acoustic.guessing import pronouncer_of
+from fstlm.runtime.progress import note_once, warn
+from fstlm.speech.acoustic.guesses import Guesses, pronouncer_of
+from fstlm.speech.acoustic.pronunciations import Pronunciations
+from fstlm.speech.acoustic.tokens import Tokens
 from fstlm.speech.rescoring import RescoreOptions, check_reads_words, penalty_option, rescore, weight_option
 from fstlm.speech.transcripts import Transcript
 from fstlm.text.files.source import Files, Text, files_in, read_lines
 from fstlm.text.ids import SeenIds, file_ids
-from fstlm.text.lists.symbols import read_pronunciations
+from fstlm.text.lists.lexicons import phones_by_word, read_lexicon
 
 _RATE = 16_000
 _FIRST_PASS_ORDER = 3
@@ -84,45 +85,47 @@ def read_audio(path: PathLike) -> bytes:
     return bytes(np.clip(np.rint(mono * 32768), -32768, 32767).astype("<i2").data)
 
 
-def _guesses(pronouncer: Pronouncer, words: list[str], phones: set[str]) -> _Spoken:
-    """In the acoustic model's `phones`, which have no marks of stress."""
-    found = guessed(pronouncer, [word for word in words if not _NO_ENTRY.fullmatch(word)])
-    spoken: _Spoken = {}
-    for word, variants in found.items():
-        plain = (tuple(phone.rstrip("012") for phone in variant.phones) for variant in variants)
-        spoken[word] = list(dict.fromkeys(plain))
-        if foreign := sorted(set().union(*spoken[word]) - phones):
-            raise FstlmError(
-                f"the --g2p model pronounces {quoted(word)} with phones that PocketSphinx's English model lacks "
-                f"({some_of(foreign)}); train it on the CMU dictionary, {english_lexicon()}"
-            )
-    if spoken:
-        note(f"guessed the pronunciations of {len(spoken):,} word(s): {some_of(list(spoken), 5)}")
-    return spoken
-
-
-def _pronunciations(words: list[str], lexicon: Text | None, pronouncer: Pronouncer | None) -> _Spoken:
+def _pronunciations(
+    words: list[str], lexicon: PathLike | None, pronouncer: Pronouncer | None, encoding: str | None
+) -> _Spoken:
     """Each word's from the first that has any: `lexicon`, the CMU dictionary, `pronouncer`."""
-    english = read_pronunciations(Text(english_lexicon()))
-    phones = {phone for variants in english.values() for variant in variants for phone in variant}
-    extra = {} if lexicon is None else read_pronunciations(lexicon, phones, set(words))
-    spoken = {word: found for word in words if (found := extra.get(word) or english.get(word.lower()))}
+    english = read_lexicon(Text(english_lexicon()))
+    tokens = Tokens.read(["<blank>", *english.names])  # PocketSphinx has no blank, but a list of tokens does.
+    spoken: _Spoken = {}
+
+    def look_up(source: Pronunciations | Guesses) -> None:
+        lacking = [word for word in words if word not in spoken and not _NO_ENTRY.fullmatch(word)]
+        found, phones, _ = source.of(lacking)
+        spoken.update(phones_by_word([lacking[index] for index in found.tolist()], phones, tokens.names))
+
+    if lexicon is not None:
+        look_up(Pronunciations.read(lexicon, tokens, encoding))
+    look_up(Pronunciations(english, tokens))
     if pronouncer is not None:
-        spoken |= _guesses(pronouncer, [word for word in words if word not in spoken], phones)
-    cure = "give some with --lexicon" + " or --g2p" * (pronouncer is None)
+        try:
+            look_up(Guesses(None, pronouncer, tokens))
+        except FstlmError as error:
+            raise FstlmError(f"{error}; train it on the CMU dictionary, {english_lexicon()}") from None
+    cure = "give some with --lexicon or --g2p" if pronouncer is None else "give some with --lexicon"
     if not spoken:
         raise FstlmError(f"none of the model's words has an English pronunciation; {cure}")
     if missing := [word for word in words if word not in spoken]:
         warn(f"{len(missing)} word(s) have no pronunciation: {some_of(missing)}; {cure}")
-    return spoken
+    return {word: spoken[word] for word in words if word in spoken}
 
 
 class Recogniser:
     """PocketSphinx with its English acoustic model. `lexicon` adds pronunciations in the CMU dictionary's phones."""
 
-    def __init__(self, model: Model, lexicon: Text | None = None, pronouncer: Pronouncer | None = None) -> None:
+    def __init__(
+        self,
+        model: Model,
+        lexicon: PathLike | None = None,
+        pronouncer: Pronouncer | None = None,
+        encoding: str | None = None,
+    ) -> None:
         check_reads_words(model)
-        spoken = _pronunciations(model.spoken_words(), lexicon, pronouncer)
+        spoken = _pronunciations(model.spoken_words(), lexicon, pronouncer, encoding)
         with tempfile.TemporaryDirectory() as folder:
             arpa, dictionary = Path(folder, "model.arpa"), Path(folder, "words.dict")
             write_arpa(first_pass(model, _FIRST_PASS_ORDER), model.vocabulary, arpa)
@@ -161,7 +164,7 @@ def transcribe(
 
     `g2p`, a model from `train_g2p` or its path, guesses the pronunciations that are still missing.
     """
-    recogniser = Recogniser(model, None if lexicon is None else Text(lexicon, encoding), pronouncer_of(g2p))
+    recogniser = Recogniser(model, lexicon, pronouncer_of(g2p), encoding)
 
     def graphs() -> Iterator[WordGraph | Unreadable]:
         paths = list(files_in(audio))

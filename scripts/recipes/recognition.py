@@ -22,7 +22,7 @@ import fstlm
 from fstlm.formats.kaldi import decoder_grammar
 from fstlm.speech.sphinx import english_lexicon
 from fstlm.speech.transcripts import word_errors
-from fstlm.text.lists.symbols import read_pronunciations
+from fstlm.text.lists.lexicons import read_lexicon
 from recipes.papers import tagged_by
 from recipes.posteriors import simulate, tokens_of
 from recipes.speech import CONDITIONS, make_lattices
@@ -81,7 +81,7 @@ class Experiment:
 
 @cache
 def pronunciations() -> dict[str, list[tuple[str, ...]]]:
-    return read_pronunciations(fstlm.Text(english_lexicon()))
+    return read_lexicon(fstlm.Text(english_lexicon())).by_word()
 
 
 @cache

@@ -78,5 +78,5 @@ def test_g2p_makes_a_slots_word_speakable_that_the_dictionary_lacks(cli, tmp_pat
 def test_a_g2p_model_of_other_phones_is_refused(tmp_path):
     (tmp_path / "lexicon").write_text("bim B ɪ M\nmib M ɪ B\nbib B ɪ B\n")
     g2p = fstlm.train_g2p(tmp_path / "lexicon")
-    with pytest.raises(fstlm.FstlmError, match=r"'bimmib' with phones that PocketSphinx's English model lacks \(ɪ\)"):
+    with pytest.raises(fstlm.FstlmError, match=r"'ɪ' is not one of .* 'bimmib' has it; train it on the CMU dict"):
         fstlm.transcribe(fstlm.train_ngram(["to bimmib"]), [], g2p=g2p)

@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
+import os
 import re
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fstlm.runtime.arrays import Floats, Ints
-from fstlm.runtime.errors import some_of
+from fstlm.runtime.errors import FstlmError, error_at, some_of
+from fstlm.runtime.output.atomic import PathLike
 from fstlm.runtime.progress import note
-from fstlm.speech.acoustic.alphabet import Phones
 from fstlm.speech.acoustic.pronunciations import Pronunciations
 from fstlm.speech.acoustic.tokens import Tokens
 from fstlm.text.batch import Batch
-from fstlm.text.lexicons import LexiconLines
+from fstlm.text.lists.lexicons import Lexicon
 
 if TYPE_CHECKING:
     from fstlm.models.g2p.pronouncer import Pronouncer, Pronunciation
@@ -25,7 +26,22 @@ _LEAST_SHARE = 0.1  # of the likeliest variant's probability
 _MARK = re.compile(r"<.*>|\[.*\]|\{.*\}|_.*_|[$#!].*|")  # such as [noise], which nobody says
 
 
-def guessed(pronouncer: Pronouncer, words: Sequence[str]) -> dict[str, list[Pronunciation]]:
+def pronouncer_of(g2p: Pronouncer | PathLike | None) -> Pronouncer | None:
+    """The model itself, or the one in a file. Its modules are imported only if there is one."""
+    if g2p is None:
+        return None
+    from fstlm.formats.loading import load
+    from fstlm.models.g2p.pronouncer import Pronouncer
+
+    if not isinstance(g2p, str | os.PathLike | Pronouncer):
+        raise FstlmError(f"g2p is a model from train_g2p, or its path, not {type(g2p).__name__}")
+    model = g2p if isinstance(g2p, Pronouncer) else load(g2p)
+    if not isinstance(model, Pronouncer):
+        raise error_at(str(g2p), None, "is a language model, but --g2p takes a model from 'fstlm train g2p'")
+    return model
+
+
+def _guessed(pronouncer: Pronouncer, words: Sequence[str]) -> dict[str, list[Pronunciation]]:
     """A few likely pronunciations, the likeliest first, of each word that has any."""
     spoken = [word for word in dict.fromkeys(words) if not _MARK.fullmatch(word)]
     found = zip(spoken, pronouncer.pronounce(spoken, _VARIANTS) if spoken else [], strict=True)
@@ -45,7 +61,7 @@ class Guesses:
     def of(self, words: Sequence[str]) -> tuple[Ints, Batch, Floats]:
         parts = [(np.zeros(0, int), Batch.of([]), np.zeros(0)) if self._lexicon is None else self._lexicon.of(words)]
         lacking = np.setdiff1d(np.arange(len(words)), parts[0][0])
-        if found := guessed(self._pronouncer, [words[index] for index in lacking.tolist()]):
+        if found := _guessed(self._pronouncer, [words[index] for index in lacking.tolist()]):
             note(f"guessed the pronunciations of {len(found):,} word(s): {some_of(list(found), 5)}")
             lacking = lacking[[words[index] in found for index in lacking.tolist()]]
             word, columns, cost = self._as_lexicon(found).of([words[index] for index in lacking.tolist()])
@@ -56,24 +72,9 @@ class Guesses:
 
     def _as_lexicon(self, found: dict[str, list[Pronunciation]]) -> Pronunciations:
         """As in Kaldi, a word's likeliest pronunciation costs nothing."""
-        entries = (
-            (word, [f"{each.probability / (variants[0].probability or 1) or 1:.4f}", *each.phones])
+        entries = [
+            (word, each.phones, each.probability / variants[0].probability if variants[0].probability else 1.0)
             for word, variants in found.items()
             for each in variants
-        )
-        return Pronunciations(LexiconLines.of("the --g2p model", entries), self._tokens)
-
-
-def phones_of(lexicon: Any, pronouncer: Pronouncer | None, tokens: Tokens, encoding: str | None) -> Phones:
-    """From a lexicon, a letter-to-sound model, or both."""
-    if pronouncer is None:
-        return Phones(tokens, Pronunciations.read(lexicon, tokens, encoding).of)
-    listed = None if lexicon is None else Pronunciations.read(lexicon, tokens, encoding)
-    return Phones(tokens, Guesses(listed, pronouncer, tokens).of)
-
-
-def lack_in(lexicon: Any, pronouncer: Pronouncer | None) -> str:
-    """Why some words have no pronunciation, as the rest of a sentence about them."""
-    if pronouncer is not None:
-        return "are marks, or have letters that the --g2p model has not seen"
-    return f"are not in {'the lexicon' if isinstance(lexicon, Mapping) else lexicon}"
+        ]
+        return Pronunciations(Lexicon.of("the --g2p model", entries), self._tokens)

@@ -3,21 +3,20 @@
 from __future__ import annotations
 
 import os
-import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fstlm.runtime.arrays import Bools, Floats, Ints, costs_of, offsets_of, owners_of, ranges
-from fstlm.runtime.errors import FstlmError, error_at, quoted
+from fstlm.runtime.errors import FstlmError, quoted
 from fstlm.runtime.output.atomic import PathLike
 from fstlm.speech.acoustic.tokens import Tokens
 from fstlm.text.batch import Batch
-from fstlm.text.files.source import Text, fields
-from fstlm.text.lexicons import PROBABILITY, LexiconLines
-from fstlm.text.lists.symbols import DISAMBIGUATION, KnownSymbols
+from fstlm.text.files.source import Text
+from fstlm.text.lists.lexicons import Lexicon, read_lexicon
+from fstlm.text.lists.symbols import KnownSymbols
 from fstlm.text.spelling import normal_form
 from fstlm.text.wordtable import WordTable
 
@@ -44,25 +43,20 @@ class _Index(NamedTuple):
 class Pronunciations:
     """Lines are checked only for the words that are asked for, so a large lexicon may hold foreign phones."""
 
-    def __init__(self, lines: LexiconLines, tokens: Tokens) -> None:
-        self._lines, self._boundaries = lines, list(tokens.boundaries)
-        self._columns = _columns_of(lines.units, tokens)
-        numbers = [float(unit.replace(",", ".").rstrip(".")) if _is_number(unit) else np.nan for unit in lines.units]
-        self._values = np.array(numbers, np.float64)
+    def __init__(self, lexicon: Lexicon, tokens: Tokens) -> None:
+        self._lexicon = lexicon
+        self._boundaries = list(tokens.boundaries)
+        self._columns = np.array([*map(_column_finder(tokens), lexicon.names)], np.int32)
         self._indexes: dict[str, _Index] = {}
 
     @staticmethod
     def read(source: PathLike | Mapping[str, Any], tokens: Tokens, encoding: str | None = None) -> Pronunciations:
-        """`source` is a file, or maps each word to `"G OW"`, to `["G", "OW"]`, or to a list of such."""
-        if isinstance(source, Mapping):
-            lines = LexiconLines.of("lexicon", _entries(source))
-        elif isinstance(source, str | os.PathLike):
-            lines = LexiconLines.read(Text(source, encoding))
-        else:
+        """`source` is a file, or a mapping as `read_lexicon` takes it."""
+        if not isinstance(source, str | os.PathLike | Mapping):
             raise FstlmError(f"a lexicon is a path or a mapping of words to tokens, not {type(source).__name__}")
-        if not lines.rest.size:
-            raise error_at(lines.files[0][1], None, "holds no pronunciations")
-        return Pronunciations(lines, tokens)
+        column_of = _column_finder(tokens)
+        given = source if isinstance(source, Mapping) else Text(source, encoding)
+        return Pronunciations(read_lexicon(given, is_token=lambda phone: column_of(phone) >= 0), tokens)
 
     def of(self, words: Sequence[str]) -> tuple[Ints, Batch, Floats]:
         """For each pronunciation, in the order of `words`: the word's index, its columns, and -ln of its probability.
@@ -70,26 +64,27 @@ class Pronunciations:
         Of two lines that give a word the same columns, the likelier counts.
         """
         word, line = self._find(words)
-        units, probability = self._without_numbers(self._lines.rest.take(line))
-        columns = units.relabelled(self._columns)
+        phones = self._lexicon.phones.take(line)
+        probability = self._lexicon.probabilities[line]
+        columns = phones.relabelled(self._columns)
         if (wrong := np.flatnonzero(columns.tokens == _UNKNOWN)).size:
-            cause = f"{quoted(self._lines.units[units.tokens[wrong[0]]])} is not one of the acoustic model's tokens"
-            at = owners_of(units.offsets)[wrong[0]]
-            raise self._lines.error(line[at], f"{cause}, but the word {quoted(words[word[at]])} has it")
+            cause = f"{quoted(self._lexicon.names[phones.tokens[wrong[0]]])} is not one of the acoustic model's tokens"
+            at = owners_of(phones.offsets)[wrong[0]]
+            raise self._lexicon.error(line[at], f"{cause}, but the word {quoted(words[word[at]])} has it")
         columns = columns.keeping(columns.tokens != _SKIPPED)
         is_edge = np.isin(columns.tokens, self._boundaries)
         if is_edge.any():
             columns = columns.keeping(~(_leading(columns, is_edge) | _trailing(columns, is_edge)))
         for faults, cause in ((columns.lengths == 0, "no tokens after it"), (probability > 1, "a probability above 1")):
             if faults.any():
-                raise self._lines.error(line[faults.argmax()], f"{quoted(words[word[faults.argmax()]])} has {cause}")
+                raise self._lexicon.error(line[faults.argmax()], f"{quoted(words[word[faults.argmax()]])} has {cause}")
         kept = _likeliest(word, columns, probability)
         return word[kept], columns.take(kept), costs_of(probability[kept])
 
     @cached_property
     def _spellings(self) -> list[str]:
         """The lexicon's words as spelled, in normal form, and without case."""
-        text = self._lines.words
+        text = self._lexicon.word_lines
         return [text if other == text else other for other in (text, normal_form(text), _caseless(text))]
 
     def _find(self, words: Sequence[str]) -> tuple[Ints, Ints]:
@@ -107,35 +102,12 @@ class Pronunciations:
         order = np.argsort(word, kind="stable")
         return word[order], line[order]
 
-    @cached_property
-    def _has_probabilities(self) -> bool:
-        """Whether every line opens with one. Then `1` is a probability even if it is also a token."""
-        rest = self._lines.rest
-        return bool(rest.lengths.min() > 1 and (self._values[rest.tokens[rest.offsets[:-1]]] <= 1).all())
-
-    def _without_numbers(self, units: Batch) -> tuple[Batch, Floats]:
-        """The first number of a line is its probability. Any further ones are Kaldi's probabilities of silence."""
-        probability = np.ones(units.size)
-        if np.isnan(self._values).all():
-            return units, probability
-        is_number = (~np.isnan(self._values) & (self._columns == _UNKNOWN))[units.tokens]
-        if self._has_probabilities:
-            is_number[units.offsets[:-1]] = True
-        leads = _leading(units, is_number)
-        numbers = units.keeping(leads)
-        probability[numbers.lengths > 0] = self._values[numbers.tokens[numbers.without_empty().offsets[:-1]]]
-        return units.keeping(~leads), probability
-
-
-def _is_number(unit: str) -> bool:
-    return bool(PROBABILITY.fullmatch(unit)) and not re.search(r"\.[eE]", unit)
-
 
 def _caseless(text: str) -> str:
     return text.lower() if text.isascii() else normal_form(normal_form(text).casefold().replace("i\u0307", "i"))
 
 
-def _columns_of(units: list[str], tokens: Tokens) -> Ints:
+def _column_finder(tokens: Tokens) -> Callable[[str], int]:
     """A token is found as spelled, else without its stress digit, else in the one other case that the list has."""
     column = {name: index for index, name in enumerate(tokens.names) if index != tokens.blank}
     known = KnownSymbols(column)
@@ -143,6 +115,7 @@ def _columns_of(units: list[str], tokens: Tokens) -> Ints:
     for name in column:
         cases.setdefault(name.lower(), []).append(name)
 
+    @cache
     def find(unit: str) -> int:
         forms = [unit, unit.rstrip("012") or unit]
         for names in [*map(known.of, forms), *(cases[f] for f in map(str.lower, forms) if len(cases.get(f, ())) == 1)]:
@@ -150,9 +123,9 @@ def _columns_of(units: list[str], tokens: Tokens) -> Ints:
                 return column[names[0]]
         if unit in ("|", "<space>"):  # The lexicon and the list may call the boundary by different names.
             return tokens.boundaries[0] if tokens.boundaries else _SKIPPED
-        return _SKIPPED if re.fullmatch(DISAMBIGUATION, unit) else _UNKNOWN
+        return _UNKNOWN
 
-    return np.array([*map(find, units)], np.int32)
+    return find
 
 
 def _leading(rows: Batch, marked: Bools) -> Bools:
@@ -177,18 +150,3 @@ def _likeliest(word: Ints, columns: Batch, probability: Floats) -> Ints:
         order = np.lexsort([-probability[rows], *keys.T])
         is_kept[rows[order[1:]][(keys[order[1:]] == keys[order[:-1]]).all(axis=1)]] = False
     return np.flatnonzero(is_kept)
-
-
-def _entries(lexicon: Mapping[Any, Any]) -> Iterator[tuple[str, list[str]]]:
-    """A list of strings is one pronunciation, unless one of them holds several tokens."""
-    for word, given in lexicon.items():
-        if not isinstance(word, str) or not word or re.search("[\n\ud800-\udfff]", word):
-            raise FstlmError(f"lexicon: {quoted(repr(word))} is not a word")
-        variants = [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
-        if not isinstance(given, str) and all(isinstance(one, str) and len(fields(one)) < 2 for one in variants):
-            variants = [variants]
-        for variant in variants:
-            units = fields(variant) if isinstance(variant, str) else variant
-            if not isinstance(units, Sequence) or not all(isinstance(unit, str) for unit in units):
-                raise FstlmError(f"lexicon: give {quoted(word)} its tokens by name, not as {quoted(repr(variant))}")
-            yield word, list(units)

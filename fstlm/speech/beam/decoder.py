@@ -20,7 +20,7 @@ from fstlm.runtime.options import check_range
 from fstlm.runtime.output.atomic import PathLike
 from fstlm.runtime.parallel.mapping import thread_map
 from fstlm.runtime.progress import note, warn
-from fstlm.speech.acoustic.guessing import pronouncer_of
+from fstlm.speech.acoustic.guesses import pronouncer_of
 from fstlm.speech.acoustic.posteriors import Utterance, batch_utterances, frames_of, log_posteriors, read_utterances
 from fstlm.speech.acoustic.tokens import Tokens
 from fstlm.speech.beam.fitting import TELLING_FRAMES, Fitting

@@ -7,13 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 from fstlm.lm.model import Model
 from fstlm.runtime.arrays import Floats
-from fstlm.runtime.errors import FstlmError, blaming, error_at, some_of
-from fstlm.runtime.progress import note, warn
-from fstlm.speech.acoustic.alphabet import Characters
-from fstlm.speech.acoustic.guesses import lack_in, phones_of
-from fstlm.speech.acoustic.mismatches import advice_on_spelling, warn_of_mismatch
+from fstlm.runtime.errors import blaming, error_at
+from fstlm.runtime.progress import note
 from fstlm.speech.acoustic.posteriors import log_posteriors
 from fstlm.speech.acoustic.tokens import Tokens
+from fstlm.speech.acoustic.writing import Writing
 from fstlm.speech.beam.planning import Planner
 
 if TYPE_CHECKING:
@@ -28,8 +26,11 @@ class Fitting:
     def __init__(
         self, model: Model, tokens: Tokens, lexicon: Any, g2p: Pronouncer | None, encoding: str | None
     ) -> None:
-        self.model, self.tokens, self._lexicon, self._g2p, self._encoding = model, tokens, lexicon, g2p, encoding
-        self.is_fitted, self._lock = False, threading.RLock()
+        self.model = model
+        self.tokens = tokens
+        self.is_fitted = False
+        self._writing = Writing(model, lexicon, g2p, encoding)
+        self._lock = threading.RLock()
         self._planner: Planner | None = None
 
     def check_width(self, frames: Floats, place: str) -> None:
@@ -39,7 +40,8 @@ class Fitting:
                 with blaming(place):
                     tokens = self.tokens.fitted(scores)
                 note(tokens.describe())
-                self.tokens, self.is_fitted = tokens, True
+                self.tokens = tokens
+                self.is_fitted = True
         if len(frames) and frames.shape[1] != len(self.tokens.names):
             raise error_at(place, None, f"has the shape {frames.shape}, not frames × {len(self.tokens.names)} tokens")
 
@@ -50,19 +52,7 @@ class Fitting:
             return self._planner
 
     def _planner_for(self, tokens: Tokens) -> Planner:
-        model, lexicon = self.model, self._lexicon
-        if is_spelled := lexicon is None and self._g2p is None:
-            planner = Planner(model, Characters(tokens, model.spoken_words(), model.tokenization.unit == "char"))
-            lack, cure = "have letters that no token writes", "if the tokens are phones, give --lexicon"
-        else:
-            planner = Planner(model, phones_of(lexicon, self._g2p, tokens, self._encoding))
-            lack, cure = lack_in(lexicon, self._g2p), "is it theirs?"
-        if missing := planner.unwritable:
-            if len(missing) == len(model.spoken_words()):
-                raise FstlmError(f"all the model's words {lack}, such as {some_of(missing, 3)}; {cure}")
-            advice = "; --g2p would guess them" * (self._g2p is None)
-            advice = advice_on_spelling(model, missing) if is_spelled else advice
-            warn(f"{len(missing):,} word(s) {lack}, so cannot be recognised: {some_of(missing)}{advice}")
-        if is_spelled:
-            warn_of_mismatch(model, tokens)
+        alphabet = self._writing.alphabet(tokens, are_composed=self.model.tokenization.unit == "char")
+        planner = Planner(self.model, alphabet)
+        self._writing.check(tokens, planner.unwritable)
         return planner

@@ -12,15 +12,14 @@ from fstlm.lm.model import Model
 from fstlm.models.combining.static import static_model
 from fstlm.models.g2p.pronouncer import Pronouncer
 from fstlm.runtime.arguments import checked
-from fstlm.runtime.errors import FstlmError, error_at, some_of
+from fstlm.runtime.errors import FstlmError, error_at
 from fstlm.runtime.output.atomic import PathLike, make_folder
 from fstlm.runtime.output.guard import protecting, side_files
 from fstlm.runtime.progress import note, warn
 from fstlm.speech.acoustic.alphabet import Characters, Entries, Phones
-from fstlm.speech.acoustic.guesses import lack_in, phones_of
-from fstlm.speech.acoustic.guessing import pronouncer_of
-from fstlm.speech.acoustic.mismatches import advice_on_spelling, warn_of_mismatch
+from fstlm.speech.acoustic.guesses import pronouncer_of
 from fstlm.speech.acoustic.tokens import Tokens
+from fstlm.speech.acoustic.writing import Writing
 from fstlm.speech.graph.folder import GRAPH, check_folder, write_graph
 from fstlm.speech.graph.stages import over_letters, over_tokens, trimmed
 from fstlm.speech.graph.topology import over_frames
@@ -47,13 +46,16 @@ def build_graph(
     words. `blank` is a token or a column, and is otherwise found by its name. `g2p` pronounces what the lexicon lacks.
     """
     with protecting([lexicon, tokens]), side_files("graph"):
-        pronouncer = pronouncer_of(g2p)
+        writing = Writing(model, lexicon, pronouncer_of(g2p), encoding)
         make_folder(folder)
         listed = Tokens.read(tokens, blank, encoding)
         check_folder(folder, listed)
-        has_phones = lexicon is not None or pronouncer is not None
-        alphabet = phones_of(lexicon, pronouncer, listed, encoding) if has_phones else _characters(model, listed)
-        entries = _entries(model, alphabet, lexicon, pronouncer, tokens)
+        alphabet = writing.alphabet(listed)
+        if writing.is_spelled and alphabet.needs_gap and model.tokenization.unit == "char":
+            raise FstlmError(
+                "a graph writes words, but this is a model of characters; use 'fstlm decode MODEL' with it"
+            )
+        entries = _entries(writing, alphabet, listed)
         note(listed.describe())
         if listed.blank:
             warn(f"the blank is column {listed.blank}, but sherpa-onnx takes column 0; 'fstlm decode' takes any")
@@ -69,30 +71,13 @@ def build_graph(
     note(f"wrote {Path(folder, GRAPH)}: {graph.states:,} states, from a grammar of {grammar.arcs:,} arcs")
 
 
-def _characters(model: Model, tokens: Tokens) -> Characters:
-    alphabet = Characters(tokens, model.spoken_words())
-    if model.tokenization.unit == "char" and alphabet.needs_gap:
-        raise FstlmError("a graph writes words, but this is a model of characters; use 'fstlm decode MODEL' with it")
-    warn_of_mismatch(model, tokens)
-    return alphabet
-
-
-def _entries(
-    model: Model, alphabet: Characters | Phones, lexicon: PathLike | None, g2p: Pronouncer | None, tokens: PathLike
-) -> Entries:
+def _entries(writing: Writing, alphabet: Characters | Phones, tokens: Tokens) -> Entries:
     """The spellings of the model's words, which are given by their labels."""
-    words = model.spoken_words()
+    words = writing.model.spoken_words()
     entries = alphabet.entries(words)
-    if not len(entries.word):
-        if isinstance(alphabet, Characters):
-            raise error_at(tokens, None, "spells none of the model's words; if the tokens are phones, give --lexicon")
-        cause = f"pronounces none of the model's words, such as {some_of(words, 3)}"
-        raise error_at(lexicon or "the --g2p model", None, cause)
-    if missing := [words[index] for index in np.flatnonzero(np.bincount(entries.word, minlength=len(words)) == 0)]:
-        lack = "have letters that no token writes" if isinstance(alphabet, Characters) else lack_in(lexicon, g2p)
-        advice = advice_on_spelling(model, missing) if isinstance(alphabet, Characters) else ""
-        warn(f"{len(missing)} word(s) {lack}, so cannot be recognised: {some_of(missing)}{advice}")
-    return entries._replace(word=model.vocabulary.labels(words)[entries.word])
+    unwritable = np.flatnonzero(np.bincount(entries.word, minlength=len(words)) == 0)
+    writing.check(tokens, [words[index] for index in unwritable])
+    return entries._replace(word=writing.model.vocabulary.labels(words)[entries.word])
 
 
 def _foretell(spelled_words: int, alphabet: Characters | Phones) -> None:

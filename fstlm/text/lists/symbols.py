@@ -1,4 +1,4 @@
-"""Lists of another toolkit's symbols: symbol tables, tokens and pronunciations.
+"""Lists of another toolkit's symbols: symbol tables and tokens.
 
 A symbol keeps its bytes, and only an ASCII space or tab ends it.
 """
@@ -13,7 +13,6 @@ from fstlm.runtime.errors import error_at, quoted
 from fstlm.runtime.output.signatures import OPENFST, begins_with
 from fstlm.text.files.source import Text, fields
 from fstlm.text.fst_symbols import read_fst_header
-from fstlm.text.lexicons import PROBABILITY, LexiconLines
 from fstlm.text.lists.sheets import Row, Table, spelled_lines, table_of
 from fstlm.text.spelling import normal_form
 from fstlm.text.tables.dialects import column_name
@@ -136,36 +135,3 @@ class KnownSymbols:
             return [symbol]
         form = normal_form(symbol)
         return self.by_form.get(form) or [form] * (form in self.known)
-
-
-def read_pronunciations(
-    text: Text, tokens: Container[str] | None = None, wanted: Container[str] | None = None, lowercase: bool = False
-) -> dict[str, list[tuple[str, ...]]]:
-    """Lines of a word and its tokens, as Kaldi and the CMU dictionary write them, for the `wanted` words.
-
-    A variant's number, a probability after the word, comments, and stress marks that `tokens` lacks are dropped.
-    The result spells words as `wanted` does, and tokens as `tokens` does.
-    """
-    found: dict[str, list[tuple[str, ...]]] = {}
-    words, units = (None if known is None else KnownSymbols(known) for known in (wanted, tokens))
-    lines = LexiconLines.read(text)
-    for line, (word, rest) in enumerate(zip(lines.words.split("\n"), lines.rest.lists(), strict=False)):
-        word = word.lower() if lowercase else word
-        if not (spellings := [word] if words is None else words.of(word)):
-            continue
-        variant = [lines.units[unit] for unit in rest]
-        if units is not None:
-            variant = variant[bool(variant and not units.of(variant[0]) and PROBABILITY.fullmatch(variant[0])) :]
-            for index, token in enumerate(variant):
-                if not (known := units.of(token) or units.of(token.rstrip("012"))):
-                    raise lines.error(line, f"{quoted(token)} is not one of the acoustic model's tokens")
-                variant[index] = known[0]
-        if not variant:
-            raise lines.error(line, f"{quoted(word)} has no tokens after it")
-        for spelling in spellings:
-            if tuple(variant) not in found.setdefault(spelling, []):
-                found[spelling].append(tuple(variant))
-    for same in words.by_form.values() if words else ():  # A model may know two spellings of one word.
-        if given := next((found[spelling] for spelling in same if spelling in found), None):
-            found |= {spelling: list(given) for spelling in same if spelling not in found}
-    return found

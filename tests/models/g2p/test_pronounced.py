@@ -47,7 +47,8 @@ def test_phones_may_look_like_numbers():
         (["ab\tA B\tnoun", "ba\tB A\tverb"], "has a column after the phones, with 'noun'"),
         (["a A", "b"], ":2: 'b' has no phones"),
         (["a A", "b" + " B" * 201], ":2: 'b' has over 200"),
-        ([f"w{number}\t/w{number}/" for number in range(200)], "put spaces between phones"),
+        ([f"w{number}\tw{number}" for number in range(200)], "put spaces between phones"),
+        (["casa\tkasa", "cama\tkama", "a\ta"], ":1: most phones occur once, such as 'kasa'"),
     ],
 )
 def test_a_bad_lexicon_is_refused_with_its_line(lines, cause):

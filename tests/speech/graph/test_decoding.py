@@ -8,7 +8,7 @@ from zoo import DEV, QUERIES, RECIPES, TRAIN, model_of
 
 import fstlm
 from fstlm.speech.sphinx import english_lexicon
-from fstlm.text.lists.symbols import read_pronunciations
+from fstlm.text.lists.lexicons import read_lexicon
 
 SAID = {f"u{number}": line for number, line in enumerate(DEV[:12])}
 REFERENCES = {name: line.split() for name, line in SAID.items()}
@@ -18,7 +18,8 @@ REFERENCES = {name: line.split() for name, line in SAID.items()}
 def acoustics(tmp_path_factory):
     folder = tmp_path_factory.mktemp("acoustics")
     words = {word for line in QUERIES for word in line.split()} | {"toronto"}
-    lexicon = read_pronunciations(fstlm.Text(english_lexicon()), wanted=words)
+    english = read_lexicon(fstlm.Text(english_lexicon())).by_word()
+    lexicon = {word: variants for word, variants in english.items() if word in words}
     tokens = tokens_of(lexicon)
     (folder / "lexicon").write_text("".join(f"{word} {' '.join(v)}\n" for word in lexicon for v in lexicon[word]))
     (folder / "tokens").write_text("".join(f"{token} {number}\n" for number, token in enumerate(tokens)))

@@ -11,7 +11,8 @@ from backports import zstd
 import fstlm
 from fstlm import Text
 from fstlm.text.files import source
-from fstlm.text.lists.symbols import read_pronunciations, read_symbol_table, read_tokens
+from fstlm.text.lists.lexicons import read_lexicon
+from fstlm.text.lists.symbols import read_symbol_table, read_tokens
 
 CLEAN = "le café est fermé\nété à paris\nle thé\n"
 TAGGED = "le\tD\ncafé\tN\n\nété\tN\nà\tP\nparis\tN\n"
@@ -51,7 +52,7 @@ READERS = {
         "thé N P\n",
         lambda path: saved(fstlm.train_varigram(TAGGED.split("\n"), fstlm.VarigramOptions(lexicon=path))),
     ),
-    "pronunciations": ("café k a f e\nthé t e\n", lambda path: read_pronunciations(Text(path))),
+    "pronunciations": ("café k a f e\nthé t e\n", lambda path: read_lexicon(Text(path)).by_word()),
     "tokens": ("<blk>\né\nà\n", lambda path: read_tokens(Text(path))),
     "symbols": ("<eps> 0\ncafé 1\n", lambda path: read_symbol_table(Text(path))),
     "references": ("u1 le café\nu2 thé\n", fstlm.read_references),

@@ -12,8 +12,11 @@ from hypothesis import strategies as st
 
 import fstlm
 from fstlm import FstlmError, Text
+from fstlm.speech.acoustic.pronunciations import Pronunciations
+from fstlm.speech.acoustic.tokens import Tokens
+from fstlm.text.lists.lexicons import read_lexicon
 from fstlm.text.lists.phrases import read_weighted_phrases
-from fstlm.text.lists.symbols import read_pronunciations, read_symbol_table, read_tokens
+from fstlm.text.lists.symbols import read_symbol_table, read_tokens
 from fstlm.text.lists.words import read_tag_lexicon, read_word_list
 from fstlm.text.vocabulary import Vocabulary
 
@@ -260,7 +263,7 @@ def test_lexicons_and_references_may_be_tables(file, form):
     words, labels = read_tag_lexicon(file(form.format("go", "N", "V", "a", "D", key="Word", value="Tags")), tags)
     assert (words, tags.spell(labels)) == (["go", "go", "a"], ["N", "V", "D"])
     spoken = file(form.format("go", "G", "OW", "a", "AH", key="word", value="phones"))
-    assert read_pronunciations(spoken, {"G", "OW", "AH"}) == {"go": [("G", "OW")], "a": [("AH",)]}
+    assert read_lexicon(spoken).by_word() == {"go": [("G", "OW")], "a": [("AH",)]}
     said = file(form.format("u1", "go", "to", "u2", "no", key="utt_id", value="text"))
     assert fstlm.read_references(said.source) == {"u1": ("go", "to"), "u2": ("no",)}
 
@@ -268,7 +271,7 @@ def test_lexicons_and_references_may_be_tables(file, form):
 def test_punctuation_in_lexicons_and_references_is_kept(file):
     tags = Vocabulary([",", '"', "CD"])
     assert read_tag_lexicon(file(', ,\n" "\n1,000 CD'), tags)[0] == [",", '"', "1,000"]
-    spoken = read_pronunciations(file(';;; a,b\n,COMMA K AA\n"QUOTE K OW\nA AH # a,b'))
+    spoken = read_lexicon(file(';;; a,b\n,COMMA K AA\n"QUOTE K OW\nA AH # a,b')).by_word()
     assert spoken == {",COMMA": [("K", "AA")], '"QUOTE': [("K", "OW")], "A": [("AH",)]}
     said = {"u1": ("yes,", "go"), "u2": ('"no"',)}
     for content in ('u1 yes, go\nu2 "no"', 'u1\tyes, go\nu2\t"no"', 'u1,yes, go\nu2,"""no"""'):
@@ -327,5 +330,7 @@ def test_a_table_with_two_spellings_of_a_word_numbers_a_grammar(cli):
 @pytest.mark.parametrize("listed", [CAFE, CAFE_APART])
 @pytest.mark.parametrize("known", [[CAFE], [CAFE_APART], [CAFE, CAFE_APART]])
 def test_a_lexicon_pronounces_a_word_in_any_normal_form(file, listed, known):
-    spoken = read_pronunciations(file(f"{listed} 5e-05 k {listed[3:]} \xa0"), {"k", "é", "\xa0"}, set(known))
-    assert spoken == {word: [("k", "é", "\xa0")] for word in known}
+    tokens = Tokens.read(["<blk>", "k", "é", "\xa0"])
+    word, columns, _ = Pronunciations.read(file(f"{listed} 5e-05 k {listed[3:]} \xa0").source, tokens).of(known)
+    spoken = {known[index]: row for index, row in zip(word, columns.lists(), strict=True)}
+    assert spoken == {word: [1, 2, 3] for word in known}

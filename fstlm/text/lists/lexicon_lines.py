@@ -1,0 +1,228 @@
+"""The lines of a pronunciation lexicon, as arrays: each is a word and the fields after it."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import groupby, islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fstlm.runtime.arrays import Bools, Ints, offsets_of, owners_of
+from fstlm.runtime.errors import FstlmError, error_at, quoted
+from fstlm.text.batch import Batch
+from fstlm.text.fields import split_fields
+from fstlm.text.files.source import Block, Text, fields, read_blocks
+from fstlm.text.lists.keyed import Columns, keyed_rows
+from fstlm.text.tables.dialects import MOST_TITLES, SAMPLE, column_name, has_quoted_cells, padded_counts, separator_of
+
+NUMBER = re.compile(r"(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?(?<!,)")  # with a point or a comma
+
+_COLUMNS = Columns(
+    ("word", "words", "spelling", "orthography", "grapheme", "graphemes"),
+    ("pronunciation", "pronunciations", "pron", "phones", "phonemes", "tokens", "transcription", "ipa", "arpabet"),
+)
+_COMMENT = ";;;"
+_VARIANT = re.compile(r"\((?<=.\()\d+\)$", re.MULTILINE)
+_SPACED_CELL = re.compile(rb"(?m)^[^\t\n ]++ [^\t\n]++(?=\t[ \t]*+[^\n#])")
+_BOND = "\ufdd0"  # stands for a space within a word; Unicode keeps it for a program's own use
+_NOT_CONTROLS = b"\t\n" + bytes(range(32, 256))
+_NOT_SPACES = bytes(byte for byte in range(256) if byte not in b" \t\n")
+_NO_PART_OF_A_WORD = re.compile(rb" (?:\[[^ ]*\]|[01]\.[0-9]+) *$")  # HTK's output symbol, or a probability
+_ESCAPED_QUOTE = re.compile(r"""(?m)^\\(?=['"].)""")
+_ESCAPED_BYTES = re.compile(r"(?:\\[23][0-7]{2})+")
+
+
+class Places(NamedTuple):
+    """Where each entry stands, for messages."""
+
+    names: list[str]  # of the files
+    files: Ints  # as indices into `names`
+    numbers: Ints  # of the lines, or 0
+
+    @staticmethod
+    def within(name: str, count: int) -> Places:
+        """For entries that are on no line."""
+        return Places([name], np.zeros(count, np.int32), np.zeros(count, np.int64))
+
+    def take(self, entries: Ints) -> Places:
+        return Places(self.names, self.files[entries], self.numbers[entries])
+
+    def error(self, entry: int, cause: str) -> FstlmError:
+        return error_at(self.names[self.files[entry]], int(self.numbers[entry]) or None, cause)
+
+
+class LexiconLines(NamedTuple):
+    """Without `;;;` lines, the comments that end lines, and the number of a variant such as `read(2)`."""
+
+    words: str  # each line's word, ended by a line feed: far smaller than a list
+    units: list[str]  # the distinct fields that follow words
+    rest: Batch  # each line's, as indices into `units`
+    places: Places
+
+    @staticmethod
+    def read(text: Text) -> LexiconLines:
+        """A word may hold spaces in a file where a tab ends it."""
+        units: dict[str, int] = {}
+        parts: list[_Part] = []
+        for name, grouped in groupby(read_blocks(text), lambda block: block.name):
+            blocks = _with_bound_words(list(grouped))
+            if _is_plain(name, blocks):
+                parts += [_split(block, units) for block in blocks]
+            else:
+                rows = keyed_rows(Text(blocks), _COLUMNS, comment=_COMMENT)
+                parts.append(_packed(name, ((row.number, word, fields(rest)) for _, row, word, rest in rows), units))
+        lines = _joined(parts or [_packed(text.name, [], units)], units)
+        return lines._replace(words=_unescaped(lines.words.replace(_BOND, " ")))
+
+    @staticmethod
+    def of_mapping(lexicon: Mapping[Any, Any]) -> LexiconLines:
+        units: dict[str, int] = {}
+        return _joined([_packed("lexicon", ((0, word, rest) for word, rest in _entries(lexicon)), units)], units)
+
+    def keeping(self, is_kept: Bools) -> LexiconLines:
+        kept = np.flatnonzero(is_kept)
+        words = self.words.split("\n")
+        word_lines = "".join(f"{words[line]}\n" for line in kept.tolist())
+        return LexiconLines(word_lines, self.units, self.rest.take(kept), self.places.take(kept))
+
+
+class _Part(NamedTuple):
+    name: str
+    words: str
+    rest: Batch
+    numbers: Ints
+
+
+def _with_bound_words(blocks: list[Block]) -> list[Block]:
+    """Binds the parts of each line's first cell, if most lines have a tab, and no probability before it.
+
+    A table with a header needs none of this, since its cells are read by name.
+    """
+    lines = [line for block in blocks for line in _sample(block, SAMPLE)]
+    rows = [cells for line in lines if len(cells := line.strip().split("\t")) > 1]
+    firsts = [fields(cells[0]) for cells in rows]
+    with_probability = sum(len(first) > 1 and bool(NUMBER.fullmatch(first[-1])) for first in firsts)
+    if 2 * len(rows) <= len(lines) or 2 * with_probability > len(rows) or _has_header(lines):
+        return blocks
+    wide = [cells for cells in rows if _has_column_after_phones(cells)]
+    if 2 * len(wide) > len(rows):
+        cause = f"has a column after the phones, with {quoted(wide[0][-1])}"
+        raise error_at(blocks[0].name, None, f"{cause}; remove it, or {_COLUMNS.cure}")
+
+    return [
+        block._replace(data=_SPACED_CELL.sub(_bound, block.data)) if _may_bind(block) else block for block in blocks
+    ]
+
+
+def _has_column_after_phones(cells: list[str]) -> bool:
+    """Numbers and HTK's output symbol may stand before the phones, and a comment or a word boundary after them."""
+    between = [cell.strip() for cell in cells[1:-1] if not cell.startswith("[")]
+    has_phones = any(" " in cell and not all(map(NUMBER.fullmatch, cell.split())) for cell in between)
+    return has_phones and "#" not in cells[-1] and cells[-1] != "|"
+
+
+def _may_bind(block: Block) -> bool:
+    """Whether a space comes before the first tab of some line. This is far quicker than a search for such cells."""
+    return b"\n " in b"\n" + block.data.translate(None, _NOT_SPACES)
+
+
+def _bound(cell: re.Match[bytes]) -> bytes:
+    return cell[0] if _NO_PART_OF_A_WORD.search(cell[0]) else _BOND.encode().join(cell[0].split())
+
+
+def _unescaped(words: str) -> str:
+    """HTK puts a backslash before the quote that opens a word, and writes the bytes beyond ASCII in octal."""
+
+    def decoded(run: re.Match[str]) -> str:
+        try:
+            return bytes(int(digits, 8) for digits in run[0].split("\\")[1:]).decode()
+        except UnicodeDecodeError:
+            return run[0]
+
+    return _ESCAPED_BYTES.sub(decoded, _ESCAPED_QUOTE.sub("", words)) if "\\" in words else words
+
+
+def _has_header(lines: list[str]) -> bool:
+    top = [re.split("[\t,;]", line) + fields(line) for line in lines[: MOST_TITLES + 2]]
+    return any(len({*map(column_name, cells)} & {*_COLUMNS.keys, *_COLUMNS.values}) > 1 for cells in top)
+
+
+def _is_plain(name: str, blocks: list[Block]) -> bool:
+    """Whether spaces and tabs are the file's only syntax. In doubt it goes to the reader of tables."""
+    if any(block.data.translate(None, _NOT_CONTROLS) for block in blocks):
+        return False
+    lines = [line for block in blocks for line in _sample(block, SAMPLE // len(blocks) + 2 * MOST_TITLES)]
+    if not lines:
+        return False
+    names = _COLUMNS.keys + _COLUMNS.values
+    if _has_header(lines) or re.match('(?i)```|"?sep=', lines[0]):
+        return False
+    with_quotes = (line for block in blocks if b'"' in block.data for line in block.data.split(b"\n") if b'"' in line)
+    return not (
+        separator_of(name, lines, names, keyed=True) not in ("", "\t")
+        or padded_counts(list(enumerate(lines)), keyed=False)
+        or has_quoted_cells(lines + [line.decode() for line in islice(with_quotes, SAMPLE)], "\t")
+        or any(line.endswith('"') for line in lines)
+    )
+
+
+def _sample(block: Block, count: int) -> Iterator[str]:
+    """The first lines that are neither empty nor comments."""
+    lines = (match[0].decode() for match in re.finditer(rb"[^\n]+", block.data))
+    return islice((line for line in lines if line.strip(" \t") and not line.lstrip(" \t").startswith(_COMMENT)), count)
+
+
+def _split(block: Block, units: dict[str, int]) -> _Part:
+    """A plain block's lines. New fields are added to `units`."""
+    data = block.data
+    if _COMMENT.encode() in data:
+        data = re.sub(rb"(?m)^[ \t]*;;;.*", b"", data)
+    strings, lines = split_fields(data)
+    numbers = block.line + np.flatnonzero(lines.lengths)
+    lines = lines.without_empty()
+    is_word = np.zeros(len(lines.tokens), bool)
+    is_word[lines.offsets[:-1]] = True
+    rest = Batch(lines.tokens[~is_word], lines.offsets - np.arange(lines.size + 1))
+    used = np.flatnonzero(np.bincount(rest.tokens))
+    labels = np.zeros(len(strings), np.int32)
+    labels[used] = [units.setdefault(strings[index], len(units)) for index in used.tolist()]
+    words = "\n".join([*map(strings.__getitem__, lines.tokens[is_word].tolist()), ""])
+    return _Part(block.name, words, rest.relabelled(labels), numbers)
+
+
+def _packed(name: str, entries: Iterable[tuple[int, str, list[str]]], units: dict[str, int]) -> _Part:
+    rows = list(entries)
+    rest = Batch.of([[units.setdefault(unit, len(units)) for unit in row[2]] for row in rows])
+    return _Part(name, "".join(f"{row[1]}\n" for row in rows), rest, np.array([row[0] for row in rows], np.int64))
+
+
+def _joined(parts: list[_Part], units: dict[str, int]) -> LexiconLines:
+    rest = Batch.join(_uncommented(part.rest, units["#"]) if "#" in units else part.rest for part in parts)
+    files = np.repeat(np.arange(len(parts), dtype=np.int32), [part.rest.size for part in parts])
+    places = Places([part.name for part in parts], files, np.concatenate([part.numbers for part in parts]))
+    return LexiconLines(_VARIANT.sub("", "".join(part.words for part in parts)), list(units), rest, places)
+
+
+def _uncommented(rest: Batch, sign: int) -> Batch:
+    """A comment opens at a `#` that has more after it."""
+    opens = rest.tokens == sign
+    opens[rest.without_empty().offsets[1:] - 1] = False
+    seen = offsets_of(opens)
+    return rest.keeping(seen[1:] == seen[rest.offsets[owners_of(rest.offsets)]])
+
+
+def _entries(lexicon: Mapping[Any, Any]) -> Iterator[tuple[str, list[str]]]:
+    """A list of strings is one pronunciation, unless one of them holds several tokens."""
+    for word, given in lexicon.items():
+        if not isinstance(word, str) or not word or re.search("[\n\ud800-\udfff]", word):
+            raise FstlmError(f"lexicon: {quoted(repr(word))} is not a word")
+        variants = [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
+        if not isinstance(given, str) and all(isinstance(one, str) and len(fields(one)) < 2 for one in variants):
+            variants = [variants]
+        for variant in variants:
+            units = fields(variant) if isinstance(variant, str) else variant
+            if not isinstance(units, Sequence) or not all(isinstance(unit, str) for unit in units):
+                raise FstlmError(f"lexicon: give {quoted(word)} its tokens by name, not as {quoted(repr(variant))}")
+            yield word, list(units)
