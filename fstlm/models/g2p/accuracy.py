@@ -13,7 +13,9 @@ def error_rates(guesses: Sequence[Sequence[str]], references: Sequence[Sequence[
         min((Levenshtein.distance(guess, variant), len(variant)) for variant in variants)
         for guess, variants in zip(guesses, references, strict=True)
     ]
-    wrong, (errors, phones) = sum(distance > 0 for distance, _ in nearest), map(sum, zip(*nearest, strict=True))
+    wrong = len([distance for distance, _ in nearest if distance > 0])
+    errors = sum(distance for distance, _ in nearest)
+    phones = sum(length for _, length in nearest)
     return {
         "words": len(nearest),
         "wrong_words": wrong,

@@ -26,7 +26,8 @@ def letters_to_phones(model: Pronouncer, output: Output, arc_type: ArcType, back
         raise FstlmError("a g2p model's FST writes phones, and has no failure arcs; leave out --writes and --backoff")
     pairs = np.arange(model.phones.size)
     machine = Machine(model.cascade, len(model.vocabulary), eos=True)
-    fst, backoff = in_form(machine, np.where(pairs < FIRST_WORD, EPSILON, pairs), backoff)
+    written = np.where(pairs < FIRST_WORD, EPSILON, pairs)  # The reserved labels write nothing.
+    fst, backoff = in_form(machine, written, backoff)
     if backoff == "epsilon" and not model.cascade.is_memoryless:
         warn("the FST is not exact: its back-off arcs are <eps>, which adds paths")
     if model.views:

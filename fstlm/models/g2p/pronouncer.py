@@ -1,10 +1,15 @@
-"""The model that pronounces: letters ∘ pairs ∘ grammar finds candidates, and views weigh them."""
+"""The model that pronounces.
+
+A pair is a letter with its phones, and a cut of a word is a row of pairs. A search of letters ∘ pairs ∘ x-gram finds a
+word's likeliest cuts, further x-grams called views weigh them, and the cuts that give the same phones are added up.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
 
 import numpy as np
@@ -12,16 +17,17 @@ import numpy as np
 from fstlm.automata.cascade import Cascade
 from fstlm.lm.contract import Listed
 from fstlm.lm.model import Model
+from fstlm.models.g2p.candidates import Candidates
 from fstlm.models.g2p.likeliest_paths import candidate_paths
 from fstlm.models.g2p.pronounced import LONGEST, code_points, spelled
 from fstlm.models.g2p.views import View, sentence_costs
 from fstlm.runtime.arguments import check_type
-from fstlm.runtime.arrays import Floats, Ints, group, offsets_by, owners_of, pair_keys, sum_by
+from fstlm.runtime.arrays import Ints, owners_of
 from fstlm.runtime.errors import FstlmError, quoted
 from fstlm.runtime.options import check_range
 from fstlm.runtime.parallel.mapping import thread_map
 from fstlm.text.batch import Batch
-from fstlm.text.vocabulary import EOS, FIRST_WORD, UNK, Vocabulary
+from fstlm.text.vocabulary import EOS, FIRST_WORD, Vocabulary
 
 if TYPE_CHECKING:
     import pynini
@@ -31,6 +37,7 @@ MOST_PRONUNCIATIONS = 1000
 _HYPOTHESES = 20  # paths kept after each letter
 _PATHS_A_PRONUNCIATION = 4  # Several cuts may give the same phones.
 _PATHS_A_TASK = 1 << 15  # hypotheses × letters
+_LEAST_PROBABILITY = 1e-300  # so that every pronunciation has a logarithm
 
 
 class Pronunciation(NamedTuple):
@@ -38,30 +45,6 @@ class Pronunciation(NamedTuple):
 
     phones: tuple[str, ...]
     probability: float
-
-
-class Candidates(NamedTuple):
-    """Paths for some words."""
-
-    word: Ints  # of each path, ascending
-    phones: Batch
-    costs: Floats  # paths × grammars: the cascade's, and then each view's
-
-    def shares(self, weights: Floats) -> Floats:
-        """Each path's probability among those of its word, by the weighted sum of its costs."""
-        cost, least = (self.costs * weights).sum(axis=1), np.full(self.word.max(initial=0) + 1, np.inf)
-        np.minimum.at(least, self.word, cost)
-        mass = np.exp(least[self.word] - cost)
-        return mass / np.bincount(self.word, mass)[self.word]
-
-
-def row_numbers(owner: Ints, rows: Batch) -> Ints:
-    """For each row a number, which only the equal rows of the same owner share."""
-    number, labels = owner, int(rows.tokens.max(initial=0)) + 2
-    for column in range(int(rows.lengths.max(initial=0))):
-        token = np.where(rows.lengths > column, rows.tokens.take(rows.offsets[:-1] + column, mode="clip") + 1, 0)
-        number = group(pair_keys(number, token, labels)).inverse
-    return number
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -80,7 +63,8 @@ class Pronouncer(Model):
     structure = "pronouncer"
 
     def __repr__(self) -> str:
-        letters, phones = len(self.vocabulary) - FIRST_WORD, len(self.phone_names) - FIRST_WORD
+        letters = len(self.vocabulary) - FIRST_WORD
+        phones = len(self.phone_names) - FIRST_WORD
         return f"<fstlm g2p model: {letters:,} letters, {phones:,} phones, {self.parameters:,} parameters>"
 
     def pronounce(self, words: Iterable[str], n_best: int = 1) -> list[list[Pronunciation]]:
@@ -89,7 +73,8 @@ class Pronouncer(Model):
         A probability is the sum over the cuts that give those phones, as a share of all that the search found.
         """
         check_type("words", words, Iterable)
-        if {*map(type, words := list(words))} != {str}:
+        words = list(words)
+        if set(map(type, words)) != {str}:  # Checking each word is slow, so it is only for naming a wrong one.
             check_type("words", words, Sequence[str])
         check_range("n_best", n_best, 1, MOST_PRONUNCIATIONS)
         hypotheses = max(_HYPOTHESES, _PATHS_A_PRONUNCIATION * n_best)
@@ -99,7 +84,7 @@ class Pronouncer(Model):
     def letters(self, word: str) -> list[str]:
         """The letters that the model reads for a word, which are also the input symbols of `to_fst`."""
         check_type("word", word, str)
-        return [*self._spelled(word)]
+        return list(self._spelled(word))
 
     def to_fst(self, output: Any = "words", arc_type: Any = "log", backoff: Any = None) -> pynini.Fst:
         """The transducer from letters to phones, with its symbols. It has the grammar of pairs, but no views."""
@@ -114,21 +99,31 @@ class Pronouncer(Model):
             if " " in unseen:
                 return f"{quoted(word)} has a space, which no word of the lexicon had; give one word a line"
             return f"{quoted(word)} has a letter that the model has not seen: {', '.join(map(quoted, unseen[:5]))}"
-        return f"{quoted(word)} has " + (f"over {LONGEST} letters" if len(letters) > LONGEST else "only silent letters")
+        if len(letters) > LONGEST:
+            return f"{quoted(word)} has over {LONGEST} letters"
+        return f"{quoted(word)} has only silent letters"
 
     def tasks(self, words: Sequence[str], hypotheses: int = _HYPOTHESES) -> list[Batch]:
-        """The words as labels, a few at a time. One that cannot be read has none."""
-        points, known = code_points([*map(self._spelled, words)]), self._code_points
+        """The words as labels, in runs of about as much work each."""
+        letters = self._labels(words)
+        task_of_word = letters.offsets[:-1] * hypotheses // _PATHS_A_TASK
+        starts = np.flatnonzero(np.diff(task_of_word, prepend=-1)).tolist()
+        return [letters.slice(start, stop) for start, stop in pairwise([*starts, letters.size])]
+
+    def _labels(self, words: Sequence[str]) -> Batch:
+        """The labels of each word's letters. A word that is too long, or has an unseen letter, gets none."""
+        points = code_points([self._spelled(word) for word in words])
+        known = self._code_points
         place = np.minimum(np.searchsorted(known, points.tokens), len(known) - 1)
-        labels = np.where(known[place] == points.tokens, place + FIRST_WORD, UNK).astype(np.int32)
-        owner, is_read = owners_of(points.offsets), points.lengths <= LONGEST
-        is_read[owner[labels == UNK]] = False
-        letters = Batch(labels, points.offsets).keeping(is_read[owner])
-        cuts = np.flatnonzero(np.diff(letters.offsets[:-1] * hypotheses // _PATHS_A_TASK, prepend=-1)).tolist()
-        return [letters.slice(start, stop) for start, stop in zip(cuts, [*cuts[1:], letters.size], strict=False)]
+        is_unseen = known[place] != points.tokens
+        word = owners_of(points.offsets)
+        is_readable = points.lengths <= LONGEST
+        is_readable[word[is_unseen]] = False
+        labels = (FIRST_WORD + place).astype(np.int32)
+        return Batch(labels, points.offsets).keeping(is_readable[word])
 
     def candidates(self, letters: Batch, hypotheses: int = _HYPOTHESES) -> Candidates:
-        """The likeliest paths that have phones."""
+        """The likeliest cuts of a task's words that have any phones, with each x-gram's cost for them."""
         word, paths = candidate_paths(letters.closed_with(EOS), self.cascade, hypotheses)
         phones = paths.substituting(self.phones)
         spoken = np.flatnonzero(phones.lengths)
@@ -138,15 +133,13 @@ class Pronouncer(Model):
         return Candidates(word[spoken], phones.take(spoken), np.stack(costs, axis=1))
 
     def _best(self, letters: Batch, n_best: int, hypotheses: int) -> list[list[Pronunciation]]:
-        paths = self.candidates(letters, hypotheses)
-        same = group(row_numbers(paths.word, paths.phones))
-        word, probability = paths.word[same.member], sum_by(same.inverse, paths.shares(np.array(self.weights)), 0)
-        order = np.lexsort((-probability, word))
-        order = order[np.arange(len(order)) - offsets_by(word, letters.size)[word[order]] < n_best]
+        """`pronounce`, for one task."""
+        best = self.candidates(letters, hypotheses).best(np.array(self.weights), n_best, letters.size)
+        probabilities = np.clip(best.probability, _LEAST_PROBABILITY, 1.0).tolist()
+        name_of = self.phone_names.words.__getitem__
         found: list[list[Pronunciation]] = [[] for _ in range(letters.size)]
-        name, phones = self.phone_names.words.__getitem__, paths.phones.take(same.member[order]).lists()
-        for index, labels, share in zip(word[order].tolist(), phones, probability[order].tolist(), strict=True):
-            found[index].append(Pronunciation(tuple(map(name, labels)), min(max(share, 1e-300), 1.0)))
+        for word, phones, probability in zip(best.word.tolist(), best.phones.lists(), probabilities, strict=True):
+            found[word].append(Pronunciation(tuple(map(name_of, phones)), probability))
         return found
 
     @cached_property
@@ -155,6 +148,7 @@ class Pronouncer(Model):
         return code_points(self.vocabulary.words[FIRST_WORD:]).tokens
 
     def _spelled(self, word: str) -> str:
+        """A word's letters. Where case is kept, a letter that was seen only in the other case is read as that."""
         letters = spelled(word, self.tokenization.lowercase)
         if self.tokenization.lowercase:
             return letters
@@ -183,13 +177,15 @@ class Pronouncer(Model):
 
     def dictionary(self) -> list[Listed]:
         """Each pair, written as `x:K_S`, with its probability when no history is known."""
-        letters, probability = self.vocabulary.spell(self.cascade.lexicon.node), np.exp(-self.cascade.entry_costs)
+        letters = self.vocabulary.spell(self.cascade.lexicon.node)
+        probability = np.exp(-self.cascade.entry_costs)
         names = ["_".join(self.phone_names.words[phone] for phone in phones) for phones in self.phones.lists()]
         order = FIRST_WORD + np.argsort(-probability[FIRST_WORD:], kind="stable")
         return [((f"{letters[pair]}:{names[pair]}",), probability.item(pair)) for pair in order.tolist()]
 
     @property
     def is_one_machine(self) -> bool:
+        """It is no mixture, so an export takes `to_fst` as it is."""
         return True
 
     def check_is_language_model(self) -> NoReturn:

@@ -1,100 +1,113 @@
-"""The views of a pronouncer: what each sees of a pair, and how much each is trusted."""
+"""The views of a pronouncer: what each sees of a pair, and how its x-gram is learned from the best cuts."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
 from typing import NamedTuple
 
-import numpy as np
-
-from fstlm.estimate.tuning import ascend
-from fstlm.models.g2p.pronouncer import Candidates, Pronouncer, row_numbers
-from fstlm.models.g2p.views import Rewriting
-from fstlm.runtime.arrays import Bools, Floats, Ints, owners_of, ratio, sum_by
-from fstlm.runtime.parallel.mapping import thread_map
-from fstlm.runtime.settings import using
+from fstlm.automata.grammar import Grammar
+from fstlm.estimate.counts.counting import Counts, count_ngrams, frequent
+from fstlm.estimate.smoothing import SMOOTHERS, Smoother, Smoothing, continuation_counts, smooth
+from fstlm.estimate.tuning import tuned_kneser_ney
+from fstlm.models.g2p.pairs import Pair
+from fstlm.models.g2p.views import Rewriting, View
 from fstlm.text.batch import Batch
+from fstlm.text.corpus import Corpus
 from fstlm.text.vocabulary import FIRST_WORD
 
-_STEPS = 100  # of the power iteration
-_DOUBT = 0.05  # The dev words count this much against the prior, so a few hundred move the weights little.
 
-
-class Pair(NamedTuple):
-    letter: int
-    phones: tuple[int, ...]
-    is_vowel: bool
-
-
-class Recipe(NamedTuple):
-    """How to make one view."""
+class ViewDesign(NamedTuple):
+    """How to make one view. The numbers below are for the default order and a large lexicon."""
 
     name: str
-    sees: Callable[[Pair], Sequence[Hashable]]
-    backwards: bool
+    sees: Callable[[Pair], Sequence[Hashable]]  # a pair as none, one or several tokens
     order: int
-    min_count: int  # of a history, in a large lexicon
+    min_count: int  # of a history
     weight: float  # before tuning
-
-    def rewriting(self, pairs: list[Pair]) -> Rewriting:
-        labels: dict[Hashable, int] = {}
-        rows = [[labels.setdefault(seen, FIRST_WORD + len(labels)) for seen in self.sees(pair)] for pair in pairs]
-        return Rewriting(Batch.of([[], *([label] for label in range(1, FIRST_WORD)), *rows]), self.backwards)
+    backwards: bool = False
 
 
-PAIRS_WEIGHT = 0.4
+def _whole(pair: Pair) -> list[Hashable]:
+    return [pair]
+
+
+def _rhythm(pair: Pair) -> list[Hashable]:
+    return [pair if pair.is_vowel else "consonant"]
+
+
+def _consonants(pair: Pair) -> list[Hashable]:
+    if pair.is_vowel:
+        return ["vowel" if pair.phones else "silent vowel"]
+    return [pair]
+
+
+def _vowels(pair: Pair) -> list[Hashable]:
+    return [pair] if pair.is_vowel else []
+
+
+def _phones(pair: Pair) -> Sequence[Hashable]:
+    return pair.phones
+
+
+PAIRS_VIEW = ViewDesign("pairs", _whole, order=8, min_count=2, weight=0.4)
 # A view that sees less of each pair sees further: to the vowels of other syllables, which stress and harmony tie.
-RECIPES = (
-    Recipe("backwards", lambda pair: [pair], True, 7, 4, 0.25),
-    Recipe("rhythm", lambda pair: [pair if pair.is_vowel else "consonant"], True, 10, 3, 0.2),
-    Recipe("consonants", lambda pair: [bool(pair.phones) if pair.is_vowel else pair], True, 8, 4, 0.15),
-    Recipe("vowels", lambda pair: [pair] * pair.is_vowel, False, 5, 2, 0.1),
-    Recipe("phones", lambda pair: pair.phones, False, 6, 5, 0.1),
+FURTHER_VIEWS = (
+    ViewDesign("backwards", _whole, order=7, min_count=4, weight=0.25, backwards=True),
+    ViewDesign("rhythm", _rhythm, order=10, min_count=3, weight=0.2, backwards=True),
+    ViewDesign("consonants", _consonants, order=8, min_count=4, weight=0.15, backwards=True),
+    ViewDesign("vowels", _vowels, order=5, min_count=2, weight=0.1),
+    ViewDesign("phones", _phones, order=6, min_count=5, weight=0.1),
 )
 
 
-def pairs_of(letter: Ints, phones: Batch, entries: Batch) -> list[Pair]:
-    """The pairs after the reserved ones. One is a vowel if it has a vowel, or if its letter is mostly said as one."""
-    is_vowel = vowels(entries.substituting(phones))
-    has_vowel = phones.keeping(is_vowel[phones.tokens]).lengths > 0
-    said = np.bincount(entries.tokens, minlength=len(letter)) * (phones.lengths > 0)
-    mostly = 2 * np.bincount(letter, said * has_vowel) > np.bincount(letter, said)
-    columns = letter.tolist(), map(tuple, phones.lists()), (has_vowel | mostly[letter]).tolist()
-    return list(map(Pair, *columns))[FIRST_WORD:]
+class Cuts(NamedTuple):
+    """The best cuts of three sets of entries."""
+
+    training: Batch  # all the lexicon's
+    trial: Batch  # the same, but for any that are held out
+    held_out: Batch
 
 
-def vowels(words: Batch) -> Bools:
-    """Which phones are vowels, in any phone set. Vowels and consonants tend to alternate, so they differ in sign in the
-    lowest eigenvector of a random walk between neighbours. The vowels are the side that opens fewer words."""
-    size, owner = int(words.tokens.max()) + 1, owners_of(words.offsets)
-    follows = np.flatnonzero(owner[1:] == owner[:-1])
-    left, right = words.tokens[follows].astype(np.int64), words.tokens[follows + 1].astype(np.int64)
-    keys, count = np.unique(np.concatenate([left * size + right, right * size + left]), return_counts=True)
-    phone, neighbour = np.divmod(keys, size)
-    step = count / np.bincount(phone, count)[phone]
-    opens = np.bincount(words.tokens[words.offsets[:-1]], minlength=size)
-    side = 0.5 * len(words.tokens) / words.size * ratio(opens, np.bincount(words.tokens)) - 0.5
-    for _ in range(_STEPS):
-        side = (side - sum_by(phone, step * side[neighbour], size)) / 2
-    return side < 0 if opens[side < 0].sum() <= opens[side > 0].sum() else side > 0
+class LearnedView(NamedTuple):
+    trial: View  # which has not seen the held-out entries, so that they can tune its weight
+    final: View  # from all the training entries
 
 
-def tuned_weights(model: Pronouncer, words: list[str], phones: Batch) -> Floats:
-    """The weights that make the dev words' phones likeliest, among the words that have a right candidate."""
-    index = {word: number for number, word in enumerate(dict.fromkeys(words))}
-    tasks = model.tasks(list(index))
-    with using(engine="compiled"):  # so that the model does not depend on the engine
-        parts = list(thread_map(model.candidates, tasks))
-    firsts = np.cumsum([0, *(task.size for task in tasks)])
-    word = np.concatenate([part.word + first for part, first in zip(parts, firsts, strict=False)])
-    paths = Candidates(word, Batch.join(part.phones for part in parts), np.concatenate([part.costs for part in parts]))
-    number = row_numbers(np.append(word, [index[each] for each in words]), Batch.join([paths.phones, phones]))
-    is_right = np.isin(number[: len(word)], number[len(word) :])
+def learn_view(design: ViewDesign, pairs: list[Pair], cuts: Cuts, smoothing: Smoothing) -> LearnedView:
+    """Both x-grams have the discounts with which the trial one best predicts the held-out cuts."""
+    rewriting = _rewriting(design, pairs)
+    labels = int(rewriting.tokens.tokens.max()) + 1
 
-    def gradient(weights: Floats) -> Floats:
-        share = paths.shares(weights)
-        right = sum_by(word, share * is_right, len(index))[word]
-        pull = share * (right > 0) - ratio(share * is_right, right)
-        return _DOUBT * np.einsum("p,pg->g", pull, paths.costs)
+    def counted(some: Batch) -> Counts:
+        corpus = Corpus.of([rewriting.sentences(some)], labels)
+        return count_ngrams(corpus, design.order, frequent(design.min_count))
 
-    return ascend(np.array(model.weights), gradient)
+    def view_of(counts: Counts, smoother: Smoother) -> View:
+        return View(design.name, rewriting, Grammar.of(smooth(counts, smoother, quiet=True)))
+
+    trial_counts = counted(cuts.trial)
+    smoother = _tuned_smoother(smoothing, trial_counts, rewriting.sentences(cuts.held_out))
+    trial = view_of(trial_counts, smoother)
+    if cuts.trial.size == cuts.training.size:
+        return LearnedView(trial, final=trial)
+    if smoothing == "kneser-ney":  # The tuned smoother holds the trial's continuation counts.
+        smoother = smoother._replace(counts=continuation_counts)
+    return LearnedView(trial, final=view_of(counted(cuts.training), smoother))
+
+
+def _rewriting(design: ViewDesign, pairs: list[Pair]) -> Rewriting:
+    """Numbers the tokens that the view sees. ε is none, and any other reserved label is itself."""
+    reserved = [[], *([label] for label in range(1, FIRST_WORD))]
+    labels: dict[Hashable, int] = {}
+    rows = [[labels.setdefault(token, FIRST_WORD + len(labels)) for token in design.sees(pair)] for pair in pairs]
+    return Rewriting(Batch.of(reserved + rows), design.backwards)
+
+
+def _tuned_smoother(smoothing: Smoothing, counts: Counts, held_out: Batch) -> Smoother:
+    """Only Kneser-Ney has anything to tune."""
+    if smoothing != "kneser-ney":
+        return SMOOTHERS[smoothing]
+    if held_out.size:
+        return tuned_kneser_ney(counts, held_out)
+    # A lexicon with nothing to hold out also has too few counts for three discounts.
+    return SMOOTHERS["kneser-ney"]._replace(shares=SMOOTHERS["absolute"].shares)

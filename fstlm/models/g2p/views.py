@@ -1,6 +1,7 @@
-"""Views: further grammars that judge a whole pronunciation, each from its own side.
+"""Views: further x-grams that judge a whole cut of a word, each from its own side.
 
-A view rewrites each pair as none, one or several tokens of its own, and may read them from right to left.
+A cut is a row of pairs, each a letter with its phones. A view rewrites each pair as none, one or several tokens of its
+own, and may read them from right to left.
 """
 
 from __future__ import annotations
@@ -27,7 +28,8 @@ def _add_costs(sentences: Batch, arcs: Arcs, start: int, costs: Floats) -> None:
 
 
 def sentence_costs(sentences: Batch, grammar: Grammar) -> Floats:
-    _add_costs(sentences, grammar.arcs, grammar.start, costs := np.zeros(sentences.size))
+    costs = np.zeros(sentences.size)
+    _add_costs(sentences, grammar.arcs, grammar.start, costs)
     return costs
 
 
@@ -35,11 +37,14 @@ class Rewriting(NamedTuple):
     tokens: Batch  # for each pair
     backwards: bool
 
-    def sentences(self, paths: Batch) -> Batch:
-        """Rows of pairs, as sentences that end in `</s>`."""
-        tokens, offsets = paths.substituting(self.tokens)
+    def sentences(self, cuts: Batch) -> Batch:
+        """The cuts as the view's sentences that end in `</s>`."""
+        tokens, offsets = cuts.substituting(self.tokens)
         if self.backwards:
-            tokens = tokens[(offsets[:-1] + offsets[1:] - 1)[owners_of(offsets)] - np.arange(len(tokens))]
+            first = offsets[:-1]
+            last = offsets[1:] - 1
+            mirrored = (first + last)[owners_of(offsets)] - np.arange(len(tokens))
+            tokens = tokens[mirrored]
         return Batch(tokens, offsets).closed_with(EOS)
 
 
@@ -48,5 +53,5 @@ class View(NamedTuple):
     rewriting: Rewriting
     grammar: Grammar
 
-    def costs(self, paths: Batch) -> Floats:
-        return sentence_costs(self.rewriting.sentences(paths), self.grammar)
+    def costs(self, cuts: Batch) -> Floats:
+        return sentence_costs(self.rewriting.sentences(cuts), self.grammar)

@@ -13,7 +13,8 @@ from hypothesis import strategies as st
 import fstlm
 from fstlm.estimate.em import Schedule
 from fstlm.models.g2p.alignment import align
-from fstlm.models.g2p.view_training import vowels
+from fstlm.models.g2p.entries import read_entries
+from fstlm.models.g2p.pairs import vowels
 from fstlm.text.batch import Batch
 from fstlm.text.vocabulary import EOS, FIRST_WORD
 
@@ -188,6 +189,16 @@ def test_a_dev_lexicon_adds_no_letters_and_must_have_new_words():
     assert best(tuned, WORDS[300:310]) == list(map(said, WORDS[300:310]))
     with pytest.raises(fstlm.FstlmError, match="are words of the training lexicon"):
         fstlm.train_g2p(TINY, dev=TINY[:2])
+
+
+def test_the_held_out_entries_are_put_back():
+    lexicon = [f"a{chr(0x4E00 + number)} AA T" for number in range(1200)]
+    assert len(read_entries(lexicon, None, lowercase=True).held_out) >= 100
+    model = fstlm.train_g2p(lexicon, fstlm.G2pOptions(iterations=1, min_count=1))
+    alike = model.candidates(Batch.join(model.tasks([line.split()[0] for line in lexicon])))
+    assert alike.costs.shape == (len(lexicon), 6)
+    # The entries differ only in a letter's name. So each x-gram, if it has seen them all, gives all one cost.
+    assert np.ptp(alike.costs, axis=0) == pytest.approx(np.zeros(6), abs=1e-4)
 
 
 def test_three_thousand_english_words_teach_half_of_the_others(corpora):
