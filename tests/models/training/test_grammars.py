@@ -7,11 +7,13 @@ import pytest
 import pywrapfst
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from oracles import as_dict, ngram_counts
 
 import fstlm
 from fstlm import FstlmError, NgramOptions, train_ngram
 from fstlm.estimate.counts import acyclic
 from fstlm.estimate.smoothing import SMOOTHERS
+from fstlm.models.training.grammars import SentenceGrammar
 
 TEMPLATES = ["# lights", "$room = hall | living room", "turn (on | /2/ off) [the] $room Light", r"[\[noise\] | stop]"]
 LISTED = [
@@ -130,6 +132,26 @@ def test_choices_too_wide_to_count_get_shorter_histories(monkeypatch):
     assert model.parameters < 1000
     right, crossed = model.score(["turn on the light", "turn on a light"])
     assert right > crossed + 0.3
+
+
+@pytest.mark.parametrize("form", ["templates", "fst"])
+def test_an_ngram_whose_history_is_cut_still_counts_every_sentence_that_has_it(monkeypatch, caplog, form):
+    """Trigrams are too many here, but each bigram is still counted as often as the sentences have it."""
+    monkeypatch.setattr(acyclic, "MOST_STRETCHES", 100)
+    choices = [["call", "dial", "dial"], "012345", "abcdef", "uvwxyz", ["now"]]
+    sentences = [("<s>", *words, "</s>") for words in product(*choices)]
+    if form == "templates":
+        source = [" ".join(f"({' | '.join(choice)})" for choice in choices).replace("dial | dial", "/2/ dial")]
+    else:
+        source = pynini.arcmap(of_bytes([" ".join(words[1:-1]) for words in sentences]), map_type="to_log").optimize()
+    training, counts = SentenceGrammar.of(source, templates=True).counted(NgramOptions(), 3, None)
+    assert "get shorter histories" in caplog.text
+    counted = {
+        tuple(training.vocabulary.words[label] for label in ngram): count
+        for ngram, count in as_dict(counts.trie, counts.frequency).items()
+    }
+    bigrams = {ngram: count for ngram, count in ngram_counts(sentences, 2).items() if len(ngram) == 2}
+    assert {ngram: counted[ngram] for ngram in bigrams} == pytest.approx(bigrams)
 
 
 @pytest.mark.parametrize(
