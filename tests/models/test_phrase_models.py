@@ -3,16 +3,21 @@ import json
 import math
 from collections import Counter
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pytest
 import pywrapfst
-from hypothesis import given
+from hypothesis import example, given
+from hypothesis import strategies as st
 from oracles import fst_score, lines, ngram_counts, segmentations, small_texts
 from zoo import DEV, TEST, TRAIN, model_of
 
 import fstlm
 from fstlm import BimultigramOptions, HierarchicalOptions, NgramOptions, train_bimultigram, train_hierarchical
+from fstlm.estimate.clustering import cluster
+from fstlm.models import bimultigram
+from fstlm.text.vocabulary import FIRST_WORD
 
 
 @pytest.mark.parametrize("smoothing", ["kneser-ney", "witten-bell"])
@@ -119,37 +124,67 @@ def class_pairs(pairs, class_of):
     return found
 
 
-def clustered(pairs, phrases):
-    """Step 1 of section 2.2: of all the ways to make two classes, that of most mutual information; and equation 6."""
+def information(pairs, class_of):
+    """The mutual information of adjacent classes, up to constants. Clustering rounds the counts to quarters."""
+    joint = +class_pairs({pair: round(4 * n) for pair, n in pairs.items()}, class_of)
+    before, after = totals(joint, 0), totals(joint, 1)
+    return sum(n * math.log(n / before[a] / after[b]) for (a, b), n in joint.items())
 
-    def information(class_of):
-        joint = class_pairs(pairs, class_of)
-        before, after = totals(joint, 0), totals(joint, 1)
-        return sum(n * math.log(n / before[a] / after[b]) for (a, b), n in joint.items())
 
-    splits = (
-        dict(zip(phrases, (0, *bits), strict=True)) for bits in itertools.product((0, 1), repeat=len(phrases) - 1)
-    )
-    class_of = max((split | {START: START, END: END} for split in splits), key=information)
+def single_moves(class_of):
+    """Every way to put one phrase in another class, and leave no class empty."""
+    sizes = Counter(name for name in class_of.values() if name >= FIRST_WORD)
+    for phrase, home in class_of.items():
+        if sizes[home] > 1:
+            yield from (class_of | {phrase: other} for other in sizes if other != home)
+
+
+def class_model(pairs, class_of):
+    """Equation 6: p(phrase | phrase), by way of their classes."""
     joint, used = class_pairs(pairs, class_of), frequencies(pairs)
-    of_classes = witten_bell(joint, totals(joint, 1), 4)  # the two classes, </s> and <unk>
+    classes = {name for name in class_of.values() if name >= FIRST_WORD}
+    of_classes = witten_bell(joint, totals(joint, 1), len(classes) + 2)  # </s> and <unk> are outcomes too.
 
     def probability(before, after):
         size = sum(n for phrase, n in used.items() if class_of[phrase] == class_of[after])
         return of_classes(class_of[before], class_of[after]) * used[after] / size
 
-    return {frozenset(phrase for phrase in phrases if class_of[phrase] == n) for n in (0, 1)}, probability
+    return probability
 
 
-def test_clustering_alternates_with_reestimation_as_in_section_2_2():
-    (known, probability), classes = enumerated_training(PHRASES, BY_THE_PAPER), []
-    for _ in range(BY_THE_PAPER.iterations):
-        found, probability = clustered(expected_pairs(PHRASES, known, probability, "em"), sorted(known - {END}))
-        classes.append(found)
-    assert classes[0] != classes[1]  # In this text, re-estimation moves a phrase to the other class.
-    model = train_bimultigram(PHRASES, replace(BY_THE_PAPER, classes=2))
-    assert {frozenset(dict(members)) for members in model.classes()} == classes[1]
-    assert list(model.score(PHRASES)) == scores_of(PHRASES, known, probability)
+def trained_with_classes(text, options):
+    """The model, and the class of each phrase after each of its clusterings."""
+    rounds = []
+
+    def recorded(*arguments):
+        rounds.append(cluster(*arguments))
+        return rounds[-1]
+
+    with mock.patch.object(bimultigram, "cluster", recorded):
+        model = train_bimultigram(text, options)
+    words = model.vocabulary.words
+    phrases = [tuple(words[label] for label in phrase) for phrase in model.cascade.lexicon.phrases().lists()]
+    return model, [dict(zip(phrases, classes.tolist(), strict=True)) for classes in rounds]
+
+
+@given(small_texts, st.integers(2, 3))
+@example(PHRASES, 2)
+def test_clustering_alternates_with_reestimation_as_in_section_2_2(text, classes):
+    """Clustering is greedy, so it may miss the best classes of all. Enumeration goes on from those that it found."""
+    model, rounds = trained_with_classes(text, replace(BY_THE_PAPER, classes=classes))
+    assert len(rounds) == BY_THE_PAPER.iterations
+    known, probability = enumerated_training(text, BY_THE_PAPER)
+    for class_of in rounds:
+        pairs = expected_pairs(text, known, probability, "em")  # step 2
+        for moved in single_moves(class_of):  # step 1
+            assert information(pairs, moved) < information(pairs, class_of) + 1e-5
+        probability = class_model(pairs, class_of)
+    assert list(model.score(text)) == scores_of(text, known, probability)
+    last = rounds[-1]
+    expected = {
+        frozenset(p for p in known if last[p] == last[phrase]) for phrase in known if last[phrase] >= FIRST_WORD
+    }
+    assert {frozenset(dict(members)) for members in model.classes()} == expected
 
 
 def test_an_interpolated_ngram_is_equation_7_at_the_best_weight():
