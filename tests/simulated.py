@@ -15,3 +15,12 @@ def log_posteriors(frames, width, random, margin=14.0):
     """Each frame's column wins by about `margin` nats."""
     logits = random.normal(0, 0.5, (len(frames), width)) + margin * np.eye(width)[frames]
     return (logits - np.logaddexp.reduce(logits, axis=1, keepdims=True)).astype(np.float32)
+
+
+def stated(tokens, *frames):
+    """Log posteriors from each frame's costs by token. One name alone is sure, and an unnamed token costs 30 nats."""
+    costs = np.full((len(frames), len(tokens)), 30.0)
+    for row, frame in zip(costs, frames, strict=True):
+        for name, cost in ({frame: 0} if isinstance(frame, str) else frame).items():
+            row[tokens.index(name)] = cost
+    return -costs - np.logaddexp.reduce(-costs, axis=1, keepdims=True)

@@ -199,7 +199,7 @@ class Stream:
         self, decoder: Decoder, id: str, place: str, request: _Request, plan: Plan | None = None, is_quiet: bool = False
     ) -> None:
         self.id, self._decoder, self._place, self._request, self._is_quiet = id, decoder, place, request, is_quiet
-        self._plan, self._search = plan, None if plan is None else Search(plan.graph, plan.start)
+        self._plan, self._search = plan, None if plan is None else Search(plan.network, plan.start)
         self._held: list[Floats] = []  # until there are enough frames to tell the blank by
 
     def feed(self, chunk: Any) -> None:
@@ -225,7 +225,7 @@ class Stream:
     def _read(self, frames: Floats) -> None:
         if self._search is None:
             self._plan = self._decoder._plan(self._request, frames, self._place)
-            self._search = Search(self._plan.graph, self._plan.start)
+            self._search = Search(self._plan.network, self._plan.start)
         self._decoder._shared.check_width(frames, self._place)
         step = _NUMBERS // frames.shape[1] + 1
         for start in range(0, len(frames), step):
@@ -235,9 +235,7 @@ class Stream:
         """The finished words of the best hypothesis so far. Later frames may change any of them."""
         if self._search is None:
             return Recognition(self.id)
-        best = self._search.best
-        quiet = best["heard"] if 0 <= best["node"] <= 1 else best["quiet"]
-        return self._result(Past(self._search.traces, int(best["trace"])), int(quiet), float(best["cost"]))
+        return self._result(self._search.best_so_far())
 
     def finish(self) -> Recognition:
         """The result for all the frames so far, as a whole sentence."""
@@ -247,7 +245,7 @@ class Stream:
         past, is_whole = self._search.finished()
         if not (is_whole or self._is_quiet):
             warn(f"{self._place}: no hypothesis reached the end of a word, so the last may be lost; try a wider --beam")
-        result = self._result(past, 0, float(past.traces["cost"][past.last]))
+        result = self._result(past)
         if self._request.n_best or self._request.lattice:
             paths = Paths(self._plan, past)
             alternatives = paths.best(self._request.n_best) if self._request.n_best else ()
@@ -256,7 +254,7 @@ class Stream:
             )
         return result
 
-    def _result(self, past: Past, quiet: int, cost: float) -> Recognition:
+    def _result(self, past: Past) -> Recognition:
         assert self._plan is not None
-        timings = timed_words(self._plan, past, quiet, self._decoder._options.frame_seconds)
-        return Recognition(self.id, tuple(timed.word for timed in timings), None, 0.0 - cost, timings)
+        timings = timed_words(self._plan, past, self._decoder._options.frame_seconds)
+        return Recognition(self.id, tuple(timed.word for timed in timings), None, 0.0 - past.cost, timings)

@@ -9,11 +9,12 @@ import numpy as np
 
 from fstlm.automata.transducer import Transducer
 from fstlm.formats.lattices.wordgraph import END, START, Link, WordGraph
-from fstlm.runtime.arrays import Array, Floats
+from fstlm.runtime.arrays import Floats
 from fstlm.speech.acoustic.alphabet import Characters
-from fstlm.speech.beam import traces as kinds
 from fstlm.speech.beam.planning import Plan
 from fstlm.speech.beam.search import Past
+from fstlm.speech.beam.traces import END as SENTENCE_END
+from fstlm.speech.beam.traces import MERGE, SPELLED, best_path
 from fstlm.speech.best_sentences import Acceptor, unique_paths
 from fstlm.speech.transcripts import Transcript
 from fstlm.text.batch import Batch
@@ -48,63 +49,75 @@ class Recognition(Transcript):
         return " ".join(self.words)
 
 
-def _word_of(plan: Plan, traces: Array, index: int) -> str:
-    word, letter, letters = int(traces["word"][index]), traces["other"][index], []
-    if word != kinds.UNKNOWN:
+def _word_of(plan: Plan, past: Past, index: int) -> str:
+    """Of a record. One that is no word has none."""
+    word = int(past.traces["word"][index])
+    if word != SPELLED:
         return plan.words[word] if word >= 0 else ""
-    while letter:
-        letters.append(int(traces["frame"][letter]))
-        node, letter = traces["start"][letter], traces["before"][letter]
+    letters = []
+    link = past.traces["last_letter"][index]
+    while link:
+        letter, link = past.letters[link].item()
+        letters.append(letter)
     assert isinstance(plan.alphabet, Characters)
-    return plan.alphabet.text([*plan.graph.spellings.letters(node), *filter(None, reversed(letters))])
+    return plan.alphabet.text(letters[::-1])
 
 
-def timed_words(plan: Plan, past: Past, quiet: int, frame_seconds: float) -> tuple[TimedWord, ...]:
-    """The words on the best path. `quiet` is the frame after the last one, unless the path has ended.
+def timed_words(plan: Plan, past: Past, frame_seconds: float) -> tuple[TimedWord, ...]:
+    """The words on the best path.
 
     A word's confidence grows with its margin: how far behind the best path without that word is.
     """
-    traces, path = past.traces, np.empty(len(past.traces), np.int32)
-    margins = np.minimum(traces["behind"], plan.graph.settings.lattice_beam)
-    path = path[: kinds.best_path(traces, past.last, margins, path)][::-1]
-    ends, spoken = np.append(traces["quiet"][path[1:]], quiet)[: len(path)], traces["word"][path] != kinds.END
-    path, ends = path[spoken], ends[spoken]
+    traces = past.traces
+    margins = np.minimum(traces["lag"], plan.network.settings.lattice_beam)
+    backwards = np.empty(len(traces), np.int32)
+    count = best_path(traces, past.last, margins, backwards)
+    path = backwards[:count][::-1]
+
+    ends = np.append(traces["previous_end"][path[1:]], past.end)[:count]
+    is_word = traces["word"][path] != SENTENCE_END
+    path = path[is_word]
     starts = traces["start"][path]
+    ends = np.maximum(ends[is_word], starts + 1)
     confidences = 1 / (1 + np.exp(_DOUBT - _SHARPNESS * margins[path]))
-    times = (np.round(frames * frame_seconds, 6).tolist() for frames in (starts, np.maximum(ends, starts + 1)))
-    words = [_word_of(plan, traces, index) for index in path.tolist()]
+
+    words = [_word_of(plan, past, index) for index in path.tolist()]
+    times = [np.round(frames * frame_seconds, 6).tolist() for frames in (starts, ends)]
     return tuple(map(TimedWord, words, *times, confidences.round(4).tolist()))
 
 
 class Paths:
-    """All the paths that a search kept, as two acceptors: of their whole costs, and of their acoustic ones."""
+    """All the paths that a search kept. Each record is a node, with an arc from each record that it points to."""
 
     def __init__(self, plan: Plan, past: Past) -> None:
-        traces, self._past = past.traces, past
-        target = np.flatnonzero(traces["word"] != kinds.LETTER)[1:]
-        merges = np.flatnonzero(traces["word"] == kinds.MERGE)
-        words = [_word_of(plan, traces, index) for index in target.tolist()] + [""] * len(merges)
-        source = np.concatenate([traces["before"][target], traces["other"][merges]])
-        self._ends, self._words = (source, np.concatenate([target, merges])), words
+        self._past = past
+        traces = past.traces
+        records = np.arange(1, len(traces))
+        merges = np.flatnonzero(traces["word"] == MERGE)
+        self._sources = np.concatenate([traces["previous"][records], traces["loser"][merges]])
+        self._targets = np.concatenate([records, merges])
+        self._words = [_word_of(plan, past, index) for index in records.tolist()] + [""] * len(merges)
+        self._lags = np.append(np.zeros(len(records)), traces["lag"][merges])
+
         # A record has the costs of the best path to it, so an arc costs the difference, and a loser's its lag too.
-        acoustic = traces["acoustic"][self._ends[1]] - traces["acoustic"][source]
-        acoustic[len(target) :] += traces["acoustic_behind"][merges]
+        acoustic = traces["acoustic"][self._targets] - traces["acoustic"][self._sources]
+        acoustic[len(records) :] += traces["acoustic_lag"][merges]
         self._acoustic = self._acceptor(acoustic)
-        self._behind = np.append(np.zeros(len(target)), traces["behind"][merges])
 
     def _acceptor(self, costs: Floats) -> Acceptor:
-        links = list(map(Link, *(nodes.tolist() for nodes in self._ends), self._words, costs.tolist()))
+        links = list(map(Link, self._sources.tolist(), self._targets.tolist(), self._words, costs.tolist()))
         graph = WordGraph("", "", [Link(START, 0, "", 0), *links, Link(self._past.last, END, "", 0)])
         return Acceptor.of(graph, [word for word in dict.fromkeys(self._words) if word])
 
     def best(self, count: int) -> tuple[Alternative, ...]:
-        acceptor, least = self._acceptor(self._behind), float(self._past.traces["cost"][self._past.last])
+        acceptor = self._acceptor(self._lags)
         found = unique_paths(acceptor.fst, count)
-        acoustic = self._acoustic.acoustic_costs(Batch.of([sentence for _, sentence in found])).tolist()
-        return tuple(
-            Alternative(tuple(acceptor.spellings[word] for word in sentence[:-1]), -least - behind, -cost)
-            for (behind, sentence), cost in zip(found, acoustic, strict=True)
-        )
+        acoustic_costs = self._acoustic.acoustic_costs(Batch.of([sentence for _, sentence in found])).tolist()
+        alternatives = []
+        for (lag, sentence), acoustic in zip(found, acoustic_costs, strict=True):
+            words = tuple(acceptor.spellings[word] for word in sentence[:-1])
+            alternatives.append(Alternative(words, -self._past.cost - lag, -acoustic))
+        return tuple(alternatives)
 
     def lattice(self, name: str) -> WordGraph:
         """With one path for each sentence, that of its best alignment."""

@@ -1,4 +1,4 @@
-"""One utterance's search, which makes room for the kernels as they need it."""
+"""One utterance's search. It calls the kernels, and frees or grows their arrays when one is full."""
 
 from __future__ import annotations
 
@@ -9,123 +9,208 @@ import numpy as np
 from fstlm.runtime.arrays import Array, Floats, Ints, offsets_of, ranges
 from fstlm.runtime.progress import while_wanted
 from fstlm.speech.beam.frames import finish, read_frames
-from fstlm.speech.beam.traces import MERGE, TRACE, best_path, compact
-from fstlm.speech.beam.words import identity_of
-from fstlm.speech.beam.workspace import ANSWER, CANDIDATES, HYPOTHESIS, PROGRESS, STATES, Graph, Room
+from fstlm.speech.beam.network import Network
+from fstlm.speech.beam.spellings import ROOT, WORD_END
+from fstlm.speech.beam.traces import LETTER, MERGE, TRACE, best_path, compact_letters, compact_traces
+from fstlm.speech.beam.workspace import (
+    CACHED_STEP,
+    CANDIDATES,
+    HYPOTHESIS,
+    LETTERS,
+    STATES,
+    STATUS,
+    Workspace,
+    hash_of_state,
+)
 
-_CANDIDATES, _TRACES, _STATES, _ANSWERS = 1 << 12, 1 << 16, 1 << 18, 1 << 14  # to start with
-_BARS = 256
-_RECENT = 500  # frames, in which the best path may still change
+# The arrays' first sizes, which are enough for most utterances. Those of hash tables are powers of 2.
+_CANDIDATES = 1 << 12
+_TRACES = 1 << 16
+_LETTERS = 1 << 16
+_STATES = 1 << 18
+_CACHED_STEPS = 1 << 14
+
+_BUCKETS_A_CANDIDATE = 4  # so that most probes end at the first bucket
+_HISTOGRAM_BARS = 256
 _FEWEST_TOKENS = 32  # of a frame, that are tried if they are within the beam
-_WORK = 1 << 21  # hypotheses × frames in one call of a kernel, since Ctrl-C waits for it
+_HYPOTHESES_A_TOKEN = 8  # A wider search tries more tokens: one for each so many of `max_active`.
+_SETTLED_FRAMES = 500  # This far back, ten seconds of speech, the best path no longer changes.
+_WORK_A_CALL = 1 << 21  # hypotheses × frames in one call of a kernel, since Ctrl-C waits for it
 
 
 class Past(NamedTuple):
     """The records that lead to one of them."""
 
     traces: Array
+    letters: Array
     last: int
+    cost: float
+    end: int  # the frame after the last word, unless the sentence has ended: then its END record has that
 
 
 class Search:
-    def __init__(self, graph: Graph, start: Ints) -> None:
+    def __init__(self, network: Network, start: Ints) -> None:
         """`start` is the model's first state."""
-        self.graph, settings = graph, graph.settings
-        self._lacked: dict[int, int] = {}  # the last frame in which each part of the room did
-        tokens = min(graph.letters.size, max(settings.max_active // 8, _FEWEST_TOKENS)) + 1
-        room = Room(
-            np.zeros(1, PROGRESS),
-            np.zeros(_CANDIDATES, HYPOTHESIS),
-            np.empty(_CANDIDATES - 1, HYPOTHESIS),
-            np.zeros(4 * _CANDIDATES, np.int32),
-            np.empty(2, HYPOTHESIS),
-            np.empty(_TRACES, TRACE),
-            np.empty(max(_STATES, len(start)), np.int64),
-            np.zeros(_ANSWERS, ANSWER),
-            np.empty(tokens, np.int32),
-            np.empty(tokens),
-            np.empty(_BARS, np.int64),
-        )
-        self._room, self._progress, first = room, room.progress[0], room.hypotheses[0]
-        room.traces[:1], room.states[: len(start)] = 0, start
-        first["token"], first["size"], first["identity"] = settings.blank, len(start), identity_of(start, 0, len(start))
-        self._progress["hypotheses"] = self._progress["traces"] = 1
-        self._progress["states"], self._progress["width"] = len(start), settings.beam
+        self._network = network
+        self._workspace = _empty_workspace(network, len(start))
+        self._status = self._workspace.status[0]
+        self._last_full_frame: dict[int, int] = {}  # of each array
 
-    @property
-    def frames(self) -> int:
-        return int(self._progress["frame"])
-
-    @property
-    def best(self) -> Array:
-        """The best hypothesis so far."""
-        return self._room.hypotheses[0]
-
-    @property
-    def traces(self) -> Array:
-        return self._room.traces[: self._progress["traces"]]
+        self._workspace.states[: len(start)] = start
+        first = self._workspace.hypotheses[0]
+        first["token"] = network.settings.blank
+        first["state_size"] = len(start)
+        first["state_hash"] = hash_of_state(start, 0, len(start))
+        self._status["hypotheses"] = 1
+        self._status["traces"] = 1
+        self._status["letters"] = 1
+        self._status["states"] = len(start)
+        self._status["adaptive_beam"] = network.settings.beam
 
     def read(self, posteriors: Floats) -> None:
         """Frames × tokens of natural-log posteriors, as 32-bit numbers, all finite."""
-        step = _WORK // self.graph.settings.max_active + 1
-        for start in while_wanted(range(0, len(posteriors), step)):
-            rest = posteriors[start : start + step]
-            while len(rest := rest[read_frames(self.graph, self._room, rest) :]):
-                self._make_room()
+        frames_a_call = _WORK_A_CALL // self._network.settings.max_active + 1
+        for start in while_wanted(range(0, len(posteriors), frames_a_call)):
+            unread = posteriors[start : start + frames_a_call]
+            while (done := read_frames(self._network, self._workspace, unread)) < len(unread):
+                unread = unread[done:]
+                self._make_space()
+
+    def best_so_far(self) -> Past:
+        """The finished words of the best hypothesis. Its arrays hold only until the search goes on."""
+        best = self._hypotheses[0]
+        is_between_words = best["node"] in (ROOT, WORD_END)
+        end = best["letter_end"] if is_between_words else best["previous_end"]
+        return Past(self._traces, self._letters, int(best["trace"]), float(best["cost"]), int(end))
 
     def finished(self) -> tuple[Past, bool]:
         """The paths within the lattice beam, and whether they reach the end of a sentence. The search may go on."""
-        for is_forced in (0, 1):
-            while not (last := finish(self.graph, self._room, is_forced)) and self._progress["lacking"]:
-                self._make_room()
-            if last:
-                break
-        traces = self.traces.view(np.uint8).copy().view(TRACE)  # NumPy would copy records field by field.
-        count, number = self._compacted(traces, np.array([last]))
-        return Past(traces[:count], int(number[last])), not is_forced
+        last = self._finish(is_forced=False)
+        is_whole = last > 0
+        if not is_whole:
+            last = self._finish(is_forced=True)
+        traces = self._traces.view(np.uint8).copy().view(TRACE)  # NumPy would copy records field by field.
+        count, new_index = self._compact(traces, np.array([last]))
+        last = int(new_index[last])
+        return Past(traces[:count], self._letters, last, float(traces["cost"][last]), 0), is_whole
 
-    def _compacted(self, traces: Array, wanted: Ints) -> tuple[int, Ints]:
-        slack, number = np.full(len(traces), np.inf), np.zeros(len(traces), np.int32)
-        slack[wanted] = 0
-        return compact(traces, self.graph.settings.lattice_beam, slack, number), number
+    @property
+    def _hypotheses(self) -> Array:
+        return self._workspace.hypotheses[: self._status["hypotheses"]]
 
-    def _make_room(self) -> None:
-        """Drops what no hypothesis needs, and grows an array if that leaves it more than a quarter full."""
-        room, progress = self._room, self._progress
-        live = room.hypotheses[: progress["hypotheses"]]
-        if progress["lacking"] == CANDIDATES:
-            size = 2 * len(room.hypotheses)
-            candidates, buckets = np.empty(size - 1, HYPOTHESIS), np.zeros(4 * size, np.int32)
-            self._room = room._replace(hypotheses=_grown(live, size), candidates=candidates, buckets=buckets)
-        elif progress["lacking"] == STATES:
-            starts, first, inverse = np.unique(live["state"], return_index=True, return_inverse=True)
-            kept = room.states[ranges(starts, starts + live["size"][first])[1]]
-            live["state"], room.answers["key"] = offsets_of(live["size"][first])[inverse], 0
-            is_crowded = 4 * len(kept) > len(room.states) or self._stalled(STATES)
-            self._room = room._replace(states=_grown(kept, len(room.states) * (2 if is_crowded else 1)))
-            progress["states"] = len(kept)
+    @property
+    def _traces(self) -> Array:
+        return self._workspace.traces[: self._status["traces"]]
+
+    @property
+    def _letters(self) -> Array:
+        return self._workspace.letters[: self._status["letters"]]
+
+    def _finish(self, is_forced: bool) -> int:
+        while True:
+            last = finish(self._network, self._workspace, is_forced)
+            if not self._status["full"]:
+                return int(last)
+            self._make_space()
+
+    def _compact(self, traces: Array, wanted: Ints) -> tuple[int, Ints]:
+        least_lag = np.full(len(traces), np.inf)
+        least_lag[wanted] = 0
+        new_index = np.zeros(len(traces), np.int32)
+        return compact_traces(traces, self._network.settings.lattice_beam, least_lag, new_index), new_index
+
+    def _make_space(self) -> None:
+        full = int(self._status["full"])
+        if full == CANDIDATES:
+            self._grow_candidates()
+        elif full == STATES:
+            self._free_states()
+        elif full == LETTERS:
+            self._free_traces()
+            self._free_letters()
         else:
-            if not self.graph.settings.keeps_alignments:
-                self._forget_losers()
-            progress["traces"], number = self._compacted(self.traces, np.concatenate([live["trace"], live["letter"]]))
-            live["trace"], live["letter"] = number[live["trace"]], number[live["letter"]]
-            if 4 * progress["traces"] > len(room.traces) or self._stalled(int(progress["lacking"])):
-                self._room = room._replace(traces=_grown(self.traces, 2 * len(room.traces)))
+            self._free_traces()
+        self._last_full_frame[full] = int(self._status["frames"])
+
+    def _grow_candidates(self) -> None:
+        size = 2 * len(self._workspace.candidates)
+        self._workspace = self._workspace._replace(
+            hypotheses=_resized(self._hypotheses, size),
+            candidates=np.empty(size, HYPOTHESIS),
+            buckets=np.zeros(_BUCKETS_A_CANDIDATE * size, np.int32),
+        )
+
+    def _free_states(self) -> None:
+        """Keeps the hypotheses' states alone. The cached steps point to the others, so they go too."""
+        hypotheses, states = self._hypotheses, self._workspace.states
+        starts, first_user, state_of = np.unique(hypotheses["state_start"], return_index=True, return_inverse=True)
+        sizes = hypotheses["state_size"][first_user]
+        _, places = ranges(starts, starts + sizes)
+        hypotheses["state_start"] = offsets_of(sizes)[state_of]
+        self._workspace.cached_steps["key"] = 0
+        states[: len(places)] = states[places]
+        self._keep("states", len(places))
+
+    def _free_traces(self) -> None:
+        if not self._network.settings.keeps_alignments:
+            self._forget_losers()
+        hypotheses = self._hypotheses
+        count, new_index = self._compact(self._traces, hypotheses["trace"])
+        hypotheses["trace"] = new_index[hypotheses["trace"]]
+        self._keep("traces", count)
+
+    def _free_letters(self) -> None:
+        new_index = np.zeros(len(self._letters), np.int32)
+        users = (self._hypotheses["last_letter"], self._traces["last_letter"])
+        for last_letters in users:
+            new_index[last_letters] = 1
+        count = compact_letters(self._letters, new_index)
+        for last_letters in users:
+            last_letters[:] = new_index[last_letters]
+        self._keep("letters", count)
+
+    def _keep(self, name: str, count: int) -> None:
+        """Keeps the first `count` of an array, and doubles the array if it would soon be full again."""
+        array = getattr(self._workspace, name)
+        self._status[name] = count
+        is_crowded = 4 * count > len(array)
+        has_just_been_full = self._last_full_frame.get(int(self._status["full"])) == self._status["frames"]
+        if is_crowded or has_just_been_full:
+            self._workspace = self._workspace._replace(**{name: _resized(array[:count], 2 * len(array))})
 
     def _forget_losers(self) -> None:
         """With no lattice to give, old losers matter only for the words' margins, which are kept in their place."""
-        traces, margins = self.traces, self.traces["behind"].copy()
-        best_path(traces, int(self.best["trace"]), margins, np.empty(len(traces), np.int32))
-        margins[(traces["word"] == MERGE) & (traces["frame"] < self.frames - _RECENT)] = np.inf
-        traces["behind"] = margins
-
-    def _stalled(self, part: int) -> bool:
-        """Whether this part lacked room in this very frame before."""
-        before, self._lacked[part] = self._lacked.get(part), self.frames
-        return before == self.frames
+        traces = self._traces
+        lags = traces["lag"].copy()
+        best_path(traces, int(self._hypotheses[0]["trace"]), lags, np.empty(len(traces), np.int32))
+        is_old = traces["frames"] < self._status["frames"] - _SETTLED_FRAMES
+        lags[is_old & (traces["word"] == MERGE)] = np.inf
+        traces["lag"] = lags
 
 
-def _grown(array: Array, size: int) -> Array:
+def _empty_workspace(network: Network, state_size: int) -> Workspace:
+    most_tokens = max(network.settings.max_active // _HYPOTHESES_A_TOKEN, _FEWEST_TOKENS)
+    token_places = min(network.letters.size, most_tokens) + 1
+    workspace = Workspace(
+        status=np.zeros(1, STATUS),
+        hypotheses=np.empty(_CANDIDATES, HYPOTHESIS),
+        candidates=np.empty(_CANDIDATES, HYPOTHESIS),
+        buckets=np.zeros(_BUCKETS_A_CANDIDATE * _CANDIDATES, np.int32),
+        scratch=np.empty(2, HYPOTHESIS),
+        traces=np.empty(_TRACES, TRACE),
+        letters=np.empty(_LETTERS, LETTER),
+        states=np.empty(max(_STATES, state_size), np.int64),
+        cached_steps=np.zeros(_CACHED_STEPS, CACHED_STEP),
+        tokens=np.empty(token_places, np.int32),
+        token_costs=np.empty(token_places),
+        histogram=np.empty(_HISTOGRAM_BARS, np.int64),
+    )
+    for array in (workspace.hypotheses, workspace.traces, workspace.letters):
+        array[:1] = 0
+    return workspace
+
+
+def _resized(array: Array, size: int) -> Array:
     result = np.empty(size, array.dtype)
     result[: len(array)] = array
     return result

@@ -1,13 +1,13 @@
 """The words that can be written, as a trie of their letters which can grow for one call at little cost.
 
 A letter is a character, or with a lexicon one of the acoustic model's tokens. A hypothesis inside a word has not yet
-paid for it, and would crowd out those that have. So each node holds the least cost of the words below it, by their
-probability with no history, and the search charges that in advance (Ortmanns, Ney and Eiden 1996).
+paid for it, and would crowd out those that have. So each node has a look-ahead, which the search counts in advance:
+the least cost of the words below it, by their probability with no history (Ortmanns, Ney and Eiden 1996).
 """
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,104 +18,147 @@ from fstlm.runtime.jit.kernels import kernel, wide
 from fstlm.speech.acoustic.alphabet import Entries
 from fstlm.text.batch import Batch
 
-READY, AFTER = 0, 1  # Nodes: the root, where a word may start; and just after a word, where a gap must come first.
+ROOT = 0  # the node where a word may start
+WORD_END = 1  # a node with no children: just after a word, where a gap must come before the next
+_FIRST_NODE = 2  # that a letter leads to
 
 NODE = np.dtype(
     [
-        ("letters", np.int64),  # Bit l % 64 is set if a child has the letter l.
-        ("ahead", np.float32),
-        ("entry", np.int32),  # the first that ends here, or 0
+        ("child_letters", np.int64),  # Bit l % 64 is set if a child has the letter l.
+        ("lookahead", np.float32),
+        ("first_entry", np.int32),  # that ends here, or 0
         ("parent", np.int32),
         ("letter", np.int32),
-        ("speller_state", np.int32),  # of the character model, after the node's letters
-        ("speller_cost", np.float32),
+        ("speller_state", np.int32),  # after the letters from the root to here
+        ("speller_cost", np.float32),  # of those letters, which they cost if the word turns out unknown
     ]
 )
 ENTRY = np.dtype(
     [
         ("word", np.int32),  # as an index into the decoder's words
         ("cost", np.float32),  # -ln p(this spelling | the word)
-        ("ahead", np.float32),
+        ("lookahead", np.float32),
         ("next", np.int32),  # entry at the same node, or 0
     ]
 )
+_USED = np.dtype([("nodes", np.int64), ("entries", np.int64)])
+_CHILD = 2  # its column in a row of (parent, letter, child)
 
 
 class Spellings(NamedTuple):
     nodes: Array
     children: Ints  # a hash table of (parent, letter, child)
-    entries: Array
-    used: Ints  # how many nodes, and how many entries
+    entries: Array  # Entry 0 stands for none.
 
     @staticmethod
     def empty(speller_start: int) -> Spellings:
-        nodes = np.zeros(2, NODE)
+        nodes = np.zeros(_FIRST_NODE, NODE)
         nodes["speller_state"] = speller_start
-        return Spellings(nodes, np.full((4, 3), -1, np.int32), np.zeros(1, ENTRY), np.array([2, 1]))
+        return Spellings(nodes, _empty_table(_FIRST_NODE), np.zeros(1, ENTRY))
 
     def scaled(self, weight: float, penalty: float) -> Spellings:
-        """With each cost ahead as the search counts it."""
+        """With each look-ahead as the search counts it."""
         nodes, entries = self.nodes.copy(), self.entries.copy()
-        for ahead in (nodes["ahead"][2:], entries["ahead"]):
-            ahead[:] = weight * ahead + penalty
+        for lookahead in (nodes["lookahead"][_FIRST_NODE:], entries["lookahead"]):
+            lookahead[:] = weight * lookahead + penalty
         return self._replace(nodes=nodes, entries=entries)
 
-    def adding(self, new: Entries, ahead: Floats, speller: Arcs) -> Spellings:
-        """A copy with more entries, each with its cost ahead. One that is there already can only get a lower one."""
+    def adding(self, new: Entries, lookaheads: Floats, speller: Arcs) -> Spellings:
+        """A copy with more entries. One that is there already can only get a lower cost and look-ahead."""
         if not len(new.word):
             return self
-        nodes = np.zeros(self.used[0] + len(new.letters.tokens), NODE)
-        entries = np.zeros(self.used[1] + len(new.word), ENTRY)
-        nodes[: self.used[0]], entries[: self.used[1]] = self.nodes, self.entries
-        children = self.children.copy()
-        if 4 * len(nodes) > 3 * len(children):
-            _enter(self.nodes, children := np.full((1 << (4 * len(nodes) // 3).bit_length(), 3), -1, np.int32))
-        grown = Spellings(nodes, children, entries, self.used.copy())
+        used = np.array([(len(self.nodes), len(self.entries))], _USED)
+        nodes = _padded(self.nodes, len(new.letters.tokens))
+        entries = _padded(self.entries, len(new.word))
+        children = _empty_table(len(nodes))
+        if len(children) <= len(self.children):
+            children = self.children.copy()
+        else:
+            _enter_children(self.nodes, children)
         letters = Batch(new.letters.tokens.astype(np.int32), new.letters.offsets.astype(np.int64))
-        _insert(
-            grown, Entries(new.word.astype(np.int32), letters, new.cost.astype(float)), ahead.astype(float), speller
-        )
-        return grown._replace(nodes=nodes[: grown.used[0]], entries=entries[: grown.used[1]])
-
-    def letters(self, node: int) -> list[int]:
-        """On the way from the root to a node."""
-        letters = []
-        while node > AFTER:
-            letters.append(int(self.nodes["letter"][node]))
-            node = self.nodes["parent"][node]
-        return letters[::-1]
+        new = Entries(new.word.astype(np.int32), letters, new.cost.astype(float))
+        _insert(Spellings(nodes, children, entries), used, new, lookaheads.astype(float), speller)
+        return Spellings(nodes[: used[0]["nodes"]], children, entries[: used[0]["entries"]])
 
 
-@kernel
-def _enter(nodes: Array, children: Ints) -> None:
-    for node in range(2, len(nodes)):
-        bucket = bucket_of(children, nodes[node].parent, nodes[node].letter)
-        children[bucket, 0], children[bucket, 1], children[bucket, 2] = nodes[node].parent, nodes[node].letter, node
+def _padded(records: Array, more: int) -> Array:
+    result = np.zeros(len(records) + more, records.dtype)
+    result[: len(records)] = records
+    return result
+
+
+def _empty_table(nodes: int) -> Ints:
+    """One that so many nodes fill by at most three quarters."""
+    return np.full((1 << (4 * nodes // 3).bit_length(), 3), -1, np.int32)
 
 
 @kernel
-def _insert(spellings: Spellings, new: Entries, ahead: Floats, speller: Arcs) -> None:
-    """Adds the entries to a trie that has room for them."""
-    nodes, children, entries, used = spellings
-    for i in range(len(new.word)):
-        node = READY
-        for letter in new.letters.tokens[new.letters.offsets[i] : new.letters.offsets[i + 1]]:
-            bucket = bucket_of(children, node, letter)
-            if children[bucket, 2] < 0:
-                children[bucket, 0], children[bucket, 1], children[bucket, 2] = node, letter, used[0]
-                child, used[0] = nodes[used[0]], used[0] + 1
-                cost, child.speller_state = follow(speller, wide(nodes[node].speller_state), wide(letter))
-                child.speller_cost, child.ahead = nodes[node].speller_cost + cost, np.inf
-                child.parent, child.letter = node, letter
-                nodes[node].letters |= 1 << (letter & 63)
-            node = wide(children[bucket, 2])
-            nodes[node].ahead = min(nodes[node].ahead, ahead[i])
-        entry = wide(nodes[node].entry)
-        while entry and entries[entry].word != new.word[i]:
-            entry = wide(entries[entry].next)
-        if not entry:
-            entry, used[1] = used[1], used[1] + 1
-            entries[entry].word, entries[entry].cost, entries[entry].ahead = new.word[i], np.inf, np.inf
-            entries[entry].next, nodes[node].entry = nodes[node].entry, entry
-        entries[entry].cost = min(entries[entry].cost, new.cost[i])
-        entries[entry].ahead = min(entries[entry].ahead, ahead[i])
+def may_have_child(node: Any, letter: int) -> bool:
+    """False only if no child has the letter. It spares most probes of the hash table."""
+    return (node.child_letters >> (letter & 63)) & 1 != 0
+
+
+@kernel
+def _enter_child(nodes: Array, children: Ints, child: int) -> None:
+    bucket = bucket_of(children, nodes[child].parent, nodes[child].letter)
+    children[bucket, 0] = nodes[child].parent
+    children[bucket, 1] = nodes[child].letter
+    children[bucket, _CHILD] = child
+
+
+@kernel
+def _enter_children(nodes: Array, children: Ints) -> None:
+    for child in range(_FIRST_NODE, len(nodes)):
+        _enter_child(nodes, children, child)
+
+
+@kernel
+def _child(spellings: Spellings, used: Any, parent: int, letter: int, speller: Arcs) -> int:
+    """The node that a letter leads to, which is added if it is new."""
+    nodes, children = spellings.nodes, spellings.children
+    child = wide(children[bucket_of(children, parent, letter), _CHILD])
+    if child >= 0:
+        return child
+    child = used.nodes
+    used.nodes += 1
+    node = nodes[child]
+    node.parent = parent
+    node.letter = letter
+    node.lookahead = np.inf
+    cost, node.speller_state = follow(speller, wide(nodes[parent].speller_state), letter)
+    node.speller_cost = nodes[parent].speller_cost + cost
+    nodes[parent].child_letters |= 1 << (letter & 63)
+    _enter_child(nodes, children, child)
+    return child
+
+
+@kernel
+def _entry(spellings: Spellings, used: Any, node: int, word: int) -> Any:
+    """A word's entry at a node, which is added if it is new."""
+    entries = spellings.entries
+    index = wide(spellings.nodes[node].first_entry)
+    while index and entries[index].word != word:
+        index = wide(entries[index].next)
+    if not index:
+        index = used.entries
+        used.entries += 1
+        entries[index].word = word
+        entries[index].cost = np.inf
+        entries[index].lookahead = np.inf
+        entries[index].next = spellings.nodes[node].first_entry
+        spellings.nodes[node].first_entry = index
+    return entries[index]
+
+
+@kernel
+def _insert(spellings: Spellings, used: Array, new: Entries, lookaheads: Floats, speller: Arcs) -> None:
+    """Adds entries to a trie whose arrays have space for them. `used` counts the nodes and entries that it has."""
+    letters = new.letters
+    for index in range(len(new.word)):
+        node = ROOT
+        for letter in letters.tokens[letters.offsets[index] : letters.offsets[index + 1]]:
+            node = _child(spellings, used[0], node, wide(letter), speller)
+            spellings.nodes[node].lookahead = min(spellings.nodes[node].lookahead, lookaheads[index])
+        entry = _entry(spellings, used[0], node, new.word[index])
+        entry.cost = min(entry.cost, new.cost[index])
+        entry.lookahead = min(entry.lookahead, lookaheads[index])

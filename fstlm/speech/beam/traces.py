@@ -1,95 +1,207 @@
 """What the hypotheses have written, as a graph of records in which each points to earlier ones.
 
-Record 0 is the start. A word's record points to what came before it. When two hypotheses meet, a `MERGE` points to
-both pasts: the winner's, and the loser's with how far it was behind. So the records are the best path, and a lattice.
+Record 0 is the start. A word's record points to what came before it. When two hypotheses recombine, a `MERGE` points
+to both pasts: the winner's, and the loser's with its lag. So the records are the best path, and a lattice.
+
+The letters of a word are a chain of their own, from the last back to the first. Letter 0 is the end of every chain.
 """
 
 from __future__ import annotations
+
+from typing import Any
 
 import numpy as np
 
 from fstlm.runtime.arrays import Array, Floats, Ints
 from fstlm.runtime.jit.kernels import kernel, wide
+from fstlm.speech.beam.workspace import LETTERS, TRACES, Workspace, hash_with
 
-UNKNOWN, END, MERGE, LETTER = -1, -2, -3, -4  # in place of a word
+SPELLED, END, MERGE = -1, -2, -3  # in place of a word: one that its letters give, the sentence's end, a recombination
 
 TRACE = np.dtype(
     [
-        ("word", np.int32),
-        ("before", np.int32),  # a record; for a LETTER the one before it, or 0
-        ("other", np.int32),  # an UNKNOWN word's last LETTER, or a MERGE's loser, or 0
-        ("start", np.int32),  # a word's first frame; a first LETTER's trie node, which spells what came before
-        ("frame", np.int32),  # after which the word was complete; a LETTER's letter, or 0
-        ("quiet", np.int32),  # the frame after the word before this one
         ("history", np.int64),  # a hash of the words so far
-        ("cost", np.float64),  # of the path so far
+        ("cost", np.float64),  # of the best path to here
         ("acoustic", np.float64),  # the acoustic part of that
-        ("behind", np.float64),  # a MERGE's loser's cost, less its winner's; a word's margin over forgotten losers
-        ("acoustic_behind", np.float64),
-    ]
+        ("lag", np.float64),  # of a MERGE's loser behind its winner; of a word's best forgotten rival behind it
+        ("acoustic_lag", np.float64),
+        ("word", np.int32),  # as an index into the decoder's words
+        ("last_letter", np.int32),  # of a SPELLED word
+        ("previous", np.int32),  # a record; of a MERGE, the winner's
+        ("loser", np.int32),  # a MERGE's other record; else 0
+        ("start", np.int32),  # the word's first frame
+        ("previous_end", np.int32),  # the frame after the word before, whose last token may outlast its own record
+        ("frames", np.int32),  # how many had been read when the word was written
+    ],
+    align=True,
 )
+
+LETTER = np.dtype([("letter", np.int32), ("previous", np.int32)])
 
 
 @kernel
-def compact(traces: Array, beam: float, slack: Floats, number: Ints) -> int:
+def _new_trace(workspace: Workspace, word: int, previous: int) -> int:
+    """The index of a new record. If the array is full its last record is used again, and the frame is given up."""
+    status = workspace.status[0]
+    index = status.traces
+    if index + 1 < len(workspace.traces):
+        status.traces += 1
+    else:
+        status.full = TRACES
+    trace = workspace.traces[index]
+    trace.word = word
+    trace.previous = previous
+    trace.loser = 0
+    trace.last_letter = 0
+    trace.lag = np.inf
+    return index
+
+
+@kernel
+def write_letter(workspace: Workspace, hypothesis: Any, letter: int) -> None:
+    """Adds a letter to a hypothesis's unfinished word. A full array is treated as in `_new_trace`."""
+    status = workspace.status[0]
+    index = status.letters
+    if index + 1 < len(workspace.letters):
+        status.letters += 1
+    else:
+        status.full = LETTERS
+    workspace.letters[index].letter = letter
+    workspace.letters[index].previous = hypothesis.last_letter
+    hypothesis.last_letter = index
+
+
+@kernel
+def write_word(workspace: Workspace, hypothesis: Any, word: int) -> None:
+    """Adds a word, or `END`, to a hypothesis's past."""
+    index = _new_trace(workspace, word, hypothesis.trace)
+    trace = workspace.traces[index]
+    word_hash = word
+    if word == SPELLED:
+        trace.last_letter = hypothesis.last_letter
+        word_hash = hypothesis.spelling_hash
+    trace.history = hash_with(workspace.traces[hypothesis.trace].history, word_hash)
+    trace.cost = hypothesis.cost
+    trace.acoustic = hypothesis.acoustic
+    trace.start = hypothesis.word_start
+    trace.previous_end = hypothesis.previous_end
+    trace.frames = workspace.status[0].frames + 1
+    hypothesis.trace = index
+    hypothesis.last_letter = 0
+    hypothesis.spelling_hash = 0
+
+
+@kernel
+def write_merge(workspace: Workspace, winner: Any, loser: Any) -> None:
+    """Adds the loser's past to the winner's, as another way to have come here."""
+    past = workspace.traces[winner.trace]
+    index = _new_trace(workspace, MERGE, winner.trace)
+    merge = workspace.traces[index]
+    merge.history = past.history
+    merge.cost = past.cost
+    merge.acoustic = past.acoustic
+    merge.frames = past.frames
+    merge.loser = loser.trace
+    merge.lag = loser.cost - winner.cost
+    merge.acoustic_lag = loser.acoustic - winner.acoustic
+    winner.trace = index
+
+
+@kernel
+def compact_traces(traces: Array, beam: float, least_lag: Floats, new_index: Ints) -> int:
     """Drops the records on no path within `beam` of a wanted one, in place. Returns how many remain.
 
-    `slack` comes in as 0 for the wanted records and infinite for the rest. `number` gets each record's new index.
+    `least_lag` comes in as 0 for the wanted records and infinite for the rest. It becomes the lag of the best path
+    through each record. `new_index` gets each remaining record's place.
     """
-    slack[0] = 0
+    least_lag[0] = 0
     for index in range(len(traces) - 1, 0, -1):
         trace = traces[index]
-        if slack[index] <= beam:
-            slack[trace.before] = min(slack[trace.before], slack[index])
-            behind = slack[index] + (trace.behind if trace.word == MERGE else 0.0)
-            slack[trace.other] = min(slack[trace.other], behind)
-            if behind > beam:
-                trace.word, trace.other = MERGE, -1
+        if least_lag[index] > beam:
+            continue
+        least_lag[trace.previous] = min(least_lag[trace.previous], least_lag[index])
+        if trace.word == MERGE:
+            loser_lag = least_lag[index] + trace.lag
+            least_lag[trace.loser] = min(least_lag[trace.loser], loser_lag)
+            if loser_lag > beam:
+                trace.lag = np.inf
     count = 0
     for index in range(len(traces)):
-        if slack[index] <= beam and traces[index].other < 0:  # a MERGE that has lost its loser
-            number[index] = number[traces[index].before]
-        elif slack[index] <= beam:
-            traces[count], number[index] = traces[index], count
-            traces[count].before, traces[count].other = number[traces[count].before], number[traces[count].other]
+        if least_lag[index] > beam:
+            continue
+        if traces[index].word == MERGE and traces[index].lag == np.inf:  # Its winner takes its place.
+            new_index[index] = new_index[traces[index].previous]
+            continue
+        new_index[index] = count
+        traces[count] = traces[index]
+        traces[count].previous = new_index[traces[count].previous]
+        traces[count].loser = new_index[traces[count].loser]
+        count += 1
+    return count
+
+
+@kernel
+def compact_letters(letters: Array, new_index: Ints) -> int:
+    """Drops the letters in no wanted chain, in place. Returns how many remain.
+
+    `new_index` comes in as 1 for the last letter of each wanted chain and 0 for the rest, and gets the new places.
+    """
+    for index in range(len(letters) - 1, 0, -1):
+        if new_index[index]:
+            new_index[letters[index].previous] = 1
+    new_index[0] = 0
+    count = 1
+    for index in range(1, len(letters)):
+        if new_index[index]:
+            new_index[index] = count
+            letters[count].letter = letters[index].letter
+            letters[count].previous = new_index[letters[index].previous]
             count += 1
     return count
 
 
 @kernel
-def _word_at(traces: Array, index: int) -> int:
-    """The last word's record on the best path to a record, or 0."""
+def _last_word(traces: Array, index: int) -> int:
+    """The record of the last word on the best path to a record, or 0."""
     while traces[index].word == MERGE:
-        index = wide(traces[index].before)
+        index = wide(traces[index].previous)
     return index
 
 
 @kernel
-def _dispute(traces: Array, winner: int, loser: int, behind: float, margins: Floats) -> None:
-    """Walks two pasts back until their words are the same. Lowers the margins of the winner's that the loser lacks."""
-    while traces[winner].history != traces[loser].history and winner:
+def _lower_margins(traces: Array, merge: Any, margins: Floats) -> None:
+    """Gives each of the winner's words that the loser lacks a margin of at most the loser's lag.
+
+    The two pasts are walked back, the later word first, until their words so far are the same.
+    """
+    winner = _last_word(traces, wide(merge.previous))
+    loser = _last_word(traces, wide(merge.loser))
+    while winner and traces[winner].history != traces[loser].history:
         ours, theirs = traces[winner], traces[loser]
-        if ours.word == theirs.word != UNKNOWN and loser:
-            winner, loser = _word_at(traces, wide(ours.before)), _word_at(traces, wide(theirs.before))
-        elif ours.start >= theirs.start or not loser:
-            margins[winner], winner = min(margins[winner], behind), _word_at(traces, wide(ours.before))
+        if loser and ours.word == theirs.word and ours.word != SPELLED:
+            winner = _last_word(traces, wide(ours.previous))
+            loser = _last_word(traces, wide(theirs.previous))
+        elif not loser or ours.start >= theirs.start:
+            margins[winner] = min(margins[winner], merge.lag)
+            winner = _last_word(traces, wide(ours.previous))
         else:
-            loser = _word_at(traces, wide(theirs.before))
+            loser = _last_word(traces, wide(theirs.previous))
 
 
 @kernel
 def best_path(traces: Array, last: int, margins: Floats, path: Ints) -> int:
-    """Writes the word records on the best path to `last`, from the end back, and returns their number.
+    """Lists the records of the words on the best path to `last`, from the end back. Returns their number.
 
-    For each of those words, `margins` is lowered to how far behind the best path without it is.
+    A word's margin is the lag of the best path without that word. `margins`, one for each record, is lowered to that.
     """
-    count, index = 0, last
+    count = 0
+    index = last
     while index:
         trace = traces[index]
         if trace.word == MERGE:
-            winner, loser = _word_at(traces, wide(trace.before)), _word_at(traces, wide(trace.other))
-            _dispute(traces, winner, loser, trace.behind, margins)
+            _lower_margins(traces, trace, margins)
         else:
-            path[count], count = index, count + 1
-        index = wide(trace.before)
+            path[count] = index
+            count += 1
+        index = wide(trace.previous)
     return count

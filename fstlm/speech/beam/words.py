@@ -1,4 +1,11 @@
-"""How a hypothesis takes a letter, and how it ends a word. Each kernel changes a draft, and says if it lives."""
+"""How a hypothesis reads a letter, and how it ends a word.
+
+A hypothesis is between two words, inside the trie of spellings, or outside it in an unknown word. A known word costs
+what the model says. An unknown one costs what the model says of `<unk>`, and what the speller says of its letters.
+A model of characters has no known words: it is stepped by each letter, and the trie holds only hotwords.
+
+Each kernel changes the hypothesis that it is given. One that returns False has found that the hypothesis dies.
+"""
 
 from __future__ import annotations
 
@@ -8,150 +15,206 @@ import numpy as np
 
 from fstlm.automata.grammar import follow
 from fstlm.automata.trie import hashed_child
-from fstlm.runtime.arrays import Array, Ints
+from fstlm.runtime.arrays import Ints
 from fstlm.runtime.jit.kernels import kernel, large_kernel, wide
-from fstlm.search.stepping import WORD, step
+from fstlm.search.stepping import WORD, free_end, step
 from fstlm.speech.acoustic.alphabet import GAP, SILENCE
-from fstlm.speech.beam.hotwords import reward
-from fstlm.speech.beam.spellings import AFTER, READY
-from fstlm.speech.beam.traces import LETTER, UNKNOWN
-from fstlm.speech.beam.workspace import STATES, TRACES, Graph, Room
+from fstlm.speech.beam.hotwords import step_hotwords
+from fstlm.speech.beam.network import NOT_WRITTEN, Network
+from fstlm.speech.beam.spellings import ROOT, WORD_END, may_have_child
+from fstlm.speech.beam.traces import SPELLED, write_letter, write_word
+from fstlm.speech.beam.workspace import OUTSIDE, STATES, Workspace, hash_of_state, hash_with
 from fstlm.text.vocabulary import EOS, UNK
 
 
 @kernel
-def mixed(code: int, number: int) -> int:
-    """A hash with one more number in it. Two of 64 bits are never equal by chance, in any search that can be run."""
-    bits = (np.uint64(code) ^ np.uint64(number)) * np.uint64(0x9E3779B97F4A7C15) + np.uint64(0x2545F4914F6CDD1D)
-    return wide(bits ^ (bits >> np.uint64(29)))
+def add_acoustic(hypothesis: Any, cost: float) -> None:
+    """Adds a cost that rescoring with another model would keep."""
+    hypothesis.cost += cost
+    hypothesis.acoustic += cost
 
 
 @kernel
-def identity_of(states: Ints, start: int, stop: int) -> int:
-    identity = 1
-    for number in states[start:stop]:
-        identity = mixed(identity, number)
-    return identity
+def is_in_word(hypothesis: Any) -> bool:
+    return hypothesis.node != ROOT and hypothesis.node != WORD_END
+
+
+@kernel
+def _is_pause(letter: int) -> bool:
+    return letter <= SILENCE  # or GAP, the only letter below it
+
+
+@kernel
+def may_read(network: Network, hypothesis: Any, letter: int, affordable_lookahead: float) -> bool:
+    """False only if `read_letter` would kill the hypothesis or take it out of the beam. It is far quicker."""
+    settings = network.settings
+    if hypothesis.node == OUTSIDE:
+        return True
+    if _is_pause(letter) and (settings.is_open or not is_in_word(hypothesis)):
+        return True
+    node = network.spellings.nodes[hypothesis.node]
+    if may_have_child(node, letter):
+        return True
+    if not settings.is_open or hypothesis.node == WORD_END:
+        return False
+    return _lookahead_as_unknown(network, node) <= affordable_lookahead
+
+
+@kernel
+def _lookahead_as_unknown(network: Network, node: Any) -> float:
+    return network.settings.unknown_lookahead + network.settings.weight * node.speller_cost
+
+
+@kernel
+def read_letter(network: Network, workspace: Workspace, hypothesis: Any, letter: int) -> bool:
+    settings = network.settings
+    if letter == GAP and settings.is_open and not _end_any_word(network, workspace, hypothesis):
+        return False
+    if _is_pause(letter):
+        if is_in_word(hypothesis):
+            return False
+        if letter == GAP:
+            hypothesis.node = ROOT
+        return True
+    if hypothesis.node == WORD_END:
+        return False
+
+    frame = workspace.status[0].frames
+    if hypothesis.node == ROOT:
+        hypothesis.word_start = frame
+        hypothesis.previous_end = hypothesis.letter_end
+    hypothesis.letter_end = frame + 1
+    if settings.space_label and not _step_characters(network, workspace, hypothesis, letter):
+        return False
+    if settings.is_open:
+        write_letter(workspace, hypothesis, letter)
+    if _follow_trie(network, hypothesis, letter):
+        return True
+    if not settings.is_open:
+        return False
+    _step_speller(network, hypothesis, letter)
+    return True
+
+
+@kernel
+def _step_characters(network: Network, workspace: Workspace, hypothesis: Any, letter: int) -> bool:
+    """Steps a model of characters. The space before a word is paid for with the word's first letter."""
+    follows_word = hypothesis.node == ROOT and hypothesis.trace > 0
+    if follows_word and not step_model(network, workspace, hypothesis, network.settings.space_label):
+        return False
+    return step_model(network, workspace, hypothesis, wide(network.letter_label[letter]))
+
+
+@kernel
+def _follow_trie(network: Network, hypothesis: Any, letter: int) -> bool:
+    """Whether some known word goes on with this letter. If none does, the hypothesis stays as it is."""
+    nodes = network.spellings.nodes
+    if hypothesis.node == OUTSIDE or not may_have_child(nodes[hypothesis.node], letter):
+        return False
+    child = hashed_child(network.spellings.children, wide(hypothesis.node), letter)
+    if child < 0:
+        return False
+    hypothesis.node = child
+    hypothesis.lookahead = nodes[child].lookahead
+    if network.settings.is_open:
+        hypothesis.lookahead = min(hypothesis.lookahead, _lookahead_as_unknown(network, nodes[child]))
+    return True
+
+
+@kernel
+def _step_speller(network: Network, hypothesis: Any, letter: int) -> None:
+    """Pays for a letter of an unknown word, or with `EOS` for its end."""
+    cost_in_trie = 0.0
+    if hypothesis.node != OUTSIDE:  # It leaves the trie here, and pays for the letters so far.
+        node = network.spellings.nodes[hypothesis.node]
+        cost_in_trie = node.speller_cost
+        hypothesis.speller_state = node.speller_state
+        hypothesis.spelling_hash = hash_with(0, hypothesis.node)
+        hypothesis.node = OUTSIDE
+        hypothesis.lookahead = network.settings.unknown_lookahead
+    cost, hypothesis.speller_state = follow(network.speller, wide(hypothesis.speller_state), letter)
+    add_acoustic(hypothesis, network.settings.weight * (cost_in_trie + cost))
+    hypothesis.spelling_hash = hash_with(hypothesis.spelling_hash, letter)
+
+
+@kernel
+def end_word(network: Network, workspace: Workspace, hypothesis: Any, entry: int) -> bool:
+    """Ends the word as one of the trie's entries; or for entry 0, as an unknown word."""
+    settings = network.settings
+    if entry:
+        word = wide(network.spellings.entries[entry].word)
+        label = wide(network.word_label[word])
+        hotword_label = wide(network.hotwords.word_label[word])
+        add_acoustic(hypothesis, network.spellings.entries[entry].cost)
+    else:
+        word = SPELLED
+        label = UNK
+        hotword_label = 0
+        _step_speller(network, hypothesis, EOS)
+        add_acoustic(hypothesis, settings.unknown_penalty)
+    reads_words = not settings.space_label
+    if reads_words and (label == NOT_WRITTEN or not step_model(network, workspace, hypothesis, label)):
+        return False
+    gain, hypothesis.hotword_node = step_hotwords(network.hotwords, wide(hypothesis.hotword_node), hotword_label)
+    add_acoustic(hypothesis, -gain)
+    hypothesis.cost += settings.word_penalty
+    hypothesis.node = WORD_END if settings.needs_gap else ROOT
+    hypothesis.speller_state = 0
+    hypothesis.lookahead = 0
+    if hypothesis.cost > workspace.status[0].cutoff:  # Pruning it here spares a record.
+        return False
+    write_word(workspace, hypothesis, word)
+    return True
+
+
+@kernel
+def _end_any_word(network: Network, workspace: Workspace, hypothesis: Any) -> bool:
+    """If the hypothesis is inside a word, ends that as the word that its letters spell, known or not."""
+    if not is_in_word(hypothesis):
+        return True
+    entry = 0 if hypothesis.node == OUTSIDE else wide(network.spellings.nodes[hypothesis.node].first_entry)
+    if not entry and not network.settings.is_open:
+        return False
+    return end_word(network, workspace, hypothesis, entry)
+
+
+@kernel
+def end_sentence(network: Network, workspace: Workspace, hypothesis: Any) -> bool:
+    if not _end_any_word(network, workspace, hypothesis):
+        return False
+    if network.settings.has_eos:
+        return step_model(network, workspace, hypothesis, EOS)
+    cost = free_end(network.model, workspace.states, wide(hypothesis.state_start))
+    hypothesis.cost += network.settings.weight * cost
+    return True
+
+
+@kernel
+def step_model(network: Network, workspace: Workspace, hypothesis: Any, label: int) -> bool:
+    """Pays for a label, and moves to the model's next state. Many hypotheses take the same step, so it is cached."""
+    status = workspace.status[0]
+    key = hash_with(hypothesis.state_hash, label)
+    cached = workspace.cached_steps[key & (len(workspace.cached_steps) - 1)]
+    if cached.key != key:
+        start = status.states
+        cost, stop = _step(network.model, workspace.states, wide(hypothesis.state_start), label, start)
+        if stop < 0:
+            status.full = STATES
+            return False
+        status.states = stop
+        cached.key = key
+        cached.cost = cost
+        cached.state_hash = hash_of_state(workspace.states, start, stop)
+        cached.state_start = start
+        cached.state_size = stop - start
+    hypothesis.cost += network.settings.weight * cached.cost
+    hypothesis.state_hash = cached.state_hash
+    hypothesis.state_start = cached.state_start
+    hypothesis.state_size = cached.state_size
+    return cached.cost < np.inf
 
 
 @large_kernel
-def _ask(model: Any, states: Ints, at: int, label: int, to: int) -> tuple[float, int]:
-    return step(model, states, at, label, WORD, states, to)
-
-
-@kernel
-def predict(graph: Graph, room: Room, draft: Any, label: int) -> bool:
-    """Steps the model. Many hypotheses ask the same, frame after frame, so the answers are kept."""
-    key, progress = mixed(draft.identity, label), room.progress[0]
-    answer = room.answers[key & (len(room.answers) - 1)]
-    if answer.key != key:
-        cost, end = _ask(graph.model, room.states, wide(draft.state), label, progress.states)
-        if end < 0:
-            progress.lacking = STATES
-            return False
-        answer.key, answer.cost, answer.identity = key, cost, identity_of(room.states, progress.states, end)
-        answer.state, answer.size, progress.states = progress.states, end - progress.states, end
-    draft.cost += graph.settings.weight * answer.cost
-    draft.identity, draft.state, draft.size = answer.identity, answer.state, answer.size
-    return answer.cost < np.inf
-
-
-@kernel
-def new_trace(traces: Array, progress: Any, word: int, before: int, other: int) -> Any:
-    """If there is no room, the last record is written over, and the frame will be done again."""
-    if progress.traces == len(traces) - 1:
-        progress.lacking, progress.traces = TRACES, progress.traces - 1
-    trace, progress.traces = traces[progress.traces], progress.traces + 1
-    trace.word, trace.before, trace.other, trace.behind = word, before, other, np.inf
-    return trace
-
-
-@kernel
-def write(room: Room, draft: Any, word: int, identity: int) -> None:
-    """Adds a word to a draft's past."""
-    progress = room.progress[0]
-    trace = new_trace(room.traces, progress, word, draft.trace, draft.letter)
-    trace.start, trace.frame, trace.quiet = draft.start, progress.frame + 1, draft.quiet
-    trace.history = mixed(room.traces[draft.trace].history, identity)
-    trace.cost, trace.acoustic = draft.cost, draft.acoustic
-    draft.trace, draft.letter, draft.spelled = progress.traces - 1, 0, 0
-
-
-@kernel
-def charge(draft: Any, cost: float) -> None:
-    """Adds a cost that rescoring with another model would keep."""
-    draft.cost, draft.acoustic = draft.cost + cost, draft.acoustic + cost
-
-
-@kernel
-def _spell(graph: Graph, room: Room, draft: Any, letter: int) -> None:
-    """Takes a letter outside the trie, by the character model. `GAP` stands for the word's end."""
-    state, cost, node = -1 - wide(draft.node), 0.0, max(draft.node, 0)
-    if draft.node >= 0:  # It leaves the trie here, and pays for the letters so far.
-        left = graph.spellings.nodes[node]
-        state, cost, draft.spelled = wide(left.speller_state), left.speller_cost, mixed(0, node)
-    more, state = follow(graph.speller, state, letter if letter else EOS)
-    charge(draft, graph.settings.weight * (cost + more))
-    draft.node, draft.spelled, draft.ahead = -1 - state, mixed(draft.spelled, letter), graph.settings.unknown_ahead
-    trace = new_trace(room.traces, room.progress[0], LETTER, draft.letter, 0)
-    trace.start, trace.frame, draft.letter = node, letter, room.progress[0].traces - 1
-
-
-@kernel
-def end_word(graph: Graph, room: Room, draft: Any, entry: int) -> bool:
-    """Ends the word as one of the trie's entries; or for entry 0, as an unknown word."""
-    settings, word, label, boosted = graph.settings, UNKNOWN, UNK, 0
-    if entry:
-        word, cost = wide(graph.spellings.entries[entry].word), graph.spellings.entries[entry].cost
-        label, boosted = wide(graph.label[word]), wide(graph.boosts.label[word])
-        charge(draft, cost)
-    else:
-        _spell(graph, room, draft, GAP)
-        charge(draft, settings.unknown_penalty)
-    if not settings.space and (label < 0 or not predict(graph, room, draft, label)):
-        return False
-    gain, draft.boost = reward(graph.boosts, wide(draft.boost), boosted)
-    charge(draft, -gain)
-    draft.cost += settings.word_penalty
-    draft.node, draft.ahead = AFTER if settings.needs_gap else READY, 0
-    if draft.cost > room.progress[0].cutoff:
-        return False
-    write(room, draft, word, word if entry else draft.spelled)
-    return True
-
-
-@kernel
-def end_spelled_word(graph: Graph, room: Room, draft: Any) -> bool:
-    """Ends the word that its letters spell, known or not, if it is inside one."""
-    if READY <= draft.node <= AFTER:
-        return True
-    entry = wide(graph.spellings.nodes[draft.node].entry) if draft.node > 0 else 0
-    return (entry > 0 or graph.settings.is_open > 0) and end_word(graph, room, draft, entry)
-
-
-@kernel
-def take_letter(graph: Graph, room: Room, draft: Any, letter: int) -> bool:
-    settings, nodes, node = graph.settings, graph.spellings.nodes, wide(draft.node)
-    if letter <= SILENCE and READY <= node <= AFTER:
-        draft.node = READY if letter == GAP else node
-        return True
-    if node == AFTER:
-        return False
-    if node == READY:
-        draft.start, draft.quiet = room.progress[0].frame, draft.heard
-    draft.heard = room.progress[0].frame + 1
-    if settings.space and letter > SILENCE:  # The space before a word is paid for with its first letter.
-        for label in (settings.space if node == READY and draft.trace else 0, wide(graph.letter_label[letter])):
-            if label and not predict(graph, room, draft, label):
-                return False
-    if node >= 0 and nodes[node].letters >> (letter & 63) & 1:
-        child = hashed_child(graph.spellings.children, node, letter)
-        if child >= 0:
-            draft.node, draft.ahead = child, nodes[child].ahead
-            if settings.is_open:
-                draft.ahead = min(draft.ahead, settings.unknown_ahead + settings.weight * nodes[child].speller_cost)
-            return True
-    if not settings.is_open or letter <= SILENCE:
-        return False
-    _spell(graph, room, draft, letter)
-    return True
+def _step(model: Any, states: Ints, state_start: int, label: int, next_start: int) -> tuple[float, int]:
+    """`stepping.step`, compiled once and not into each of its callers."""
+    return step(model, states, state_start, label, WORD, states, next_start)

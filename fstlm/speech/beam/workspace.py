@@ -1,93 +1,98 @@
-"""The arrays of a search: what it reads, and what it works in."""
+"""The arrays that a search writes.
+
+A kernel cannot allocate. When an array is too small, it names that array in `status.full` and gives up the frame.
+`search.Search` then frees or grows the array, and the frame is read again.
+"""
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from fstlm.automata.grammar import Arcs
 from fstlm.runtime.arrays import Array, Floats, Ints
-from fstlm.speech.beam.hotwords import Boosts
-from fstlm.speech.beam.spellings import Spellings
-from fstlm.text.batch import Batch
+from fstlm.runtime.jit.kernels import kernel, wide
+
+OUTSIDE = -1  # in place of a trie node, once a word's letters have left the trie
 
 HYPOTHESIS = np.dtype(
     [
-        ("cost", np.float64),  # acoustic + weight × model + penalties - boosts
+        ("cost", np.float64),  # acoustic + weight × the model's + penalties - boosts
         ("acoustic", np.float64),  # all of that but the model's cost and the word penalty
         ("key", np.int64),  # a hash of all that its future depends on
-        ("identity", np.int64),  # a hash of the model's state
-        ("spelled", np.int64),  # a hash of the letters of a word that has left the trie, or 0
-        ("ahead", np.float32),  # what its unfinished word is expected to cost
-        ("node", np.int32),  # in the trie; or having left it, -1 - the character model's state
-        ("token", np.int32),  # of the last frame
-        ("state", np.int32),  # where the model's state starts in `Room.states`
-        ("size", np.int32),  # and its length
-        ("boost", np.int32),  # the node of `Boosts`
-        ("trace", np.int32),
-        ("letter", np.int32),  # the last LETTER record of a word that has left the trie
-        ("start", np.int32),  # the first frame of the unfinished word
-        ("quiet", np.int32),  # the frame after the last letter of the word before it
-        ("heard", np.int32),  # the frame after the last letter
+        ("state_hash", np.int64),  # of the model's state
+        ("spelling_hash", np.int64),  # of the letters of a word that has left the trie, or 0
+        ("lookahead", np.float32),  # what its unfinished word is expected to cost
+        ("node", np.int32),  # in the trie of spellings, or `OUTSIDE`
+        ("speller_state", np.int32),  # while it is `OUTSIDE`; else 0
+        ("token", np.int32),  # that it read in the last frame, which may be the blank
+        ("state_start", np.int32),  # where the model's state is in `Workspace.states`
+        ("state_size", np.int32),
+        ("hotword_node", np.int32),
+        ("trace", np.int32),  # the record of its last word
+        ("last_letter", np.int32),  # of its unfinished word, in `Workspace.letters`; or 0
+        ("word_start", np.int32),  # the first frame of its unfinished word
+        ("letter_end", np.int32),  # the frame after its last letter
+        ("previous_end", np.int32),  # the frame after the word before the unfinished one
+    ],
+    align=True,
+)
+
+CACHED_STEP = np.dtype(
+    [
+        ("key", np.int64),  # a hash of the model's state and a label
+        ("cost", np.float64),
+        ("state_hash", np.int64),  # The rest is the state that follows, as in a hypothesis.
+        ("state_start", np.int32),
+        ("state_size", np.int32),
     ]
 )
-ANSWER = np.dtype(
-    [("key", np.int64), ("cost", np.float64), ("identity", np.int64), ("state", np.int32), ("size", np.int32)]
-)
-PROGRESS = np.dtype(
+
+NOTHING, CANDIDATES, TRACES, LETTERS, STATES = range(5)  # what may be full
+
+STATUS = np.dtype(
     [
-        ("frame", np.int64),  # how many have been read
-        ("hypotheses", np.int64),
+        ("frames", np.int64),  # how many have been read
+        ("hypotheses", np.int64),  # This and the next four: how much of the array of that name is in use.
         ("candidates", np.int64),
         ("traces", np.int64),
+        ("letters", np.int64),
         ("states", np.int64),
-        ("lacking", np.int64),  # the part of the room that was too small, or 0
-        ("width", np.float64),  # the beam, narrowed while there are too many hypotheses
-        ("cutoff", np.float64),  # the best candidate's cost + the width
+        ("full", np.int64),
+        ("adaptive_beam", np.float64),  # the beam, narrowed while there are too many hypotheses
+        ("cutoff", np.float64),  # the best candidate's cost and look-ahead + the adaptive beam
     ]
 )
-CANDIDATES, TRACES, STATES = 1, 2, 3
+
+EXTENDED, ENDED = 0, 1  # places in `Workspace.scratch`
 
 
-class Settings(NamedTuple):
-    blank: int  # its column
-    needs_gap: int  # whether a GAP must part two words
-    is_open: int  # whether a word may leave the trie
-    space: int  # if the model reads characters, its label for the space; else 0
-    eos: int
-    weight: float
-    word_penalty: float
-    unknown_penalty: float
-    unknown_ahead: float
-    beam: float
-    max_active: int
-    lattice_beam: float
-    keeps_alignments: int  # whether two hypotheses with the same words are merged in the traces too
-
-
-class Graph(NamedTuple):
-    """Tokens ∘ spellings ∘ model, in pieces."""
-
-    letters: Batch  # that each token writes
-    spellings: Spellings
-    speller: Arcs  # the character model of unknown words
-    label: Ints  # the model's, for each of the decoder's words; -1 if it cannot be written
-    letter_label: Ints  # the model's for each letter, if it reads characters
-    boosts: Boosts
-    model: Any  # `Automaton.arrays`
-    settings: Settings
-
-
-class Room(NamedTuple):
-    progress: Array  # one record
-    hypotheses: Array  # after the last frame, the best first
-    candidates: Array  # for the next; as many
-    buckets: Ints  # a hash table of 1 + a candidate's index
-    drafts: Array  # two hypotheses
+class Workspace(NamedTuple):
+    status: Array  # one record
+    hypotheses: Array  # that lived through the last frame, the best first
+    candidates: Array  # the hypotheses that may live through this frame
+    buckets: Ints  # a hash table of the candidates by key: 1 + an index, or 0 if empty
+    scratch: Array  # a hypothesis that is being extended, and a copy of it that ends a word
     traces: Array
+    letters: Array
     states: Ints  # of the model, one after another
-    answers: Array  # a cache of the model's steps
-    tokens: Ints  # of one frame, the likeliest first
+    cached_steps: Array  # a hash table, in which a new step takes an old one's place
+    tokens: Ints  # that are worth trying in this frame, the likeliest first
     token_costs: Floats
-    histogram: Ints
+    histogram: Ints  # of the candidates' costs
+
+
+@kernel
+def hash_with(known: int, number: int) -> int:
+    """A hash with one more number in it. It has 64 bits, so the search takes equal hashes for equal things."""
+    bits = np.uint64(known) ^ np.uint64(number)
+    bits = bits * np.uint64(0x9E3779B97F4A7C15) + np.uint64(0x2545F4914F6CDD1D)
+    return wide(bits ^ (bits >> np.uint64(29)))
+
+
+@kernel
+def hash_of_state(states: Ints, start: int, stop: int) -> int:
+    state_hash = 1
+    for number in states[start:stop]:
+        state_hash = hash_with(state_hash, number)
+    return state_hash

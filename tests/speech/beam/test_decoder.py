@@ -46,9 +46,9 @@ def test_a_words_times_are_those_of_its_frames(decoder):
 
 
 def test_a_word_that_the_posteriors_leave_open_has_a_low_confidence():
-    decoder = fstlm.Decoder(fstlm.train_ngram(["the cat sat", "the cot sat"]), TOKENS)
-    the, cat, sat = decoder.decode(np.logaddexp(heard("the cat sat"), heard("the cot sat"))).timings
-    assert cat.confidence <= 0.55 and min(the.confidence, sat.confidence) > 0.85
+    decoder = fstlm.Decoder(fstlm.train_ngram(["the cat sat down", "the cot sat down"]), TOKENS)
+    the, cat, sat, down = decoder.decode(np.logaddexp(heard("the cat sat down"), heard("the cot sat down"))).timings
+    assert cat.confidence <= 0.55 and min(the.confidence, sat.confidence, down.confidence) > 0.85
 
 
 def test_a_stream_gives_the_words_so_far():
@@ -60,13 +60,23 @@ def test_a_stream_gives_the_words_so_far():
     assert stream.finish() == decoder.decode(frames)
 
 
+def test_a_stream_that_waits_to_tell_the_blank_does_not_rely_on_the_callers_buffer():
+    frames = heard("show me the flights")
+    stream = fstlm.Decoder(model_of("ngram"), TOKENS).stream()
+    buffer = np.empty((1, len(TOKENS)), frames.dtype)
+    for frame in frames:
+        buffer[0] = frame
+        stream.feed(buffer)
+    assert stream.finish().text == "show me the flights"
+
+
 def test_a_long_stream_keeps_little_more_than_its_words(decoder, monkeypatch):
     monkeypatch.setattr(search, "_TRACES", 1 << 10)
     stream, frames = decoder.stream(), heard(DEV[0] + " ", 1.0)
     for _ in range(300):
         stream.feed(frames)
     words = stream.finish().words
-    assert len(words) >= 290 * len(DEV[0].split()) and len(stream._search._room.traces) < 100 * len(words)
+    assert len(words) >= 290 * len(DEV[0].split()) and len(stream._search._workspace.traces) < 100 * len(words)
 
 
 def test_forgetting_old_rivals_changes_no_word_or_confidence(decoder, monkeypatch):

@@ -194,7 +194,7 @@ def test_neither_chunks_nor_scant_room_change_a_result(monkeypatch, kind, seed):
     decoder, posteriors = fstlm.Decoder(model_of(kind), names, unknown_penalty=-6), noise(seed, 120, len(names))
     whole = decoder.decode(posteriors, n_best=3)
     with monkeypatch.context() as patch:
-        for name in ("_CANDIDATES", "_TRACES", "_STATES", "_ANSWERS"):
+        for name in ("_CANDIDATES", "_TRACES", "_LETTERS", "_STATES", "_CACHED_STEPS"):
             patch.setattr(search, name, 8)
         stream = decoder.stream(n_best=3)
         for chunk in np.split(posteriors, np.sort(np.random.default_rng(seed).integers(121, size=9))):

@@ -1,0 +1,52 @@
+"""Narrow searches, in each of which the best sentence survives only by one mechanism."""
+
+import pytest
+from simulated import stated
+
+import fstlm
+
+PHONES = ["<blk>", "A", "B", "C", "D"]
+LETTERS = ["<blk>", "|", "a", "b", "c"]
+
+
+def words_found(tokens, lexicon, frames, hotwords=None, **options):
+    """Under a unigram in which all the words are equally likely."""
+    model = fstlm.train_ngram([" ".join(lexicon)], fstlm.NgramOptions(order=1))
+    decoder = fstlm.Decoder(model, tokens, lexicon if tokens is PHONES else None, **{"model_weight": 0.5} | options)
+    return decoder.decode(stated(tokens, *frames), hotwords=hotwords).text
+
+
+def test_a_word_that_has_been_paid_for_keeps_up_with_one_that_has_only_begun():
+    """After A B, "ab" has paid 10 nats of penalty, and "abd" nothing but its look-ahead."""
+    lexicon = {"ab": ["A B"], "abd": ["A B D"], "c": ["C"]}
+    frames = ["A", "B", {"C": 0, "D": 25}]
+    assert words_found(PHONES, lexicon, frames, word_penalty=10, beam=3) == "ab c"
+
+
+def test_a_known_word_keeps_up_with_an_unknown_one_that_has_not_been_paid_for():
+    """Reading the blank for the gap costs 8 nats, and puts off 15 of penalty; but the one word would be unknown."""
+    frames = ["a", "b", {"|": 0, "<blk>": 8}, "a", "b"]
+    assert words_found(LETTERS, ["ab", "c"], frames, word_penalty=15, unknown_penalty=30, beam=3) == "ab ab"
+
+
+def test_a_hotword_is_kept_before_it_has_earned_its_boost():
+    """It starts third, 4 nats behind, and gains 6."""
+    lexicon = {"plain": ["A C D"], "other": ["D C D"], "hot": ["B C D"]}
+    frames = [{"A": 0, "D": 2, "B": 4}, "C", "D"]
+    assert words_found(PHONES, lexicon, frames, beam=6.5) == "plain"
+    assert words_found(PHONES, lexicon, frames, ["hot"], boost=6, beam=6.5, max_active=1) == "hot"
+
+
+def test_a_phrase_is_kept_between_its_words():
+    """Its first word is 4 nats behind, and the phrase gains 12 only at the end of its second."""
+    lexicon = {"plain": ["A"], "hot": ["B"], "phrase": ["C D"]}
+    frames = [{"A": 0, "B": 4}, "<blk>", "C", "D"]
+    assert words_found(PHONES, lexicon, frames, ["hot phrase"], boost=6, beam=6.5, max_active=1) == "hot phrase"
+
+
+@pytest.mark.parametrize(("max_active", "expected"), [(1, "aa"), (3, "cd")])
+def test_max_active_limits_the_hypotheses(max_active, expected):
+    """The best word starts third, and wins by 7 nats."""
+    lexicon = {"aa": ["A B"], "bb": ["B A"], "cd": ["C D"]}
+    frames = [{"A": 0, "B": 1, "C": 2}, {"D": 0, "B": 9, "A": 9}]
+    assert words_found(PHONES, lexicon, frames, beam=20, max_active=max_active) == expected
