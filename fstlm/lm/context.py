@@ -8,7 +8,7 @@ from typing import Any, overload
 
 import numpy as np
 
-from fstlm.lm.asking import Asker
+from fstlm.lm.asking import COST_AT, NUMBER_BYTES, STATE_FIRST_BYTE, Asker
 from fstlm.runtime.arguments import check_type
 from fstlm.runtime.arrays import Floats, Ints
 from fstlm.runtime.errors import FstlmError
@@ -28,12 +28,13 @@ class Context:
 
     def probability(self, word: str) -> float:
         """That `word` comes next. It may be `</s>`; an unknown word has the probability of `<unk>`."""
-        return math.exp(-self._asker.step(self._state, word)[0][0])
+        output, _ = self._asker.step(self._state, word)
+        return math.exp(-output[COST_AT])
 
     def after(self, word: str) -> Context:
         """The context with one more word."""
-        new, end = self._asker.step(self._state, word)
-        return Context(self._asker, bytes(new)[8 : 8 * end])
+        output, end = self._asker.step(self._state, word)
+        return Context(self._asker, bytes(output)[STATE_FIRST_BYTE : end * NUMBER_BYTES])
 
     def next_words(self) -> dict[str, float]:
         """Every word, `</s>` and `<unk>` with its probability. They sum to 1."""

@@ -4,273 +4,213 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from fstlm.automata.machine import Machine
-from fstlm.automata.slots import SlotMachine
-from fstlm.runtime.arrays import Floats, Ints, offsets_by, ratio, sum_by
+from fstlm.runtime.arrays import Floats, Ints
 from fstlm.runtime.jit.kernels import kernel, wide
 from fstlm.runtime.jit.packing import Records
-from fstlm.search.stepping import NO_ROOM, WORD, Ambiguity, Component, Slots, free_end, manner_of, step
-from fstlm.search.warming import LANES, Lanes, warm
+from fstlm.search.components import Term, component_of
+from fstlm.search.readings import HEADER_SIZE, NO_HISTORY, OVERFLOW, READING_SIZE, one_reading
+from fstlm.search.scoring import Workspace, score_batch
+from fstlm.search.slot_words import WORD
+from fstlm.search.stepping import free_end, step
+from fstlm.search.warming import LANES, Rehearsal, warm
 from fstlm.text.batch import Batch
-from fstlm.text.vocabulary import BOS, EOS
+from fstlm.text.vocabulary import BOS, EOS, UNK
 
-_NO_INTS, _NO_FLOATS = np.zeros(0, np.int32), np.zeros(0)
-_ONE = int(np.float64(1).view(np.int64))
+GROWTH = 4  # of an array that a kernel has overflowed. The work is done again, so there should be few tries.
 
-
-class Term(NamedTuple):
-    """A machine in a weighted sum. It reads the sum's word w as `labels[w]`, which gets `share[w]` of that label."""
-
-    machine: Machine
-    weight: float = 1.0
-    labels: Ints | None = None  # None if they are the same
-    share: Floats | None = None
-
-    def through(self, weight: float, labels: Ints, share: Floats) -> Term:
-        """The same term within a larger sum, whose words reach it by `labels`."""
-        if self.labels is not None and self.share is not None:
-            labels, share = self.labels[labels], share * self.share[labels]
-        return Term(self.machine, self.weight * weight, labels, share)
+_SPARE_NUMBERS = 8  # in the first try, beyond one reading for each term
 
 
 class Automaton:
     """A model as a deterministic automaton over word labels, whose costs are -ln p(word | all the words before).
 
     A state is a few 64-bit numbers, and equal states predict alike. Several are the rows of a matrix, padded with
-    zeros. A kernel takes `arrays`, and calls `stepping.step`.
+    zeros. A kernel takes `arrays`, and calls `stepping.step`. Threads may share an automaton.
     """
 
     def __init__(self, terms: Sequence[Term]) -> None:
+        first = terms[0]
         self.terms = tuple(terms)
-        self.words = terms[0].machine.words if terms[0].labels is None else len(terms[0].labels)
-        self.eos = terms[0].machine.eos
-        self._room = 8 + 4 * len(terms)  # numbers that have been enough for any state so far
+        self.words = first.machine.words if first.labels is None else len(first.labels)  # how many labels
+        self.eos = first.machine.eos  # whether a sentence ends in </s>
+        self._state_capacity = len(terms) * (HEADER_SIZE + READING_SIZE) + _SPARE_NUMBERS  # enough so far
 
     @cached_property
     def start(self) -> Ints:
         """The state before a sentence's first word."""
-        return self._state([term.machine.cascade.start for term in self.terms])
+        return self._state_of([term.machine.cascade.start for term in self.terms])
 
     @cached_property
     def blank(self) -> Ints:
         """The state that knows no history, not even `<s>`."""
-        return self._state([0] * len(self.terms))
-
-    def step(self, states: Ints, words: Ints) -> tuple[Floats, Ints]:
-        """The cost of each word in its state, and the states that follow."""
-        states, words, costs = np.asarray(states, np.int64), np.asarray(words, np.int32), np.empty(len(words))
-        width = states.shape[1] * (1 if self.is_deterministic else 2)
-        while (used := self._step_into(states, words, costs, new := np.zeros((len(words), width), np.int64))) < 0:
-            width *= 4
-        return costs, new[:, :used] if len(words) else states
-
-    def _step_into(self, states: Ints, words: Ints, costs: Floats, new: Ints) -> int:
-        return int(_step_each(self.arrays, states.ravel(), states.shape[1], words, costs, new, Lanes.room()))
-
-    def end(self, states: Ints) -> Floats:
-        """The cost of ending the sentence in each state."""
-        if self.eos:
-            return self.step(states, np.full(len(states), EOS))[0]
-        _end_each(self.arrays, np.asarray(states, np.int64), costs := np.empty(len(states)))
-        return costs
+        return self._state_of([NO_HISTORY] * len(self.terms))
 
     @property
     def machine(self) -> Machine | None:
         """The transducers that the model is composed of, unless it is a sum of several."""
-        return self.terms[0].machine if len(self.terms) == 1 and self.terms[0].labels is None else None
+        is_alone = len(self.terms) == 1 and self.terms[0].labels is None
+        return self.terms[0].machine if is_alone else None
 
     @cached_property
     def is_deterministic(self) -> bool:
         """Whether no sentence has two readings. Then a state is one number for each term."""
-        return all(_is_deterministic(term.machine) for term in self.terms)
+        return all(term.is_deterministic for term in self.terms)
 
     @cached_property
     def arrays(self) -> Records:
-        return Records([_component(term, not self.is_deterministic) for term in self.terms])
+        """The model as kernels take it."""
+        return Records([component_of(term, with_ambiguity=not self.is_deterministic) for term in self.terms])
 
-    def costs(self, batch: Batch, start: Ints | None = None, ends: bool = True) -> Floats:
-        """The cost of each sentence. If it `ends`, and the model has a `</s>`, that is its last token."""
-        return self._walked(batch, start, ends and not self.eos, np.empty(0))
+    def step(self, states: Ints, words: Ints) -> tuple[Floats, Ints]:
+        """The cost of each word in its state, and the states that follow."""
+        states = np.asarray(states, np.int64)
+        words = np.asarray(words, np.int32)
+        costs = np.empty(len(words))
+        if len(words) == 0:
+            return costs, states
+        width = states.shape[1]
+        capacity = width if self.is_deterministic else 2 * width  # A word seldom more than doubles the readings.
+        while True:
+            new = np.zeros((len(words), capacity), np.int64)
+            widest = _step_each(self.arrays, states.ravel(), width, words, Rehearsal.empty(), costs, new)
+            if widest != OVERFLOW:
+                return costs, new[:, :widest]
+            capacity *= GROWTH
 
-    def word_costs(self, batch: Batch, start: Ints | None = None) -> Floats:
-        """The cost of each token, given those before it."""
-        self._walked(batch, start, False, costs := np.empty(len(batch.tokens)))
+    def end(self, states: Ints) -> Floats:
+        """The cost of ending the sentence in each state."""
+        if self.eos:
+            costs, _ = self.step(states, np.full(len(states), EOS))
+        else:
+            costs = np.empty(len(states))
+            _free_end_each(self.arrays, np.asarray(states, np.int64), costs)
         return costs
-
-    def _walked(self, batch: Batch, start: Ints | None, stops: bool, costs: Floats) -> Floats:
-        start, totals = self.start if start is None else start, np.empty(batch.size)
-        walks, lanes = np.zeros((LANES, 4), np.int64), Lanes.room()
-        self._with_room(
-            lambda room: _walk_each(self.arrays, start, batch, int(stops), _Walks(room, walks, lanes), costs, totals),
-            2 * LANES,
-        )
-        return totals
 
     def after(self, state: Ints, words: Ints) -> Ints:
         """The state that some words lead to."""
         states = state[None]
         for word in words.reshape(-1, 1):
-            states = self.step(states, word)[1]
+            _, states = self.step(states, word)
         return states[0]
 
     def unpadded(self, state: Ints) -> Ints:
-        size = 0
+        """A row of a matrix of states, without the zeros that fill it up."""
+        end = 0
         for term in self.terms:
-            size += 1 if _is_deterministic(term.machine) else 1 + 3 * state[size]
-        return state[:size]
+            if term.is_deterministic:
+                end += 1
+            else:
+                readings = state[end]
+                end += HEADER_SIZE + READING_SIZE * readings
+        return state[:end]
+
+    def costs(self, batch: Batch, start: Ints | None = None, ends: bool = True) -> Floats:
+        """The cost of each sentence. If it `ends`, and the model has a `</s>`, that must be its last token."""
+        return self._score(batch, start, with_free_end=ends and not self.eos, word_costs=np.empty(0))
+
+    def word_costs(self, batch: Batch, start: Ints | None = None) -> Floats:
+        """The cost of each token, given those before it."""
+        word_costs = np.empty(len(batch.tokens))
+        self._score(batch, start, with_free_end=False, word_costs=word_costs)
+        return word_costs
 
     def distribution(self, state: Ints) -> Floats:
         """The probability of every label in a state."""
         probabilities = np.zeros(self.words)
-        self._with_room(lambda room: _scan(self.arrays, state, np.inf, room, probabilities))
+        self._scan(state, np.inf, probabilities)
         return probabilities
 
     def quantile(self, state: Ints, point: float) -> int:
         """The label at which a state's cumulative probability passes a point."""
-        return self._with_room(lambda room: _scan(self.arrays, state, point, room, np.empty(self.words)))
+        return self._scan(state, point, np.empty(self.words))
 
-    def _with_room(self, attempt: Callable[[Ints], int], states: int = 1) -> int:
-        while (result := attempt(np.empty(states * self._room, np.int64))) == NO_ROOM:
-            self._room *= 4
+    def _score(self, batch: Batch, start: Ints | None, with_free_end: bool, word_costs: Floats) -> Floats:
+        start = self.start if start is None else start
+        totals = np.empty(batch.size)
+
+        def attempt(capacity: int) -> int:
+            if len(start) > capacity:
+                return OVERFLOW
+            workspace = Workspace.of(capacity)
+            return int(score_batch(self.arrays, start, batch, int(with_free_end), workspace, totals, word_costs))
+
+        self._until_states_fit(attempt)
+        return totals
+
+    def _scan(self, state: Ints, point: float, probabilities: Floats) -> int:
+        def attempt(capacity: int) -> int:
+            return int(_scan_labels(self.arrays, state, point, np.empty(capacity, np.int64), probabilities))
+
+        return self._until_states_fit(attempt)
+
+    def _until_states_fit(self, attempt: Callable[[int], int]) -> int:
+        """Calls `attempt` with a larger capacity for a state each time, until its result is no `OVERFLOW`."""
+        capacity = self._state_capacity  # Each thread grows its own, or their growths would multiply.
+        while (result := attempt(capacity)) == OVERFLOW:
+            capacity *= GROWTH
+        self._state_capacity = max(self._state_capacity, capacity)
         return result
 
-    def _state(self, grammar_states: list[int]) -> Ints:
-        pairs = zip(self.terms, grammar_states, strict=True)
-        parts = [[state] if _is_deterministic(term.machine) else [1, state, 0, _ONE] for term, state in pairs]
-        return np.array([number for part in parts for number in part], np.int64)
-
-
-def _is_deterministic(machine: Machine) -> bool:
-    return machine.cascade.lexicon.is_map and not machine.slots
-
-
-def _component(term: Term, has_ambiguity: bool) -> Component:
-    machine, cascade, lexicon = term.machine, term.machine.cascade, term.machine.cascade.lexicon
-    if machine.members is not None:
-        share = np.exp(-machine.members.cost.astype(np.float64))
-        own = Term(machine, 1.0, machine.members.unit, share)
-        term = own if term.labels is None or term.share is None else own.through(term.weight, term.labels, term.share)
-    ambiguity, is_deterministic = None, _is_deterministic(machine)
-    if has_ambiguity:
-        trie = (
-            [_NO_INTS] * 3 if is_deterministic else [lexicon.trie.first_child, lexicon.trie.label, lexicon.first_entry]
-        )
-        ambiguity = Ambiguity(
-            trie[0], trie[1], trie[2], cascade.begun_transitions, _slots(machine.slots), lexicon.words
-        )
-    return Component(
-        cascade.transitions,
-        lexicon.unit,
-        lexicon.cost,
-        ambiguity,
-        int(is_deterministic),
-        float(term.weight),
-        _NO_INTS if term.labels is None else term.labels.astype(np.int32, copy=False),
-        _NO_FLOATS if term.share is None else term.share,
-    )
-
-
-def _slots(slots: Sequence[SlotMachine]) -> Slots:
-    """A reading inside a slot knows that its member goes on, so a state's arcs are scaled to sum to 1."""
-    columns: list[Sequence[Any]] = [(_NO_INTS, _NO_INTS, _NO_INTS, _NO_FLOATS, _NO_FLOATS)]
-    states = len(slots) + 1
-    for number, slot in enumerate(slots, 1):
-        fst, source = slot.machine, slot.machine.source
-        renumbered = np.append(number, states + np.arange(fst.states - 1))
-        probability, final = (np.exp(-costs.astype(np.float64)) for costs in (fst.weight, fst.final))
-        onward = sum_by(source, probability, fst.states)
-        probability = ratio(probability, np.where(source > 0, onward[source], 1))
-        shares = (probability * final[fst.target], probability * onward[fst.target])
-        columns.append((renumbered[source], fst.ilabel, renumbered[fst.target], *shares))
-        states += fst.states - 1
-    source, label, target, ends, goes_on = map(np.concatenate, zip(*columns, strict=True))
-    order, tokens = np.argsort(source, kind="stable"), np.array([slot.token for slot in slots], np.int32)
-    first, label, target = (a.astype(np.int32) for a in (offsets_by(source, states), label[order], target[order]))
-    return Slots(tokens, first, label, target, ends[order], goes_on[order])
+    def _state_of(self, grammar_states: list[int]) -> Ints:
+        """The state in which each term is between two phrases, in the given state of its grammar."""
+        numbers: list[int] = []
+        for term, grammar_state in zip(self.terms, grammar_states, strict=True):
+            numbers += [grammar_state] if term.is_deterministic else one_reading(grammar_state)
+        return np.array(numbers, np.int64)
 
 
 @kernel
-def _step_each(model: Any, states: Ints, width: int, words: Ints, costs: Floats, new: Ints, lanes: Lanes) -> int:
-    """`step` for each state, of `width` numbers. Returns the width of the widest new state."""
+def _step_each(
+    model: Any, states: Ints, width: int, words: Ints, rehearsal: Rehearsal, costs: Floats, new: Ints
+) -> int:
+    """Steps by `words[i]` from the state at `states[i * width]` into the row `new[i]`.
+
+    Returns the width of the widest new state, or `OVERFLOW`.
+    """
     widest = 0
-    for i in range(len(words)):
-        if i % LANES == 0:
-            for lane in range(min(LANES, len(words) - i)):
-                lanes.at[lane], lanes.word[lane] = (i + lane) * width, words[i + lane]
-            warm(model, states, lanes, min(LANES, len(words) - i))
-        costs[i], end = step(model, states, i * width, wide(words[i]), WORD, new[i], 0)
-        if end < 0:
-            return NO_ROOM
-        widest = max(widest, end)
+    for first in range(0, len(words), LANES):
+        count = min(LANES, len(words) - first)
+        for lane in range(count):
+            upcoming = rehearsal.steps[lane]
+            upcoming.state_at = (first + lane) * width
+            upcoming.word = words[first + lane]
+        warm(model, states, rehearsal, count)
+        for i in range(first, first + count):
+            costs[i], end = step(model, states, i * width, wide(words[i]), WORD, new[i], 0)
+            if end == OVERFLOW:
+                return OVERFLOW
+            widest = max(widest, end)
     return widest
 
 
 @kernel
-def _end_each(model: Any, states: Ints, costs: Floats) -> None:
+def _free_end_each(model: Any, states: Ints, costs: Floats) -> None:
     for i in range(len(states)):
         costs[i] = free_end(model, states[i], 0)
 
 
-class _Walks(NamedTuple):
-    """Sentences that are read side by side, one in each lane."""
-
-    room: Ints  # for two states of each, which take turns
-    progress: Ints  # of each: the sentence, its next token, where its state starts, and `manner_of`'s cover
-    lanes: Lanes
-
-
 @kernel
-def _walk_each(model: Any, start: Ints, batch: Batch, stops: int, walks: _Walks, costs: Floats, totals: Floats) -> int:
-    """Sets each sentence's total, with `free_end` if it `stops`; and each token's cost, unless `costs` is empty."""
-    (room, progress, lanes), (tokens, offsets) = walks, batch
-    size, waiting, count = len(room) // (2 * LANES), 0, 1
-    for lane in range(LANES):
-        progress[lane, 0] = -1
-    while count:
-        count = 0
-        for lane in range(LANES):
-            while progress[lane, 0] < 0 or progress[lane, 1] == offsets[progress[lane, 0] + 1]:
-                if progress[lane, 0] >= 0 and stops:
-                    totals[progress[lane, 0]] += free_end(model, room, progress[lane, 2])
-                progress[lane, 0] = waiting if waiting < len(totals) else -1
-                if waiting == len(totals):
-                    break
-                progress[lane, 1], progress[lane, 2], progress[lane, 3] = offsets[waiting], 2 * lane * size, 0
-                for i in range(len(start)):
-                    room[2 * lane * size + i] = start[i]
-                totals[waiting], waiting = 0, waiting + 1
-            if progress[lane, 0] >= 0:
-                lanes.at[count], lanes.word[count], count = progress[lane, 2], tokens[progress[lane, 1]], count + 1
-        warm(model, room, lanes, count)
-        for lane in range(LANES):
-            sentence, place, at = progress[lane, 0], progress[lane, 1], progress[lane, 2]
-            if sentence >= 0:
-                to = (4 * lane + 1) * size - at
-                manner, progress[lane, 3] = manner_of(model, tokens, place, offsets[sentence + 1], progress[lane, 3])
-                cost, end = step(model, room, at, wide(tokens[place]), manner, room[: to + size], to)
-                if end < 0:
-                    return NO_ROOM
-                if len(costs):
-                    costs[place] = cost
-                totals[sentence] += cost
-                progress[lane, 1], progress[lane, 2] = place + 1, to
-    return 0
+def _scan_labels(model: Any, state: Ints, point: float, spare_state: Ints, probabilities: Floats) -> int:
+    """Fills in the labels' probabilities until their sum passes a point.
 
-
-@kernel
-def _scan(model: Any, state: Ints, point: float, room: Ints, probabilities: Floats) -> int:
-    """Fills in the labels' probabilities until their sum passes a point. Returns the last label that had any."""
-    total, last = 0.0, EOS
-    for word in range(1, len(probabilities)):
-        cost, end = step(model, state, 0, word, WORD, room, 0)
-        if end < 0:
-            return NO_ROOM
-        probabilities[word] = np.exp(-cost) if word != BOS else 0.0
-        total, last = total + probabilities[word], word if probabilities[word] > 0 else last
+    Returns the last label that had any probability, or `OVERFLOW`.
+    """
+    total = 0.0
+    last = EOS
+    for word in range(UNK, len(probabilities)):
+        cost, end = step(model, state, 0, word, WORD, spare_state, 0)
+        if end == OVERFLOW:
+            return OVERFLOW
+        probability = 0.0 if word == BOS else np.exp(-cost)
+        probabilities[word] = probability
+        total += probability
+        if probability > 0:
+            last = word
         if total > point:
             break
     return last

@@ -1,4 +1,4 @@
-"""Fetching into the cache what several steps are about to read.
+"""Fetching into the processor's cache what several steps are about to read. It changes no result.
 
 One step is a chain of reads, each of which needs the one before, and in a large model each waits for memory. Steps
 in different states are independent. So they are rehearsed by turns, one read at a time, and their waits overlap.
@@ -12,78 +12,110 @@ import numpy as np
 
 from fstlm.automata.grammar import Arcs
 from fstlm.automata.trie import bisect
-from fstlm.runtime.arrays import Ints
+from fstlm.runtime.arrays import Array, Ints
 from fstlm.runtime.jit.kernels import kernel, prefetch, record, wide
+from fstlm.search.readings import GRAMMAR_STATE, HEADER_SIZE, NO_HISTORY, readings_end
 
-LANES = 32
-_LINE = 16  # labels in a cache line
-_SMALL = 1 << 15  # arcs, which stay in the cache anyway
-_LOW = (1 << 32) - 1
+LANES = 32  # steps that are rehearsed together
+
+_LABELS_A_CACHE_LINE = 16
+_CACHED_ARCS = 1 << 15  # A grammar with no more arcs stays in the cache anyway.
+_WITHOUT_PARTNER = (1 << 32) - 1  # masks a state: the high bits are that of `Cascade.partner`, which is not fetched
+_UNREAD = -1  # in place of a number of arcs
+
+_STEP = np.dtype([("state_at", np.int64), ("word", np.int64)])
+
+# A binary search for a label among a state's arcs. It has come down to `arc_count` of them, from `first_arc`.
+_SEARCH = np.dtype([("state", np.int64), ("label", np.int64), ("first_arc", np.int64), ("arc_count", np.int64)])
 
 
-class Lanes(NamedTuple):
-    """Steps that are coming. The caller fills in `at` and `word`."""
+class Rehearsal(NamedTuple):
+    """What `warm` works in. The caller fills in `steps` before each call."""
 
-    at: Ints  # where the state starts
-    word: Ints
-    searches: Ints  # a row for each search under way: state, label, and the range of arcs in question
+    steps: Array  # of `_STEP`
+    searches: Array  # of `_SEARCH`
 
     @staticmethod
-    def room() -> Lanes:
-        return Lanes(np.zeros(LANES, np.int64), np.zeros(LANES, np.int64), np.zeros((LANES, 4), np.int64))
+    def empty() -> Rehearsal:
+        return Rehearsal(np.zeros(LANES, _STEP), np.zeros(LANES, _SEARCH))
 
 
 @kernel
-def _rehearse(arcs: Arcs, searches: Ints, busy: int) -> None:
-    """`follow` for the first `busy` searches, whose ranges come in empty. A finished one gives way to the last."""
+def _take_turn(arcs: Arcs, search: Any) -> None:
+    """Reads what a search fetched in its last turn, and starts to fetch for its next. It ends in `NO_HISTORY`."""
+    state = search.state
+    first_arc = search.first_arc
+    arc_count = search.arc_count
+    if arc_count == _UNREAD:  # It has just come to this state.
+        first_arc = wide(arcs.first[state])
+        arc_count = arcs.first[state + 1] - first_arc
+        prefetch(arcs.backoff, state)
+        prefetch(arcs.backoff_cost, state)
+    elif arc_count > _LABELS_A_CACHE_LINE:
+        half = arc_count >> 1
+        first_arc += half if arcs.label[first_arc + half] <= search.label else 0
+        arc_count -= half
+    else:  # The arcs that are left are in the cache. Either one has the label, or the search backs off.
+        arc = bisect(arcs.label, first_arc, first_arc + arc_count, search.label)
+        state = wide(arcs.backoff[state]) if arc < 0 else NO_HISTORY
+        arc_count = _UNREAD
+        prefetch(arcs.first, state)
+        prefetch(arcs.cost, max(arc, 0))
+        prefetch(arcs.target, max(arc, 0))
+    prefetch(arcs.label, first_arc + (arc_count >> 1))
+    search.state = state
+    search.first_arc = first_arc
+    search.arc_count = arc_count
+
+
+@kernel
+def _rehearse(arcs: Arcs, searches: Array, busy: int) -> None:
+    """Takes the first `busy` searches to their ends, by turns. The last one moves into the place of one that ends."""
     while busy:
-        lane = 0
-        while lane < busy:
-            state, label, low, size = searches[lane, 0], searches[lane, 1], searches[lane, 2], searches[lane, 3]
-            if size < 0:
-                low, size = wide(arcs.first[state]), wide(arcs.first[state + 1] - arcs.first[state])
-                prefetch(arcs.backoff, state)
-                prefetch(arcs.backoff_cost, state)
-            elif size > _LINE:
-                low, size = low + (size >> 1 if arcs.label[low + (size >> 1)] <= label else 0), size - (size >> 1)
-            else:
-                arc = bisect(arcs.label, low, low + size, label)
-                state, size = wide(arcs.backoff[state]) if arc < 0 else 0, -1
-                prefetch(arcs.first, state)
-                prefetch(arcs.cost, max(arc, 0))
-                prefetch(arcs.target, max(arc, 0))
-            prefetch(arcs.label, low + (size >> 1))
-            searches[lane, 0], searches[lane, 2], searches[lane, 3] = state, low, size
-            if state:
-                lane += 1
-            else:
+        number = 0
+        while number < busy:
+            _take_turn(arcs, searches[number])
+            if searches[number].state == NO_HISTORY:
                 busy -= 1
-                for column in range(4):
-                    searches[lane, column] = searches[busy, column]
+                searches[number] = searches[busy]
+            else:
+                number += 1
 
 
 @kernel
-def _own_entry(ambiguity: Any, word: int) -> int:
-    """The first lexicon entry of a word alone."""
+def _first_entry(ambiguity: Any, token: int) -> int:
+    """The first lexicon entry of a token alone. For a word that only a slot knows, any entry will do."""
     if ambiguity is None:
-        return word
-    return wide(ambiguity.first_entry[min(word, ambiguity.tokens - 1)]) if len(ambiguity.first_entry) else word
+        return token
+    if len(ambiguity.first_entry) == 0:  # a deterministic component among others
+        return token
+    return wide(ambiguity.first_entry[min(token, ambiguity.tokens - 1)])
 
 
 @kernel
-def warm(model: Any, states: Ints, lanes: Lanes, count: int) -> None:
-    """Rehearses the first `count` lanes: in each component, the word alone after the first reading."""
+def warm(model: Any, states: Ints, rehearsal: Rehearsal, count: int) -> None:
+    """Rehearses the first `count` steps: in each component, the word as a phrase of its own after the first reading."""
     for number in range(len(model.table)):
-        component, busy = record(model, number), 0
+        component = record(model, number)
         arcs = component.transitions.arcs
+        busy = 0
         for lane in range(count):
-            at, word = lanes.at[lane], lanes.word[lane]
-            state = states[at if component.is_deterministic else at + 1] & _LOW
-            lanes.at[lane] += 1 if component.is_deterministic else 1 + 3 * states[at]
-            if state and len(arcs.label) > _SMALL:
-                entry = _own_entry(component.ambiguity, wide(component.label[word]) if len(component.label) else word)
-                lanes.searches[busy, 0], lanes.searches[busy, 3] = state, -1
-                lanes.searches[busy, 1] = component.unit[min(entry, len(component.unit) - 1)]
-                prefetch(arcs.first, state)
-                busy += 1
-        _rehearse(arcs, lanes.searches, busy)
+            upcoming = rehearsal.steps[lane]
+            # `state_at` moves on to the next component's state.
+            if component.is_deterministic:
+                state = states[upcoming.state_at] & _WITHOUT_PARTNER
+                upcoming.state_at += 1
+            else:
+                state = states[upcoming.state_at + HEADER_SIZE + GRAMMAR_STATE] & _WITHOUT_PARTNER
+                upcoming.state_at = readings_end(states, upcoming.state_at)
+            if state == NO_HISTORY or len(arcs.label) <= _CACHED_ARCS:
+                continue
+            token = wide(component.label[upcoming.word]) if len(component.label) else upcoming.word
+            entry = min(_first_entry(component.ambiguity, token), len(component.unit) - 1)
+            search = rehearsal.searches[busy]
+            search.state = state
+            search.label = component.unit[entry]
+            search.arc_count = _UNREAD
+            prefetch(arcs.first, state)
+            busy += 1
+        _rehearse(arcs, rehearsal.searches, busy)

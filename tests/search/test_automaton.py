@@ -2,6 +2,8 @@
 
 import math
 import pickle
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -13,7 +15,9 @@ from zoo import RECIPES, TEST, TRAIN, model_of
 import fstlm
 from fstlm.automata.cascade import Cascade
 from fstlm.automata.machine import Machine
-from fstlm.search.automaton import Automaton, Term
+from fstlm.search.automaton import GROWTH, Automaton
+from fstlm.search.components import Term
+from fstlm.search.readings import OVERFLOW
 from fstlm.text.batch import Batch
 from fstlm.text.vocabulary import BOS
 
@@ -88,3 +92,31 @@ def test_a_mixtures_slots_are_filled_in_each_component_that_has_the_token():
     assert list(late.score(["to oslo", "new york"])) == pytest.approx(list(early.score(["to oslo", "new york"])))
     with pytest.raises(fstlm.FstlmError, match=r"no token \$town"):
         fstlm.with_slots(late, {"town": ["oslo"]})
+
+
+def test_calls_that_overflow_at_once_leave_the_capacity_that_one_needs():
+    automaton = Automaton(model_of("bimultigram").automaton.terms)
+    first = automaton._state_capacity
+    callers = 8
+    all_are_trying = threading.Barrier(callers)
+
+    def attempt(capacity):
+        if capacity > first:
+            return capacity
+        all_are_trying.wait(timeout=60)
+        return OVERFLOW
+
+    with ThreadPoolExecutor(callers) as pool:
+        capacities = list(pool.map(automaton._until_states_fit, [attempt] * callers))
+    assert capacities == [GROWTH * first] * callers
+    assert automaton._state_capacity == GROWTH * first
+
+
+def test_a_batch_is_scored_from_a_state_that_is_larger_than_any_so_far():
+    model = model_of("trimultigram")
+    stepped = model.automaton.after(model.automaton.start, model.vocabulary.labels(["i", "want", "to"]))
+    automaton = Automaton(model.automaton.terms)
+    automaton._state_capacity = 1
+    words = model.vocabulary.labels(["fly", "go"])
+    expected, _ = automaton.step(np.stack([stepped, stepped]), words)
+    assert automaton.word_costs(Batch.of(words[:, None].tolist()), stepped).tolist() == expected.tolist()
