@@ -67,8 +67,12 @@ class LexiconLines(NamedTuple):
         units: dict[str, int] = {}
         parts: list[_Part] = []
         for name, grouped in groupby(read_blocks(text), lambda block: block.name):
-            blocks = _with_bound_words(list(grouped))
-            if _is_plain(name, blocks):
+            blocks = list(grouped)
+            sample = _sample(blocks)
+            if _is_tab_separated(sample):
+                _check_last_column(name, sample)
+                blocks = [_with_bound_words(block) for block in blocks]
+            if _is_plain(name, blocks, sample):
                 parts += [_split(block, units) for block in blocks]
             else:
                 rows = keyed_rows(Text(blocks), _COLUMNS, comment=_COMMENT)
@@ -95,25 +99,30 @@ class _Part(NamedTuple):
     numbers: Ints
 
 
-def _with_bound_words(blocks: list[Block]) -> list[Block]:
-    """Binds the parts of each line's first cell, if most lines have a tab, and no probability before it.
+def _sample(blocks: list[Block]) -> list[str]:
+    """The first lines of each block that are neither empty nor comments."""
+    count = SAMPLE // len(blocks) + 2 * MOST_TITLES
+    sample: list[str] = []
+    for block in blocks:
+        lines = (match[0].decode() for match in re.finditer(rb"[^\n]+", block.data))
+        filled = (line for line in lines if line.strip(" \t") and not line.lstrip(" \t").startswith(_COMMENT))
+        sample += islice(filled, count)
+    return sample
 
-    A table with a header needs none of this, since its cells are read by name.
-    """
-    lines = [line for block in blocks for line in _sample(block, SAMPLE)]
-    rows = [cells for line in lines if len(cells := line.strip().split("\t")) > 1]
-    firsts = [fields(cells[0]) for cells in rows]
-    with_probability = sum(len(first) > 1 and bool(NUMBER.fullmatch(first[-1])) for first in firsts)
-    if 2 * len(rows) <= len(lines) or 2 * with_probability > len(rows) or _has_header(lines):
-        return blocks
-    wide = [cells for cells in rows if _has_column_after_phones(cells)]
+
+def _is_tab_separated(lines: list[str]) -> bool:
+    """Whether a tab ends the word on most lines, and no probability. A header would name the cells instead."""
+    firsts = [fields(line.strip().partition("\t")[0]) for line in lines if "\t" in line.strip()]
+    with_probability = [first for first in firsts if len(first) > 1 and NUMBER.fullmatch(first[-1])]
+    return 2 * len(firsts) > len(lines) and 2 * len(with_probability) <= len(firsts) and not _has_header(lines)
+
+
+def _check_last_column(name: str, lines: list[str]) -> None:
+    rows = [line.strip().split("\t") for line in lines if "\t" in line.strip()]
+    wide = [cells for cells in rows if len(cells) > 2 and _has_column_after_phones(cells)]
     if 2 * len(wide) > len(rows):
         cause = f"has a column after the phones, with {quoted(wide[0][-1])}"
-        raise error_at(blocks[0].name, None, f"{cause}; remove it, or {_COLUMNS.cure}")
-
-    return [
-        block._replace(data=_SPACED_CELL.sub(_bound, block.data)) if _may_bind(block) else block for block in blocks
-    ]
+        raise error_at(name, None, f"{cause}; remove it, or {_COLUMNS.cure}")
 
 
 def _has_column_after_phones(cells: list[str]) -> bool:
@@ -123,9 +132,10 @@ def _has_column_after_phones(cells: list[str]) -> bool:
     return has_phones and "#" not in cells[-1] and cells[-1] != "|"
 
 
-def _may_bind(block: Block) -> bool:
-    """Whether a space comes before the first tab of some line. This is far quicker than a search for such cells."""
-    return b"\n " in b"\n" + block.data.translate(None, _NOT_SPACES)
+def _with_bound_words(block: Block) -> Block:
+    """Makes one field of each line's first cell. A look at the spaces alone is far quicker than the search."""
+    spaces = b"\n" + block.data.translate(None, _NOT_SPACES)
+    return block._replace(data=_SPACED_CELL.sub(_bound, block.data)) if b"\n " in spaces else block
 
 
 def _bound(cell: re.Match[bytes]) -> bytes:
@@ -149,12 +159,9 @@ def _has_header(lines: list[str]) -> bool:
     return any(len({*map(column_name, cells)} & {*_COLUMNS.keys, *_COLUMNS.values}) > 1 for cells in top)
 
 
-def _is_plain(name: str, blocks: list[Block]) -> bool:
-    """Whether spaces and tabs are the file's only syntax. In doubt it goes to the reader of tables."""
-    if any(block.data.translate(None, _NOT_CONTROLS) for block in blocks):
-        return False
-    lines = [line for block in blocks for line in _sample(block, SAMPLE // len(blocks) + 2 * MOST_TITLES)]
-    if not lines:
+def _is_plain(name: str, blocks: list[Block], lines: list[str]) -> bool:
+    """Whether spaces and tabs are the file's only syntax, by a sample of `lines`. In doubt it is read as a table."""
+    if not lines or any(block.data.translate(None, _NOT_CONTROLS) for block in blocks):
         return False
     names = _COLUMNS.keys + _COLUMNS.values
     if _has_header(lines) or re.match('(?i)```|"?sep=', lines[0]):
@@ -168,12 +175,6 @@ def _is_plain(name: str, blocks: list[Block]) -> bool:
     )
 
 
-def _sample(block: Block, count: int) -> Iterator[str]:
-    """The first lines that are neither empty nor comments."""
-    lines = (match[0].decode() for match in re.finditer(rb"[^\n]+", block.data))
-    return islice((line for line in lines if line.strip(" \t") and not line.lstrip(" \t").startswith(_COMMENT)), count)
-
-
 def _split(block: Block, units: dict[str, int]) -> _Part:
     """A plain block's lines. New fields are added to `units`."""
     data = block.data
@@ -182,13 +183,12 @@ def _split(block: Block, units: dict[str, int]) -> _Part:
     strings, lines = split_fields(data)
     numbers = block.line + np.flatnonzero(lines.lengths)
     lines = lines.without_empty()
-    is_word = np.zeros(len(lines.tokens), bool)
-    is_word[lines.offsets[:-1]] = True
-    rest = Batch(lines.tokens[~is_word], lines.offsets - np.arange(lines.size + 1))
+    firsts = lines.offsets[:-1]
+    rest = Batch(np.delete(lines.tokens, firsts), lines.offsets - np.arange(lines.size + 1))
     used = np.flatnonzero(np.bincount(rest.tokens))
     labels = np.zeros(len(strings), np.int32)
     labels[used] = [units.setdefault(strings[index], len(units)) for index in used.tolist()]
-    words = "\n".join([*map(strings.__getitem__, lines.tokens[is_word].tolist()), ""])
+    words = "\n".join([*np.array(strings, object)[lines.tokens[firsts]].tolist(), ""])
     return _Part(block.name, words, rest.relabelled(labels), numbers)
 
 
