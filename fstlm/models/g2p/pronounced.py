@@ -56,6 +56,7 @@ class Pronounced(NamedTuple):
         lexicon = _of_words_alone(read_lexicon(text), text.name)
         words = lexicon.words()
         _check_sizes(lexicon, words)
+        _check_fractions(lexicon, words)
         _check_phones(lexicon, words)
         used = np.flatnonzero(np.bincount(lexicon.phones.tokens))
         names = np.array([normal_form(lexicon.names[label]) for label in used.tolist()], object)
@@ -89,6 +90,16 @@ def _check_sizes(lexicon: Lexicon, words: list[str]) -> None:
         if faults.any():
             entry = int(faults.argmax())
             raise lexicon.error(entry, f"{quoted(words[entry])} {cause}")
+
+
+def _check_fractions(lexicon: Lexicon, words: list[str]) -> None:
+    """One among the phones is a probability, which stands after them or after a field that is no number."""
+    is_fraction = np.array([bool(re.fullmatch(r"[0-9]+\.[0-9]+", name)) for name in lexicon.names], bool)
+    fractions = lexicon.phones.keeping(is_fraction[lexicon.phones.tokens])
+    if len(fractions.tokens):
+        entry = int(np.flatnonzero(fractions.lengths)[0])
+        cause = f"{quoted(words[entry])} has {lexicon.names[fractions.tokens[0]]} among its phones"
+        raise lexicon.error(entry, f"{cause}; only numbers may stand between a word and its phones")
 
 
 def _check_phones(lexicon: Lexicon, words: list[str]) -> None:

@@ -27,11 +27,10 @@ _COMMENT = ";;;"
 _VARIANT = re.compile(r"\((?<=.\()\d+\)$", re.MULTILINE)
 _SPACED_CELL = re.compile(rb"(?m)^[^\t\n ]++ [^\t\n]++(?=\t[ \t]*+[^\n#])")
 _BOND = "\ufdd0"  # stands for a space within a word; Unicode keeps it for a program's own use
-_NOT_CONTROLS = b"\t\n" + bytes(range(32, 256))
 _NOT_SPACES = bytes(byte for byte in range(256) if byte not in b" \t\n")
-_NO_PART_OF_A_WORD = re.compile(rb" (?:\[[^ ]*\]|[01]\.[0-9]+) *$")  # HTK's output symbol, or a probability
-_ESCAPED_QUOTE = re.compile(r"""(?m)^\\(?=['"].)""")
-_ESCAPED_BYTES = re.compile(r"(?:\\[23][0-7]{2})+")
+_NO_PART_OF_A_WORD = rb" (?:\[[^ ]*\]|[01]\.[0-9]+) *$"  # HTK's output symbol, or a probability
+_ESCAPED_QUOTE = r"""(?m)^\\(?=['"].)"""
+_ESCAPED_BYTES = r"(?:\\[23][0-7]{2})+"
 
 
 class Places(NamedTuple):
@@ -139,7 +138,7 @@ def _with_bound_words(block: Block) -> Block:
 
 
 def _bound(cell: re.Match[bytes]) -> bytes:
-    return cell[0] if _NO_PART_OF_A_WORD.search(cell[0]) else _BOND.encode().join(cell[0].split())
+    return cell[0] if re.search(_NO_PART_OF_A_WORD, cell[0]) else _BOND.encode().join(cell[0].split())
 
 
 def _unescaped(words: str) -> str:
@@ -151,7 +150,7 @@ def _unescaped(words: str) -> str:
         except UnicodeDecodeError:
             return run[0]
 
-    return _ESCAPED_BYTES.sub(decoded, _ESCAPED_QUOTE.sub("", words)) if "\\" in words else words
+    return re.sub(_ESCAPED_BYTES, decoded, re.sub(_ESCAPED_QUOTE, "", words)) if "\\" in words else words
 
 
 def _has_header(lines: list[str]) -> bool:
@@ -161,7 +160,7 @@ def _has_header(lines: list[str]) -> bool:
 
 def _is_plain(name: str, blocks: list[Block], lines: list[str]) -> bool:
     """Whether spaces and tabs are the file's only syntax, by a sample of `lines`. In doubt it is read as a table."""
-    if not lines or any(block.data.translate(None, _NOT_CONTROLS) for block in blocks):
+    if not lines or any(map(_has_controls, blocks)):
         return False
     names = _COLUMNS.keys + _COLUMNS.values
     if _has_header(lines) or re.match('(?i)```|"?sep=', lines[0]):
@@ -173,6 +172,12 @@ def _is_plain(name: str, blocks: list[Block], lines: list[str]) -> bool:
         or has_quoted_cells(lines + [line.decode() for line in islice(with_quotes, SAMPLE)], "\t")
         or any(line.endswith('"') for line in lines)
     )
+
+
+def _has_controls(block: Block) -> bool:
+    """Other than tabs and line feeds."""
+    codes = np.frombuffer(block.data, np.uint8)
+    return bool(((codes < ord(" ")) & (codes != ord("\t")) & (codes != ord("\n"))).any())
 
 
 def _split(block: Block, units: dict[str, int]) -> _Part:
@@ -202,7 +207,8 @@ def _joined(parts: list[_Part], units: dict[str, int]) -> LexiconLines:
     rest = Batch.join(_uncommented(part.rest, units["#"]) if "#" in units else part.rest for part in parts)
     files = np.repeat(np.arange(len(parts), dtype=np.int32), [part.rest.size for part in parts])
     places = Places([part.name for part in parts], files, np.concatenate([part.numbers for part in parts]))
-    return LexiconLines(_VARIANT.sub("", "".join(part.words for part in parts)), list(units), rest, places)
+    words = "".join(part.words for part in parts)
+    return LexiconLines(_VARIANT.sub("", words) if "(" in words else words, list(units), rest, places)
 
 
 def _uncommented(rest: Batch, sign: int) -> Batch:

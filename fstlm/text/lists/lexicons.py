@@ -17,10 +17,10 @@ from fstlm.runtime.arrays import Bools, Floats, Ints, owners_of
 from fstlm.runtime.errors import FstlmError, error_at
 from fstlm.text.batch import Batch
 from fstlm.text.files.source import Text
-from fstlm.text.lists.ipa import IPA_LETTER, spaced_phones, unspaced_phones, variants_in
+from fstlm.text.lists.ipa import has_ipa_letter, spaced_phones, unspaced_phones, variants_in
 from fstlm.text.lists.lexicon_lines import NUMBER, LexiconLines, Places
 from fstlm.text.lists.symbols import DISAMBIGUATION
-from fstlm.text.spelling import odd_fields, with_parts, words_in
+from fstlm.text.spelling import has_wide_space, odd_fields, with_parts, words_in
 
 # Whether an acoustic model has a token. A field that is one is a phone, whatever it looks like.
 IsToken: TypeAlias = Callable[[str], bool] | None
@@ -111,10 +111,24 @@ def _without_first(rows: Batch, counts: Ints) -> Batch:
 
 
 def _parted_at_wide_spaces(lines: LexiconLines, is_token: IsToken) -> LexiconLines:
-    """Phones that were pasted from a web page may have no-break spaces between them."""
+    """Lines that were pasted from a web page may have no-break spaces between their fields."""
+    if has_wide_space(lines.words):
+        lines = _with_joined_lines_parted(lines)
     odd = [index for index in odd_fields(lines.units) if not (is_token and is_token(lines.units[index]))]
     units, rest = with_parts(lines.units, lines.rest, {index: words_in(lines.units[index]) for index in odd})
     return lines._replace(units=units, rest=rest)
+
+
+def _with_joined_lines_parted(lines: LexiconLines) -> LexiconLines:
+    """A word that nothing follows is a whole line, whose only spaces are wide ones."""
+    words = lines.words.split("\n")[:-1]
+    rows = lines.rest.lists()
+    labels = {unit: label for label, unit in enumerate(lines.units)}
+    for line in np.flatnonzero(lines.rest.lengths == 0).tolist():
+        if parts := words_in(words[line]):
+            words[line] = parts[0]
+            rows[line] = [labels.setdefault(part, len(labels)) for part in parts[1:]]
+    return LexiconLines("".join(f"{word}\n" for word in words), list(labels), Batch.of(rows), lines.places)
 
 
 def _without_comment_lines(lines: LexiconLines, is_token: IsToken) -> LexiconLines:
@@ -230,7 +244,7 @@ def _is_bare_ipa(lexicon: Lexicon, is_token: IsToken) -> bool:
         return False
     is_lone &= _marked_at(phones, 0, _matching(names, r"[^/\[].+", is_token))
     is_lone &= np.array([len(word) > 1 for word in lexicon.words()])
-    has_letter = _marked_at(phones, 0, np.array([bool(IPA_LETTER.search(name)) for name in names], bool))
+    has_letter = _marked_at(phones, 0, np.array([has_ipa_letter(name) for name in names], bool))
     return _most(is_lone) and has_letter[is_lone].mean() >= _LEAST_IPA_SHARE
 
 

@@ -21,6 +21,7 @@ FORMS = {
     "figures in one cell": "go\t1 0.2 1.1 0.9\tG OW\nto\t1 0.2 1.1 0.9\tT UW\nto\t0.5 0.2 1.1 0.9\tT OW\n",
     "htk": "SENT-END [] sil\ngo [GO ON] G OW\nto [TO] 1.0 T UW\nto T OW\n",
     "htk with tabs": "go [GO]\tG OW\nto\t[TO]\tT UW\nto\t[TO]\t0.5\tT OW\n",
+    "no-break spaces": "go\xa0G\xa0OW\nto T\xa0UW\nto T OW\n",
     "slashes": "go\t/G OW/\nto\t/T UW/, /T OW/\n",
     "spreadsheet": 'phones;word\n"G\xa0OW";go\nT UW;to\nT OW;to\n',
 }
