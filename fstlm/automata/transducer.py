@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import struct
 import tempfile
+import threading
 import zipfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -224,11 +225,15 @@ class Transducer:
         return fst
 
 
+# Standard error is the whole process's. A second thread would save the first one's file as the terminal.
+_diverting_stderr = threading.Lock()
+
+
 def read_openfst_file(path: PathLike) -> Fst:
     """A user's OpenFst file, verified. What OpenFst prints about a bad one is kept off the terminal."""
     import pywrapfst
 
-    with tempfile.TemporaryFile() as chatter:
+    with _diverting_stderr, tempfile.TemporaryFile() as chatter:
         terminal = os.dup(2)
         os.dup2(chatter.fileno(), 2)
         try:

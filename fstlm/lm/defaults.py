@@ -18,8 +18,9 @@ from fstlm.automata.lexicon import Lexicon
 from fstlm.lm.contract import Contract
 from fstlm.runtime.arrays import Floats, Ints
 from fstlm.runtime.errors import FstlmError
-from fstlm.search.automaton import Automaton, Term
+from fstlm.search.automaton import Automaton
 from fstlm.search.choosers import Chooser
+from fstlm.search.components import Term
 from fstlm.search.lattice import Lattice
 from fstlm.text.batch import Batch
 from fstlm.text.vocabulary import EOS, FIRST_WORD, Vocabulary

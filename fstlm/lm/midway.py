@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from fstlm.automata.cascade import Cascade
 from fstlm.estimate.shrinking.marginals import marginalised
-from fstlm.search.automaton import Automaton, Term
+from fstlm.search.automaton import Automaton
+from fstlm.search.components import Term
 
 
 def midway_automaton(automaton: Automaton) -> Automaton:

@@ -23,7 +23,8 @@ from fstlm.runtime.arrays import Floats, Ints, costs_of, owners_of, sum_by
 from fstlm.runtime.errors import FstlmError
 from fstlm.runtime.progress import warn
 from fstlm.runtime.settings import settings
-from fstlm.search.automaton import Automaton, Term
+from fstlm.search.automaton import Automaton
+from fstlm.search.components import Term
 from fstlm.text.batch import Batch
 from fstlm.text.corpus import read_corpus
 from fstlm.text.files.source import TextLike

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from copy import deepcopy
 from functools import cached_property
 from itertools import chain
 from typing import TYPE_CHECKING, Any, Literal
@@ -17,6 +18,7 @@ from fstlm.lm.contract import Listed
 from fstlm.lm.results.perplexity import LN10, Perplexity, TextSums
 from fstlm.lm.results.segmentation import Segmentation
 from fstlm.lm.results.words import WordScore
+from fstlm.runtime.caching import unique_property
 from fstlm.runtime.options import check_range
 from fstlm.runtime.progress import track
 from fstlm.search.choosers import Chooser, best_path, n_best_chooser, sampling_chooser
@@ -111,7 +113,7 @@ class Model(Blockwise):
         reading = {name: getattr(self.tokenization, name) for name in ("unit", "lowercase", "eos")}
         if self.tokenization.normalize:
             reading["normalize"] = self.tokenization.normalize
-        return head | self.sizes() | reading | {"training": self.details}
+        return head | self.sizes() | reading | {"training": deepcopy(self.details)}
 
     def classes(self) -> list[list[Listed]]:
         """For each class, its words or phrases with their probability within it, the most likely first."""
@@ -124,7 +126,7 @@ class Model(Blockwise):
             classes[unit].append((words, math.exp(-cost)))
         return classes[FIRST_WORD:]
 
-    @cached_property
+    @unique_property  # Contexts are of one model if they have the same asker.
     def _asker(self) -> Asker:
         return Asker(self.automaton, self.vocabulary, self.tokenization)
 

@@ -1,4 +1,6 @@
 import io
+import os
+import threading
 
 import numpy as np
 import pytest
@@ -6,7 +8,7 @@ import pywrapfst
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fstlm.automata.transducer import Transducer
+from fstlm.automata.transducer import Transducer, read_openfst_file
 from fstlm.runtime.parallel import piecewise
 
 states, labels = st.integers(0, 5), st.integers(0, 2)
@@ -36,3 +38,28 @@ def test_a_vector_file_is_the_machine_that_openfst_makes_of_the_const_one(monkey
     assert fst.fst_type() == "vector" and fst.verify()
     assert fst.properties(pywrapfst.I_LABEL_SORTED, False) == pywrapfst.I_LABEL_SORTED
     assert pywrapfst.equal(fst, machine.to_openfst("standard"))
+
+
+def test_threads_that_read_files_leave_standard_error_where_it_was(monkeypatch, tmp_path):
+    path = tmp_path / "empty.fst"
+    pywrapfst.VectorFst().write(str(path))
+    second = threading.Thread(target=read_openfst_file, args=(path,))
+    second_is_reading = threading.Event()
+    first_is_done = threading.Event()
+    convert = pywrapfst.convert
+
+    def convert_so_that_the_reads_overlap(*arguments):
+        if threading.current_thread() is second:
+            second_is_reading.set()
+            first_is_done.wait(timeout=60)
+        else:
+            second.start()
+            second_is_reading.wait(timeout=0.2)  # in vain, if the second waits its turn
+        return convert(*arguments)
+
+    monkeypatch.setattr(pywrapfst, "convert", convert_so_that_the_reads_overlap)
+    before = os.fstat(2)
+    read_openfst_file(path)
+    first_is_done.set()
+    second.join()
+    assert os.path.samestat(os.fstat(2), before)

@@ -7,6 +7,7 @@ word's likeliest cuts, further x-grams called views weigh them, and the cuts tha
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from copy import deepcopy
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import pairwise
@@ -161,7 +162,7 @@ class Pronouncer(Model):
 
     def info(self) -> dict[str, Any]:
         head = {"kind": self.kind, "parameters": self.parameters}
-        return head | self.sizes() | {"lowercase": self.tokenization.lowercase, "training": self.details}
+        return head | self.sizes() | {"lowercase": self.tokenization.lowercase, "training": deepcopy(self.details)}
 
     def sizes(self) -> dict[str, Any]:
         grammars = {"pairs": self.cascade.grammar} | {view.name: view.grammar for view in self.views}

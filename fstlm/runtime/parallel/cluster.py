@@ -9,7 +9,6 @@ import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from functools import cache
 from typing import Any, TypeVar
 
 from fstlm.runtime.errors import FstlmError, reason
@@ -23,10 +22,19 @@ _CONNECT_SECONDS = 5
 _IDLE_SECONDS = 30  # how long to wait while the scheduler has no workers
 _TASKS_A_THREAD = 4
 
+_clients: dict[str, Any] = {}  # by address
 
-@cache
+
 def connect(address: str) -> Any:
-    """One client for each address, for as long as this process lives."""
+    """One client for each address. One that has lost its scheduler is replaced, since another may have started."""
+    client = _clients.get(address)
+    if client is None or client.status != "running":
+        client = _new_client(address)
+        _clients[address] = client
+    return client
+
+
+def _new_client(address: str) -> Any:
     distributed = needs("distributed", "cluster")
     for name in ("distributed", "distributed.client"):
         logging.getLogger(name).setLevel(logging.CRITICAL)

@@ -63,7 +63,7 @@ def test_another_version_of_numba_or_llvmlite_has_a_cache_of_its_own(tmp_path):
     "damage",
     [
         "from numba.core.ccallback import CFunc; del CFunc.inspect_llvm",
-        "from fstlm.runtime import kernels; kernels._NUMBA_OPTIONS['_withdrawn'] = True",
+        "from fstlm.runtime.jit import kernels; kernels._NUMBA_OPTIONS['_withdrawn'] = True",
     ],
 )
 def test_kernels_run_when_a_private_part_of_numba_is_gone(tmp_path, damage):
@@ -85,7 +85,7 @@ def test_numba_switched_off_gives_one_line(tmp_path):
 
 def test_llvm_links_a_kernel_that_cannot_be_mapped(tmp_path):
     run(tmp_path)
-    assert run(tmp_path, "from fstlm.runtime import linking; linking.linked = lambda *_: None") == (False, "")
+    assert run(tmp_path, "from fstlm.runtime.jit import linking; linking.linked = lambda *_: None") == (False, "")
 
 
 @kernel

@@ -82,3 +82,10 @@ def test_an_unreachable_scheduler_gives_one_line(cli, monkeypatch):
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
         [line] = cli("train", "ngram", "-o", "m", "--scheduler", address, stdin="a", code=1).err.splitlines()
     assert f"no Dask scheduler answers at {address}" in line
+
+
+def test_a_closed_client_does_not_fail_later_runs(dask, saved):
+    address, _ = dask
+    cluster.connect(address).close()
+    assert saved("multigram", scheduler=address) == saved("multigram")
+    cluster.connect(address).close()
