@@ -20,7 +20,10 @@ from fstlm.text.vocabulary import UNK
 
 # A word is disputed if some models know it and some do not. Calling it unknown can save or cost several nats, so one
 # such word in 200 moves a perplexity by a few percent. A handful matters only in a very short text.
-_MANY_DISPUTED, _HANDFUL, _MANY_IN_A_SHORT_TEXT = 0.005, 10, 0.1
+_MANY_DISPUTED = 0.005
+_HANDFUL = 10
+_MANY_IN_A_SHORT_TEXT = 0.1
+_MOST_COST = 700  # nats a token. Beyond it, a perplexity overflows.
 _SENTENCES_A_PIECE = 4096
 
 
@@ -46,7 +49,9 @@ def compare(models: Iterable[tuple[str, Model]], text: TextLike) -> list[Compari
     Warns if the perplexities do not compare, because the models differ in their tokens or in the words they know.
     """
     text = Text.of(text)
-    held, rows, scored = replace(text, source=tuple(read_blocks(text))), [], []
+    held = replace(text, source=tuple(read_blocks(text)))
+    rows = []
+    scored = []
     for name, model in models:
         found = model.perplexity(held)
         figures = (found.perplexity, found.viterbi_perplexity, found.oov, found.normalised)
@@ -95,7 +100,7 @@ def _perplexity(model: Model, batch: Batch, counted: Bools) -> float | None:
 
     pieces = pairwise([*range(0, batch.size, _SENTENCES_A_PIECE), batch.size])
     mean = sum(thread_map(cost_of, list(pieces))) / np.count_nonzero(counted)
-    return math.exp(mean) if mean < 700 else math.inf
+    return math.exp(mean) if mean < _MOST_COST else math.inf
 
 
 def _warn_of_vocabularies(rows: Sequence[Comparison]) -> None:

@@ -132,6 +132,10 @@ class Defaults(Contract):
             raise FstlmError(f"a {self.kind} model cannot have slots")
         return cast("Model", self)
 
+    def as_one_machine(self) -> Model:
+        """The model that `to_fst` writes. A kind that is several machines gives a stand-in, with a warning."""
+        return self._as_leaf()
+
     def _as_leaf(self) -> Model:
         """Itself, as a language model that has no components."""
         self.check_is_language_model()

@@ -26,22 +26,25 @@ from fstlm.text.vocabulary import EOS, EPSILON, FIRST_WORD, RESERVED
 
 Output: TypeAlias = Literal["words", "phrases", "tags"]
 
-_MOST_EXPANDED_ARCS, _MOST_SPLIT_ARCS = 5_000_000, 30_000_000  # by default; an arc takes 16 bytes
-EXACT_ROUTE = "Model.compose is exact at any size"
+# The largest FST of each form that is made unasked. An arc takes 16 bytes.
+_MOST_EXPANDED_ARCS = 5_000_000
+_MOST_SPLIT_ARCS = 30_000_000
+_EXACT_ROUTE = "Model.compose is exact at any size"
 
 
 def to_fst(model: Defaults, output: Output = "words", arc_type: ArcType = "log", backoff: Backoff | None = None) -> Fst:
-    """A model that is one machine, as a `pynini.Fst` from words to `output`, with symbols. Warns if it is not exact."""
+    """The model as a `pynini.Fst` from words to `output`, with its symbols. Warns if it is not exact."""
     import pynini
 
     check_choices(model, output, arc_type, backoff)
+    model = model.as_one_machine()
     machine = model.machine()
     has_phi = backoff == "phi" and not machine.cascade.is_memoryless
     if has_phi and (machine.slots or not machine.cascade.lexicon.is_identity):
         raise FstlmError("failure arcs over words cannot back off from phrases, classes or slots; use --backoff split")
-    words = (
-        symbols_of(model.vocabulary, "OpenFst", "<eps>|<phi>" if backoff == "phi" else "<eps>") + ["<phi>"] * has_phi
-    )
+    words = symbols_of(model.vocabulary, "OpenFst", "<eps>|<phi>" if backoff == "phi" else "<eps>")
+    if has_phi:
+        words = [*words, "<phi>"]
     outputs, written = (words, None) if output == "words" else _outputs(model, output)
     fst, backoff = in_form(machine, written, backoff, has_phi)
     _warn_if_inexact(model, backoff)
@@ -58,12 +61,13 @@ def check_choices(model: Defaults, output: Output, arc_type: ArcType, backoff: B
 def in_form(
     machine: Machine, written: Ints | None, backoff: Backoff | None, has_phi: bool = False
 ) -> tuple[Transducer, Backoff]:
+    """The machine over words, and the form of its back-off arcs: that asked for, or else the most exact that fits."""
     if backoff is None:
         return _most_exact(machine, written)
     try:
         return word_machine(machine, backoff, has_phi, written), backoff
     except TooManyArcsError:
-        raise FstlmError(f"--backoff split takes over {MAX_EXPANDED_ARCS:,} arcs here; {EXACT_ROUTE}") from None
+        raise FstlmError(f"--backoff split takes over {MAX_EXPANDED_ARCS:,} arcs here; {_EXACT_ROUTE}") from None
 
 
 def compose(model: Defaults, fst: Fst, output: Output = "words") -> Fst:
@@ -91,7 +95,8 @@ def _weighted(model: Defaults, fst: Fst, output: Output) -> Fst:
     trimmed = pywrapfst.convert(fst, "vector")
     if trimmed.start() == pywrapfst.NO_STATE_ID or not trimmed.connect().num_states():
         return pywrapfst.VectorFst(fst.arc_type())
-    theirs, table = Transducer.from_openfst(trimmed), fst.output_symbols()
+    theirs = Transducer.from_openfst(trimmed)
+    table = fst.output_symbols()
     if table is None and np.array_equal(theirs.ilabel, theirs.olabel):
         table = fst.input_symbols()
 
@@ -113,7 +118,8 @@ def _weighted(model: Defaults, fst: Fst, output: Output) -> Fst:
     tables: list[list[str]] = []
     if output != "words":
         outputs, written = _outputs(model, output)
-        olabel, tables = written[scored.olabel], [[], outputs]
+        olabel = written[scored.olabel]
+        tables = [[], outputs]
     return (
         replace(scored, ilabel=ilabel, olabel=olabel)
         .to_openfst(fst.arc_type(), tables)
@@ -138,7 +144,8 @@ def _outputs(model: Defaults, output: Output) -> tuple[list[str], Ints]:
     tokens = symbols_of(model.vocabulary, "OpenFst")
     if not model.is_one_machine:  # A mixture's phrases are its words.
         return tokens, np.arange(len(tokens))
-    machine, tags = model.machine(), model.tag_names()
+    machine = model.machine()
+    tags = model.tag_names()
     lexicon = machine.cascade.lexicon
     if output == "tags" and tags is not None and machine.tags is not None:
         return symbols_of(tags, "OpenFst"), np.where(lexicon.node == EOS, EPSILON, machine.tags[lexicon.unit])
@@ -162,17 +169,18 @@ def _warn_if_inexact(model: Defaults, backoff: Backoff) -> None:
     machine = model.machine()
     cascade = machine.cascade
     if backoff == "epsilon" and not cascade.is_memoryless:
-        warn(f"the FST is not exact: its back-off arcs are <eps>, which adds paths; {EXACT_ROUTE}")
+        warn(f"the FST is not exact: its back-off arcs are <eps>, which adds paths; {_EXACT_ROUTE}")
     if backoff == "phi" and not cascade.is_memoryless:
-        warn(f"the FST is not exact unless <phi> is matched as a failure arc, which Pynini cannot do; {EXACT_ROUTE}")
+        warn(f"the FST is not exact unless <phi> is matched as a failure arc, which Pynini cannot do; {_EXACT_ROUTE}")
     if backoff != "expand" and cascade.partner is not None:
-        warn(f"the FST is not exact: the interpolated class model is folded into one grammar; {EXACT_ROUTE}")
+        warn(f"the FST is not exact: the interpolated class model is folded into one grammar; {_EXACT_ROUTE}")
     _warn_if_hierarchy(model)
     for slot in machine.slots:
         fst = slot.machine
         members = fst.ilabel[(fst.source == fst.start) & np.isfinite(fst.final[fst.target])]
         if len(parts := np.setdiff1d(fst.ilabel[fst.ilabel >= cascade.lexicon.words], members)):
-            token, words = model.vocabulary.words[slot.token], some_of(model.vocabulary.spell(parts), 3)
+            token = model.vocabulary.words[slot.token]
+            words = some_of(model.vocabulary.spell(parts), 3)
             warn(f"the FST reads some words only within a member of {token}; elsewhere give <unk> for them: {words}")
 
 

@@ -1,4 +1,4 @@
-"""Multigrams that stand on each other, as a model."""
+"""Multigrams that stand on each other, as a model: each level's tokens are the phrases of the level below."""
 
 from __future__ import annotations
 
@@ -64,6 +64,7 @@ class Hierarchy(Model):
         phrases = self.levels[-1].lexicon.phrases()
         for level in self.levels[-2::-1]:
             phrases = phrases.substituting(level.lexicon.phrases())
+        # Unit 0 is ε, which has no phrase, and stays at the root.
         trie, nodes = Trie.of_sequences(phrases.slice(1, phrases.size), self.levels[0].lexicon.words)
         nodes = np.append(0, nodes)
         units = np.argsort(nodes, kind="stable")
@@ -77,22 +78,24 @@ class Hierarchy(Model):
 
     def _parse(self, batch: Batch, choose: Chooser) -> Parses:
         """`choose` picks among the parses of the top level."""
-        emission = np.zeros(batch.size)
+        emission = np.zeros(batch.size)  # the cost of each sentence's words, given their classes
         if self.members is not None:
             emission = sum_by(owners_of(batch.offsets), self.members.cost[batch.tokens], batch.size)
             batch = batch.relabelled(self.members.unit)
-        texts, widths = [], np.ones(self.levels[0].lexicon.words)
+        texts = []  # each lower level's best parses
         for level in self.levels[:-1]:
-            texts.append(batch := best_parse(batch, level))
+            batch = best_parse(batch, level)
+            texts.append(batch)
         lattice = search(batch, self.levels[-1])
         sentence, paths = choose(lattice)
+        parses = [*(text.take(sentence) for text in texts), lattice.entries(paths)]
+
         lengths = []
-        for level, text in zip(
-            self.levels, [*(text.take(sentence) for text in texts), lattice.entries(paths)], strict=True
-        ):
+        widths = np.ones(self.levels[0].lexicon.words)  # the words that each of a level's labels covers
+        for level, parse in zip(self.levels, parses, strict=True):
             phrases = level.lexicon.phrases()
             widths = sum_by(owners_of(phrases.offsets), widths[phrases.tokens], phrases.size)
-            lengths.append(text.relabelled(widths))
+            lengths.append(parse.relabelled(widths))
         return Parses(sentence, paths.cost + emission[sentence], lengths)
 
     def _generate(self, count: int, max_length: int, random: np.random.Generator) -> Batch:
@@ -104,11 +107,12 @@ class Hierarchy(Model):
 
     def sizes(self) -> dict[str, Any]:
         units = [int(np.isfinite(level.entry_costs).sum()) for level in self.levels]
-        sizes = {
+        return {
             "levels": len(units),
             "units": units[-1],
             "units_by_level": units,
             "states": len(units),
             "arcs": sum(units),
+            "longest_phrase": self._flat.lexicon.trie.order,
+            "normalised": False,
         }
-        return sizes | {"longest_phrase": self._flat.lexicon.trie.order, "normalised": False}

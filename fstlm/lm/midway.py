@@ -14,7 +14,8 @@ def midway_automaton(automaton: Automaton) -> Automaton:
 
 
 def _midway(term: Term) -> Term:
-    lexicon, grammar, partner = term.machine.cascade.lexicon, term.machine.cascade.grammar, term.machine.cascade.partner
-    partner = partner and partner._replace(grammar=marginalised(partner.grammar))
-    cascade = Cascade(lexicon, grammar if lexicon.is_identity else marginalised(grammar), partner)
+    cascade = term.machine.cascade
+    grammar = cascade.grammar if cascade.lexicon.is_identity else marginalised(cascade.grammar)
+    partner = cascade.partner and cascade.partner._replace(grammar=marginalised(cascade.partner.grammar))
+    cascade = Cascade(cascade.lexicon, grammar, partner)
     return term._replace(machine=term.machine._replace(cascade=cascade))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,27 +31,26 @@ from fstlm.text.files.source import TextLike
 from fstlm.text.sentences import Tokenization
 from fstlm.text.vocabulary import FIRST_WORD, UNK, Vocabulary
 
-if TYPE_CHECKING:
-    from fstlm.automata.transducer import Fst
-    from fstlm.automata.word_fsts.backoff import Backoff
-    from fstlm.lm.fsts import Output
-
 MAX_COMPONENTS = 64
 
+_MOST_WEIGHT = 1e300  # so that the weights have a finite sum
+_SUMS_TO_ONE = 1e-12  # Weights that sum this close to 1 stay as they are, so a loaded mixture has the saved ones.
+_WORDS_SAMPLED = 1000  # of a vocabulary, to judge its spelling
 
-class _View(NamedTuple):
+
+class _Reading(NamedTuple):
     """How a component reads the mixture's words. Those that it lacks share its `<unk>` equally with `<unk>` itself."""
 
     labels: Ints  # the component's label for each of the mixture's
     share: Floats  # of that label's probability
 
     @staticmethod
-    def of(model: Model, vocabulary: Vocabulary) -> _View:
+    def of(model: Model, vocabulary: Vocabulary) -> _Reading:
         if model.vocabulary is vocabulary:
-            return _View(np.arange(len(vocabulary), dtype=np.int32), np.ones(len(vocabulary)))
+            return _Reading(np.arange(len(vocabulary), dtype=np.int32), np.ones(len(vocabulary)))
         labels = model.vocabulary.labels(vocabulary.words)
         labels[:FIRST_WORD] = np.arange(FIRST_WORD)
-        return _View(labels, 1 / np.bincount(labels)[labels])
+        return _Reading(labels, 1 / np.bincount(labels)[labels])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,50 +64,33 @@ class Mixture(Model):
 
     @staticmethod
     def of(models: Sequence[Model], weights: Sequence[float], details: dict[str, Any] | None = None) -> Mixture:
-        if (
-            not 1 <= len(models) <= MAX_COMPONENTS
-            or len(weights) != len(models)
-            or not all(0 < float(weight) < 1e300 for weight in weights)
-        ):
+        """The weights are scaled to sum to 1."""
+        is_paired = 1 <= len(models) <= MAX_COMPONENTS and len(weights) == len(models)
+        if not (is_paired and all(0 < float(weight) < _MOST_WEIGHT for weight in weights)):
             raise FstlmError(f"a mixture takes 1 to {MAX_COMPONENTS} models, and as each one's weight a number above 0")
         for number, model in enumerate(models, 1):
             model.check_is_language_model()
             if not (model.is_normalised and model.tokenization.eos):
                 raise FstlmError(f"model {number} is hierarchical or has no </s>, so it is no distribution to mix")
-        language = _language_of(models)
-        readings = {
-            (each.unit, each.lowercase or bool(language), each.tagged == "tags")
-            for each in (model.tokenization for model in models)
-        }
-        if len(readings) > 1:
-            raise FstlmError(
-                "the models read text differently; train them with the same --unit, --lowercase and --tags"
-            )
-        tokenization: Tokenization = min(
-            (model.tokenization for model in models), key=lambda each: each.tagged is not None
-        )
-        tokenization = replace(tokenization, normalize=language)
-        vocabulary = models[0].vocabulary
-        if any(model.vocabulary is not vocabulary for model in models):
-            vocabulary = Vocabulary()
-            for model in models:
-                vocabulary.add_exactly([word for word in model.vocabulary.words[FIRST_WORD:] if word not in vocabulary])
+        tokenization = _common_tokenization(models)
         shares = tuple(float(weight) for weight in weights)
-        shares = shares if abs(sum(shares) - 1) < 1e-12 else tuple(share / sum(shares) for share in shares)
-        return Mixture("mixture", vocabulary, tokenization, details or {}, tuple(models), shares)
+        total = sum(shares)
+        if abs(total - 1) >= _SUMS_TO_ONE:
+            shares = tuple(share / total for share in shares)
+        return Mixture("mixture", _all_words(models), tokenization, details or {}, tuple(models), shares)
 
     @cached_property
-    def _views(self) -> list[_View]:
-        return [_View.of(model, self.vocabulary) for model in self.components]
+    def _readings(self) -> list[_Reading]:
+        return [_Reading.of(model, self.vocabulary) for model in self.components]
 
     def _terms(self) -> list[Term]:
-        each = zip(self.components, self.weights, self._views, strict=True)
-        return [term.through(weight, *view) for model, weight, view in each for term in model.automaton.terms]
+        each = zip(self.components, self.weights, self._readings, strict=True)
+        return [term.through(weight, *reading) for model, weight, reading in each for term in model.automaton.terms]
 
     def component_probabilities(self, batch: Batch) -> Floats:
         """Components × tokens: the probability of each token, given those before it."""
-        each = zip(self.components, self._views, strict=True)
-        return np.array([_probabilities(model, view, batch) for model, view in each])
+        each = zip(self.components, self._readings, strict=True)
+        return np.array([_probabilities(model, reading, batch) for model, reading in each])
 
     @property
     def parameters(self) -> int:
@@ -130,7 +112,7 @@ class Mixture(Model):
 
     def _ngram_lengths(self, batch: Batch, bos: bool) -> Ints:
         heaviest = int(np.argmax(self.weights))
-        return self.components[heaviest]._ngram_lengths(batch.relabelled(self._views[heaviest].labels), bos)
+        return self.components[heaviest]._ngram_lengths(batch.relabelled(self._readings[heaviest].labels), bos)
 
     def leaves(self) -> list[Model]:
         return [leaf for model in self.components for leaf in model.leaves()]
@@ -162,19 +144,14 @@ class Mixture(Model):
     def drawn_grammar(self) -> tuple[Grammar, list[str]]:
         return union_of(self).drawn_grammar() if has_union(self) else super().drawn_grammar()
 
-    def to_fst(
-        self, output: Output = "words", arc_type: Literal["log", "standard"] = "log", backoff: Backoff | None = None
-    ) -> Fst:
-        """A mixture of word n-gram models gives the FST of their union, with a warning. Any other has none."""
-        from fstlm.lm.fsts import EXACT_ROUTE, check_choices
-
-        check_choices(self, output, arc_type, backoff)
+    def as_one_machine(self) -> Model:
+        """Word n-gram models have a union that is close to their mixture. Others have none."""
         if not has_union(self):
             raise FstlmError(
                 "this mixture is no single FST; use its compose, which is exact, or make one with fstlm.prune"
             )
-        warn(f"the FST is not exact: it is one n-gram model in place of the mixture; {EXACT_ROUTE}")
-        return union_of(self).to_fst(output, arc_type, backoff)
+        warn("the FST is not exact: it is one n-gram model in place of the mixture; Model.compose is exact at any size")
+        return union_of(self)
 
     def machine(self) -> Machine:
         raise FstlmError("a mixture is no single automaton; make one of it with 'fstlm prune MODEL --max-ngrams N'")
@@ -189,10 +166,31 @@ class Mixture(Model):
         return {name: sum(info[name] for info in infos) for name in ("states", "arcs")} | {"components": rows}
 
 
-def _probabilities(model: Model, view: _View, batch: Batch) -> Floats:
+def _all_words(models: Sequence[Model]) -> Vocabulary:
+    if all(model.vocabulary is models[0].vocabulary for model in models):
+        return models[0].vocabulary
+    vocabulary = Vocabulary()
+    for model in models:
+        vocabulary.add_exactly([word for word in model.vocabulary.words[FIRST_WORD:] if word not in vocabulary])
+    return vocabulary
+
+
+def _common_tokenization(models: Sequence[Model]) -> Tokenization:
+    """How the mixture reads text: as the first model that is not of tagged text, or else as the first."""
+    language = _language_of(models)
+    tokenizations = [model.tokenization for model in models]
+    ways = {(each.unit, each.lowercase or bool(language), each.tagged == "tags") for each in tokenizations}
+    if len(ways) > 1:
+        raise FstlmError("the models read text differently; train them with the same --unit, --lowercase and --tags")
+    plain = [each for each in tokenizations if each.tagged is None]
+    return replace((plain or tokenizations)[0], normalize=language)
+
+
+def _probabilities(model: Model, reading: _Reading, batch: Batch) -> Floats:
+    """A component's probability for each token of a text in the mixture's labels."""
     if settings().engine == "openfst" and not any(term.machine.slots for term in model.automaton.terms):
-        return np.exp(-model.word_costs(batch.relabelled(view.labels))) * view.share[batch.tokens]
-    return np.exp(-Automaton([term.through(1, *view) for term in model.automaton.terms]).word_costs(batch))
+        return np.exp(-model.word_costs(batch.relabelled(reading.labels))) * reading.share[batch.tokens]
+    return np.exp(-Automaton([term.through(1, *reading) for term in model.automaton.terms]).word_costs(batch))
 
 
 def fitted(models: Sequence[Model], held_out: Batch, details: dict[str, Any] | None = None) -> Mixture:
@@ -218,12 +216,16 @@ def mix(models: Sequence[Model], dev: TextLike | None = None, weights: Sequence[
     return fitted(models, read_corpus(dev, even.tokenization, even.vocabulary, grow=False).joined())
 
 
+def _some_words(model: Model) -> list[str]:
+    words = model.spoken_words()
+    return words[:: len(words) // _WORDS_SAMPLED + 1]
+
+
 def _warn_of_cases(models: Sequence[Model]) -> None:
     """A model in capitals shares no word with one in lower case, so each predicts only its own sentences."""
     first = models[0].vocabulary
     for number, model in enumerate(models[1:], 2):
-        words = model.spoken_words()
-        words = [word for word in words[:: len(words) // 1000 + 1] if word.lower() != word.upper()]
+        words = [word for word in _some_words(model) if word.lower() != word.upper()]
         others = [word for word in words if word not in first]
         recased = [word for word in others if word.lower() in first or word.upper() in first]
         if len(recased) > 2 * (len(words) - len(others)):
@@ -245,8 +247,7 @@ def _language_of(models: Sequence[Model]) -> str | None:
     reading = Tokenization(normalize=languages[0])
     for number, model in enumerate(models, 1):
         if model.tokenization.normalize is None and model.tokenization.unit == "word":
-            words = model.spoken_words()
-            words = words[:: len(words) // 1000 + 1]
+            words = _some_words(model)
             lost = [word for word, now in zip(words, reading.phrases(words), strict=True) if now != [word]]
             if 5 * len(lost) > len(words):
                 warn(

@@ -35,6 +35,8 @@ R = TypeVar("R")
 
 _LEAST_GUESS = 0.003  # A tag guessed less likely than this, beside the best, is not tried.
 _MAX_HYPOTHESES = 10_000
+_USUAL_HYPOTHESES = 1000  # if only a beam is given
+_NO_BEAM = 1e9  # nats
 _LONG_LINE = 200  # words. A shorter one is not to blame if the memory runs out.
 
 
@@ -71,7 +73,8 @@ class Tagger(CascadeBase):
 
         def work(block: Sentences) -> list[list[Tagging]]:
             found = self.tag_block(block, chooser(block), confidences)
-            rows, bounds = self.taggings(block, found), np.searchsorted(found.sentence, np.arange(block.lines.size + 1))
+            rows = self.taggings(block, found)
+            bounds = np.searchsorted(found.sentence, np.arange(block.lines.size + 1))
             return [rows[start:stop] for start, stop in pairwise(bounds)]
 
         return chain.from_iterable(self.map_text(text, work))
@@ -80,22 +83,22 @@ class Tagger(CascadeBase):
         """Tags the words of a tagged text, and compares."""
 
         def work(block: Sentences) -> Ints:
+            """Counts the words, those tagged right, the unknown ones, and those of them tagged right."""
             if block.tagged is None:
                 return np.zeros(4, np.int64)
-            right = self.tag_block(block, best_path, False).tags == self._true_tags(block)
-            unknown = self.vocabulary.labels(block.forms)[block.lines.tokens] == UNK
-            return np.bincount(2 * unknown + right, minlength=4)
+            is_right = self.tag_block(block, best_path, False).tags == self._true_tags(block)
+            is_unknown = self.vocabulary.labels(block.forms)[block.lines.tokens] == UNK
+            return np.array([len(is_right), is_right.sum(), is_unknown.sum(), is_right[is_unknown].sum()])
 
         text = Text.of(text)
-        counts = sum(self.map_text(replace(text, layout=text.layout or "tagged"), work), np.zeros(4, np.int64)).reshape(
-            2, 2
-        )
-        if not counts.any():
+        blocks = self.map_text(replace(text, layout=text.layout or "tagged"), work)
+        words, right, unknown, unknown_right = sum(blocks, np.zeros(4, np.int64)).tolist()
+        if not words:
             raise error_at(text.name, None, "holds no tagged sentences")
-        known, unknown = (float(row[1] / row.sum()) if row.any() else None for row in counts)
-        return Accuracy(
-            float(counts[:, 1].sum() / counts.sum()), known, unknown, int(counts.sum()), int(counts[1].sum())
-        )
+        known = words - unknown
+        known_accuracy = (right - unknown_right) / known if known else None
+        unknown_accuracy = unknown_right / unknown if unknown else None
+        return Accuracy(right / words, known_accuracy, unknown_accuracy, words, unknown)
 
     def with_hypotheses(self, max_hypotheses: int | None = None, beam: float | None = None) -> Tagger:
         """The same model searched as in the paper's section 2.3, not exactly.
@@ -105,12 +108,15 @@ class Tagger(CascadeBase):
         """
         if max_hypotheses is None and beam is None:
             return replace(self, pruning=None)
-        most, beam = 1000 if max_hypotheses is None else max_hypotheses, 1e9 if beam is None else beam
+        most = _USUAL_HYPOTHESES if max_hypotheses is None else max_hypotheses
+        beam = _NO_BEAM if beam is None else beam
         check_range("max_hypotheses", most, 1, _MAX_HYPOTHESES)
         check_range("beam", beam, 0, whole=False)
         return replace(self, pruning=Pruning(most, float(beam)))
 
     def map_text(self, text: TextLike, work: Callable[[Sentences], R], *args: Any, **kwargs: Any) -> Iterator[R]:
+        """As for any model, but a sentence whose search outgrows the memory is named."""
+
         def naming_long_line(sentences: Sentences) -> R:
             try:
                 return work(sentences)
@@ -163,26 +169,31 @@ class Tagger(CascadeBase):
 
     def _lexicon_for(self, sentences: Sentences) -> Lexicon:
         """A lexicon over the block's own spellings, from `FIRST_WORD`, with guessed entries for the unknown ones."""
-        lexicon, words = self.cascade.lexicon, np.append(np.arange(FIRST_WORD), self.vocabulary.labels(sentences.forms))
-        guessed = np.flatnonzero(words == UNK)[1:] if self.guesser is not None else words[:0]
+        lexicon = self.cascade.lexicon
+        words = np.append(np.arange(FIRST_WORD), self.vocabulary.labels(sentences.forms))
+        guessed = np.flatnonzero(words == UNK)[1:] if self.guesser is not None else words[:0]  # all but <unk> itself
         stops = lexicon.first_entry[words + 1]
-        stops[guessed] = lexicon.first_entry[UNK]
+        stops[guessed] = lexicon.first_entry[UNK]  # so that they take none of <unk>'s entries
         node, entry = ranges(lexicon.first_entry[words], stops)
-        unit, cost = lexicon.unit[entry], lexicon.cost[entry]
+        unit = lexicon.unit[entry]
+        cost = lexicon.cost[entry]
         if self.guesser is not None:
             guesses = self.guesser.guess([sentences.forms[index - FIRST_WORD] for index in guessed], self._usual_tag)
-            guesses *= self.prior[: guesses.shape[1]] > 0
+            guesses[:, self.prior[: guesses.shape[1]] <= 0] = 0  # A tag that training never used is not guessed.
             row, tag = np.nonzero(guesses > _LEAST_GUESS * guesses.max(axis=1, keepdims=True, initial=0))
             # Bayes' rule, with the probability of <unk> for that of the word.
             unknown = slice(*lexicon.first_entry[UNK : UNK + 2])
             rate = self.prior[lexicon.unit[unknown]] @ np.exp(-lexicon.cost[unknown])
-            node, unit = np.append(node, guessed[row]), np.append(unit, tag)
+            node = np.append(node, guessed[row])
+            unit = np.append(unit, tag)
             cost = np.append(cost, np.log(self.prior[tag] / (guesses[row, tag] * rate)))
         order = np.argsort(node, kind="stable")
         return Lexicon.of(Trie.of_labels(len(words)), node[order], unit[order], cost[order])
 
     def tag_block(self, sentences: Sentences, choose: Chooser, confidences: bool) -> Taggings:
-        lexicon, lines = self._lexicon_for(sentences), sentences.lines
+        """The taggings that `choose` picks, as labels."""
+        lexicon = self._lexicon_for(sentences)
+        lines = sentences.lines
         batch = lines._replace(tokens=lines.tokens + FIRST_WORD).closed_with(EOS)
         found = self._readings(batch, replace(self.cascade, lexicon=lexicon), choose, confidences)
         real = lexicon.node[found.entries.tokens] != EOS
@@ -191,6 +202,7 @@ class Tagger(CascadeBase):
         return Taggings(found.sentence, lines.take(found.sentence), tags, found.cost, confidence)
 
     def taggings(self, sentences: Sentences, found: Taggings) -> list[Tagging]:
+        """The same taggings, spelled out."""
         words = tuple(np.array(sentences.spellings, object)[found.words.tokens].tolist())
         tags = tuple(np.array(self.tags.words, object)[found.tags].tolist())
         sure = None if found.confidence is None else tuple(found.confidence.tolist())
@@ -216,7 +228,8 @@ class Tagger(CascadeBase):
         return self.cascade.lexicon
 
     def _unit_names(self) -> list[str]:
-        names, words = self.tags.spell(self.tag_of), super()._unit_names()
+        names = self.tags.spell(self.tag_of)
+        words = super()._unit_names()
         return [name if unit < len(self.tags) else f"{words[unit]}/{name}" for unit, name in enumerate(names)]
 
     def sizes(self) -> dict[str, Any]:
