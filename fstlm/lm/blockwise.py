@@ -10,13 +10,12 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import pairwise
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
 from fstlm.lm.defaults import Defaults, Parses
 from fstlm.lm.results.perplexity import LN10, TextSums
-from fstlm.lm.results.segmentation import Brackets, Segmentation
 from fstlm.lm.results.words import WordScore
 from fstlm.runtime.arguments import check_type
 from fstlm.runtime.arrays import Floats, Ints
@@ -27,6 +26,9 @@ from fstlm.text.counts import counts_of, form_uses, total
 from fstlm.text.files.source import Text, TextLike, read_blocks
 from fstlm.text.sentences import Sentences
 from fstlm.text.vocabulary import EOS, RESERVED, UNK
+
+if TYPE_CHECKING:
+    from fstlm.lm.results.segmentation import Brackets, Segmentation
 
 R = TypeVar("R")
 
@@ -142,6 +144,8 @@ class Blockwise(Defaults):
 
     def brackets(self, sentences: Sentences, choose: Chooser) -> tuple[Parses, Brackets]:
         """The segmentations that `choose` picks, and their brackets around the words. Every line must have one."""
+        from fstlm.lm.results.segmentation import Brackets  # `fstlm score` starts sooner without it.
+
         parses = self._parse(self.encode(sentences), choose)
         missing = np.ones(sentences.lines.size, bool)
         missing[parses.sentence[np.isfinite(parses.cost)]] = False

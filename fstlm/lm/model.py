@@ -16,7 +16,6 @@ from fstlm.lm.blockwise import Blockwise
 from fstlm.lm.context import Context
 from fstlm.lm.contract import Listed
 from fstlm.lm.results.perplexity import LN10, Perplexity, TextSums
-from fstlm.lm.results.segmentation import Segmentation
 from fstlm.lm.results.words import WordScore
 from fstlm.runtime.caching import unique_property
 from fstlm.runtime.options import check_range
@@ -28,6 +27,8 @@ from fstlm.text.vocabulary import FIRST_WORD
 
 if TYPE_CHECKING:
     import pynini
+
+    from fstlm.lm.results.segmentation import Segmentation
 
 
 class Model(Blockwise):
