@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache, cached_property
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,6 +47,7 @@ class Pronunciations:
         self._lexicon = lexicon
         self._boundaries = list(tokens.boundaries)
         self._columns = np.array([*map(_column_finder(tokens), lexicon.names)], np.int32)
+        self._spellings: dict[Callable[[str], str], str] = {}
         self._indexes: dict[str, _Index] = {}
 
     @staticmethod
@@ -81,18 +82,21 @@ class Pronunciations:
         kept = _likeliest(word, columns, probability)
         return word[kept], columns.take(kept), costs_of(probability[kept])
 
-    @cached_property
-    def _spellings(self) -> list[str]:
-        """The lexicon's words as spelled, in normal form, and without case."""
-        text = self._lexicon.word_lines
-        return [text if other == text else other for other in (text, normal_form(text), _caseless(text))]
+    def _spelled(self, form: Callable[[str], str]) -> str:
+        """The lexicon's words in some form. If that changes none, it is the same string, which has its index."""
+        if form not in self._spellings:
+            words = self._lexicon.word_lines
+            changed = form(words)
+            self._spellings[form] = words if changed == words else changed
+        return self._spellings[form]
 
     def _find(self, words: Sequence[str]) -> tuple[Ints, Ints]:
         """The pairs of a word's index and a line that pronounces it."""
         missed = np.flatnonzero([word != "" and word.lower() not in _NO_WORDS for word in words])
         found = [(missed[:0], missed[:0])]
-        for text, form in zip(self._spellings, (str, normal_form, _caseless), strict=True):
+        for form in (str, normal_form, _caseless):  # as spelled, in normal form, and without case
             if missed.size:
+                text = self._spelled(form)
                 if text not in self._indexes:
                     self._indexes[text] = _Index.of(text)
                 lines = self._indexes[text].find([form(words[index]) for index in missed.tolist()])

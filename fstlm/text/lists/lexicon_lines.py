@@ -27,7 +27,6 @@ _COMMENT = ";;;"
 _VARIANT = re.compile(r"\((?<=.\()\d+\)$", re.MULTILINE)
 _SPACED_CELL = re.compile(rb"(?m)^[^\t\n ]++ [^\t\n]++(?=\t[ \t]*+[^\n#])")
 _BOND = "\ufdd0"  # stands for a space within a word; Unicode keeps it for a program's own use
-_NOT_SPACES = bytes(byte for byte in range(256) if byte not in b" \t\n")
 _NO_PART_OF_A_WORD = rb" (?:\[[^ ]*\]|[01]\.[0-9]+) *$"  # HTK's output symbol, or a probability
 _ESCAPED_QUOTE = r"""(?m)^\\(?=['"].)"""
 _ESCAPED_BYTES = r"(?:\\[23][0-7]{2})+"
@@ -127,14 +126,19 @@ def _check_last_column(name: str, lines: list[str]) -> None:
 def _has_column_after_phones(cells: list[str]) -> bool:
     """Numbers and HTK's output symbol may stand before the phones, and a comment or a word boundary after them."""
     between = [cell.strip() for cell in cells[1:-1] if not cell.startswith("[")]
-    has_phones = any(" " in cell and not all(map(NUMBER.fullmatch, cell.split())) for cell in between)
+    are_spaced = any(" " in cell and not all(map(NUMBER.fullmatch, cell.split())) for cell in between)
+    are_in_slashes = any(len(cell) > 2 and cell[0] == cell[-1] == "/" for cell in between)
+    has_phones = (are_spaced or are_in_slashes) and not cells[-1].startswith("/")
     return has_phones and "#" not in cells[-1] and cells[-1] != "|"
 
 
 def _with_bound_words(block: Block) -> Block:
-    """Makes one field of each line's first cell. A look at the spaces alone is far quicker than the search."""
-    spaces = b"\n" + block.data.translate(None, _NOT_SPACES)
-    return block._replace(data=_SPACED_CELL.sub(_bound, block.data)) if b"\n " in spaces else block
+    """Makes one field of each line's first cell. The search is slow, so it waits for a tab that follows a space."""
+    codes = np.frombuffer(block.data, np.uint8)
+    gaps = codes.compress(codes <= ord(" "))
+    if not ((gaps[:-1] == ord(" ")) & (gaps[1:] == ord("\t"))).any():
+        return block
+    return block._replace(data=_SPACED_CELL.sub(_bound, block.data))
 
 
 def _bound(cell: re.Match[bytes]) -> bytes:
@@ -189,11 +193,13 @@ def _split(block: Block, units: dict[str, int]) -> _Part:
     numbers = block.line + np.flatnonzero(lines.lengths)
     lines = lines.without_empty()
     firsts = lines.offsets[:-1]
-    rest = Batch(np.delete(lines.tokens, firsts), lines.offsets - np.arange(lines.size + 1))
+    is_unit = np.ones(len(lines.tokens), bool)
+    is_unit[firsts] = False
+    rest = Batch(lines.tokens[is_unit], lines.offsets - np.arange(lines.size + 1))
     used = np.flatnonzero(np.bincount(rest.tokens))
     labels = np.zeros(len(strings), np.int32)
     labels[used] = [units.setdefault(strings[index], len(units)) for index in used.tolist()]
-    words = "\n".join([*np.array(strings, object)[lines.tokens[firsts]].tolist(), ""])
+    words = "\n".join([*np.fromiter(strings, object, len(strings))[lines.tokens[firsts]].tolist(), ""])
     return _Part(block.name, words, rest.relabelled(labels), numbers)
 
 

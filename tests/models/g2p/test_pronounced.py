@@ -46,6 +46,7 @@ def test_phones_may_look_like_numbers():
         ([";;; only this"], "holds no pronunciations"),
         (["ab\tA B\tnoun", "ba\tB A\tverb"], "has a column after the phones, with 'noun'"),
         (["a 0.5 A", "b NaN 0.2 1.0 1.0 B"], ":2: 'b' has 0.2 among its phones"),
+        (["ab\t/ab/\tnoun"], "has a column after the phones"),
         (["a A", "b"], ":2: 'b' has no phones"),
         (["a A", "b" + " B" * 201], ":2: 'b' has over 200"),
         ([f"w{number}\tw{number}" for number in range(200)], "put spaces between phones"),
