@@ -11,6 +11,7 @@ from typing import Annotated, Any, NamedTuple, get_args, get_type_hints
 
 import fstlm
 from fstlm.automata.word_fsts.slot_sources import SlotSources
+from fstlm.runtime.advice import offering
 from fstlm.runtime.errors import blaming
 from fstlm.runtime.options import Options, flag_of, option, types_of
 from fstlm.runtime.output.guard import protecting
@@ -112,6 +113,7 @@ def command(function: Callable[..., None], trains: bool) -> Command:
         own_first = sorted(fields(kind), key=lambda item: item.name not in inspect.get_annotations(kind))
         flags |= {item.name: _parameter(item, types_of(kind)[item.name]) for item in own_first}
     parameters = [*plain.values(), *flags.values()]
+    offered = frozenset(flag_of(parameter.name) for parameter in parameters)
     written = {"output", *(name for name in plain if WRITTEN in get_args(hints[name]))}
     written |= {item.name for item in fields(shared)}  # the folders to work in
 
@@ -122,7 +124,8 @@ def command(function: Callable[..., None], trains: bool) -> Command:
             return {item.name: values[item.name] for item in fields(kind)}
 
         inputs = _paths_in([value for name, value in values.items() if name not in written])
-        with using(**take(shared)), protecting(["-", *inputs, *(values["slots"] or {}).values()]):
+        protected: list[str | Path] = ["-", *inputs, *(values["slots"] or {}).values()]
+        with offering(offered), using(**take(shared)), protecting(protected):
             function(
                 **{name: values[name] for name in plain}, **{name: kind(**take(kind)) for name, kind in bundles.items()}
             )

@@ -16,6 +16,7 @@ from fstlm.lm.fsts import Output
 from fstlm.lm.model import Model
 from fstlm.models.combining.approximation import prune
 from fstlm.models.combining.static import static_model
+from fstlm.runtime.advice import if_offered
 from fstlm.runtime.arguments import checked
 from fstlm.runtime.errors import FstlmError, error_at
 from fstlm.runtime.options import option
@@ -92,7 +93,8 @@ def _export(model: Model, path: PathLike, options: ExportOptions) -> None:
     if options.words is not None and form not in ("kaldi", "k2"):
         raise FstlmError("--words goes with --format kaldi or k2")
     if form == "arpa" and model.is_one_machine and model.machine().slots:
-        raise FstlmError("an ARPA file cannot hold slots; use --format kaldi")
+        cure = if_offered("--format", "use --format kaldi", "choose a name that does not end in .arpa")
+        raise FstlmError(f"an ARPA file cannot hold slots; {cure}")
     if form not in ("arpa", "vosk"):
         _warn_if_named_compressed(path, "an FST")
     if form == "openfst" and options.format is None and options.backoff is None:

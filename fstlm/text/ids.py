@@ -10,6 +10,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
+from fstlm.runtime.advice import if_offered
 from fstlm.runtime.errors import quoted
 from fstlm.runtime.progress import warn
 from fstlm.text.files.source import Block
@@ -152,6 +153,7 @@ def warn_of_ids(block: Block, expected: bool) -> None:
         return
     numbered, distinct = sum(bool(re.search(rb"\d", word)) for word in firsts), len(set(firsts))
     if not expected and numbered == distinct == len(firsts):
-        warn(f"{block.name}: the lines seem to open with utterance ids; pass --ids")
+        cure = if_offered("--ids", "pass --ids", "take them off")
+        warn(f"{block.name}: the lines seem to open with utterance ids; {cure}")
     elif expected and 2 * numbered < len(firsts) and distinct < len(firsts):
         warn(f"{block.name}: the lines seem to open with words, which --ids takes for utterance ids")

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from itertools import compress
 
+from fstlm.runtime.advice import if_offered
 from fstlm.runtime.errors import FstlmError, error_at, quoted
 from fstlm.runtime.progress import note, warn
 from fstlm.text.counts import read_counts
@@ -137,17 +138,20 @@ def _choose(text: Text, form: Form, records: Records) -> Choice:
         warn(f"{name} has no field {quoted(str(text.count_field))}, so each of its sentences counts once")
     if chosen is None:
         cure = f"name one with --field, or give --field {PLAIN} for plain text"
+        cure = if_offered("--field", cure, "name that field 'text'")
         cause = f"is {form.description}, and no one field is clearly the text: {_listed(columns)}"
         raise error_at(name, None, f"{cause}; {cure}")
     if count is not None and count.name == chosen.name:
         raise error_at(name, None, f"--field and --count-field both name {_called(chosen, form)}")
     if likely and count is None and not is_asked:
         cure = f"give --count-field {likely.name} to weigh the sentences by it, or --field {chosen.name} to ignore it"
+        cure = if_offered("--count-field", cure, "remove it")
         if not form.has_names:
             raise records.error(0, f"{_called(likely, form)} holds numbers; {cure}")
         warn(f"{name}: {_called(likely, form)} is not used; {cure}")
     if not is_asked:
-        note(f"{name}: read as {form.description}; the text is {_called(chosen, form)}, and --field names another")
+        cure = if_offered("--field", ", and --field names another")
+        note(f"{name}: read as {form.description}; the text is {_called(chosen, form)}{cure}")
     elif chosen.is_files:
         warn(f"{name}: {_called(chosen, form)} holds file names, such as {quoted(chosen.values[0])}")
     keys = [column for title in ID_NAMES + PATH_NAMES for column in others if column.title == title]

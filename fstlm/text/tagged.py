@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
+from fstlm.runtime.advice import if_offered
 from fstlm.runtime.arrays import Ints, offsets_of, owners_of
 from fstlm.runtime.errors import quoted
 from fstlm.runtime.progress import note
@@ -91,9 +92,12 @@ def _tag_column(shape: Shape, block: Block, column: int, complete: bool) -> int:
         return column
     found = f"an index comes first, so the words are in column {words}"
     if shape.width == words:
-        raise block.error(0, f"{found}, and none is left for --tag-column; add the tags, or take the index out")
+        tags = if_offered("--tag-column", "--tag-column", "the tags")
+        raise block.error(0, f"{found}, and none is left for {tags}; add the tags, or take the index out")
     if complete and shape.width > words + 1:
-        raise block.error(0, f"{found}; give the tags' column, {words + 1} to {shape.width}, with --tag-column")
+        choice = f"give the tags' column, {words + 1} to {shape.width}, with --tag-column"
+        cure = if_offered("--tag-column", choice, "keep only the index, the words and the tags")
+        raise block.error(0, f"{found}; {cure}")
     if complete and block.line == 1:
         note(f"{block.name}: {found} and the tags in column {words + 1}")
     return words + 1
@@ -148,11 +152,13 @@ def _conllu_rows(block: Block, tagset: Tagset, complete: bool) -> Iterator[_Row]
             if len(row) != _CONLLU_FIELDS or not (row[1] and re.fullmatch(r"\d+([-.]\d+)?", row[0])):
                 fault = f"has {len(row)} in all" if len(row) != _CONLLU_FIELDS else f"opens {quoted(' '.join(row[:2]))}"
                 cause = f"a CoNLL-U line has a number, a word and 8 more fields; this {fault}"
-                raise block.error(index, f"{cause}; for other columns see --input-format and --tag-column")
+                cure = "; for other columns see --input-format" + if_offered("--tag-column", " and --tag-column")
+                raise block.error(index, cause + if_offered("--input-format", cure))
             if row[0].isdigit():
                 tag = row[CONLLU_COLUMN[tagset]].strip(WIDE_SPACES) or "_"
                 if complete and tag == "_":
-                    raise block.error(index, f"{quoted(row[1])} has no {tagset.upper()} tag; see --tagset")
+                    cure = if_offered("--tagset", "; see --tagset")
+                    raise block.error(index, f"{quoted(row[1])} has no {tagset.upper()} tag{cure}")
                 yield index, row[1], tag
 
 

@@ -17,6 +17,7 @@ import numpy as np
 from fstlm.automata.trie import MAX_NODES, NgramTrie, Trie
 from fstlm.estimate.counts.parts import CountedPart, EventsPart, Extension, Part, TextPart, extended, extended_backwards
 from fstlm.estimate.counts.sorted_counts import Mapper, SortedCounts, add_up
+from fstlm.runtime.advice import if_offered
 from fstlm.runtime.arrays import Array, Bools, Floats, Ints, sum_by
 from fstlm.runtime.errors import FstlmError
 from fstlm.runtime.parallel import piecewise
@@ -155,7 +156,8 @@ def _with_level(counts: Counts, ranges: list[SortedCounts]) -> Counts:
     trie = counts.trie
     size = len(trie) + sum(added.keys.size for added in ranges)
     if size > MAX_NODES:
-        raise FstlmError(f"the text has over {MAX_NODES:,} n-grams; lower --order, or use 'train xgram --max-ngrams'")
+        cure = if_offered("--order", "lower --order, or ") + "use 'train xgram --max-ngrams'"
+        raise FstlmError(f"the text has over {MAX_NODES:,} n-grams; {cure}")
 
     def longer(shorter: Array, column: Callable[[SortedCounts], Array]) -> Array:
         return piecewise.joined(chain([shorter], map(column, ranges)), size, shorter.dtype)

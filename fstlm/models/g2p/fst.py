@@ -31,7 +31,8 @@ def letters_to_phones(model: Pronouncer, output: Output, arc_type: ArcType, back
     if backoff == "epsilon" and not model.cascade.is_memoryless:
         warn("the FST is not exact: its back-off arcs are <eps>, which adds paths")
     if model.views:
-        warn("the FST lacks the model's views, so its best path may differ from 'pronounce'; see --no-views")
+        cure = "see 'fstlm train g2p --no-views'"
+        warn(f"the FST lacks the model's views, so its best path may differ from 'pronounce'; {cure}")
     symbols = [symbols_of(names, "OpenFst") for names in (model.vocabulary, model.phone_names)]
     spoken = fst.keeping(fst.ilabel != UNK).writing(model.phones)
     return pynini.Fst.from_pywrapfst(spoken.to_openfst(arc_type, symbols).connect())

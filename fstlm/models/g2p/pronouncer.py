@@ -191,7 +191,8 @@ class Pronouncer(Model):
 
     def check_is_language_model(self) -> NoReturn:
         raise FstlmError(
-            "this g2p model pronounces words, and is no language model; give it to 'fstlm pronounce' or to --g2p"
+            "this g2p model pronounces words, and is no language model; "
+            "give it to 'fstlm pronounce' or to 'fstlm decode --g2p'"
         )
 
     def machine(self) -> NoReturn:

@@ -14,6 +14,7 @@ from fstlm.estimate.counts.acyclic import grammar_events, label_frequencies, wit
 from fstlm.estimate.counts.counting import Counts
 from fstlm.lm.slotted import with_slot_words
 from fstlm.models.training.text import TextOptions, Training, chosen_vocabulary, read_held_out, read_lists
+from fstlm.runtime.advice import if_offered
 from fstlm.runtime.errors import FstlmError, error_at, quoted, some_of
 from fstlm.runtime.output.signatures import OPENFST, begins_with
 from fstlm.runtime.progress import note, warn
@@ -98,4 +99,5 @@ def warn_of_templates(training: Training, name: str) -> None:
     lines = [" ".join(training.vocabulary.words[label] for label in sentence[:-1][:100]) for sentence in sentences]
     found = [line for line in lines if _TEMPLATE.search(line)]
     if training.tokenization.unit == "word" and 10 * len(found) >= len(lines):
-        warn(f"{name} is read as plain sentences, but {quoted(found[0])} looks like a template; try --templates")
+        cure = if_offered("--templates", "try --templates", "try 'fstlm train ngram --templates'")
+        warn(f"{name} is read as plain sentences, but {quoted(found[0])} looks like a template; {cure}")

@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 
 from fstlm.runtime.errors import FstlmError, reason
 from fstlm.runtime.extras import needs
+from fstlm.runtime.parallel.spill import scratch_cure
 from fstlm.runtime.settings import using
 
 T = TypeVar("T")
@@ -69,9 +70,8 @@ def cluster_map(function: Callable[[T], R], items: Iterable[T], address: str, en
         while pending:
             yield _result(client, pending.popleft())
     except FileNotFoundError as error:
-        raise FstlmError(
-            f"a worker cannot read {error.filename}; give --scratch a folder that all machines share"
-        ) from None
+        cure = scratch_cure("a folder that all machines share")
+        raise FstlmError(f"a worker cannot read {error.filename}; {cure}") from None
     except (FstlmError, MemoryError):
         raise
     except Exception as error:  # The scheduler went away, or workers died on a task or lack fstlm.

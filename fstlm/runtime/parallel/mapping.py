@@ -8,6 +8,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from threading import Event
 from typing import TypeVar
 
+from fstlm.runtime.advice import offered, offering
 from fstlm.runtime.progress import abandoned, while_wanted
 from fstlm.runtime.settings import settings, using
 
@@ -27,8 +28,10 @@ def thread_map(
         yield from map(function, while_wanted(items))
         return
 
+    flags = offered()
+
     def run(item: T) -> R:
-        with using(**inner):
+        with using(**inner), offering(flags):
             return function(item)
 
     pending: deque[Future[R]] = deque()

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fstlm.runtime.advice import if_offered, offered
 from fstlm.runtime.arrays import Array
 from fstlm.runtime.errors import error_at, reason
 from fstlm.runtime.settings import settings
@@ -22,13 +23,20 @@ def scratch_folder() -> str:
     return os.path.abspath(settings().scratch or tempfile.gettempdir())
 
 
+def scratch_cure(folder: str) -> str:
+    """How to choose another scratch folder, which is as `folder` describes it."""
+    if offered() is None:
+        return f"give using(scratch=...) {folder}"
+    return if_offered("--scratch", f"give --scratch {folder}", f"set TMPDIR to {folder}")
+
+
 @contextmanager
 def spilling(folder: str) -> Iterator[None]:
     """Turns a failure to write in the folder into an error with its cure."""
     try:
         yield
     except OSError as error:
-        cause = f"cannot hold what spills from memory: {reason(error)}; give --scratch a folder with room"
+        cause = f"cannot hold what spills from memory: {reason(error)}; {scratch_cure('a folder with room')}"
         raise error_at(folder, None, cause) from None
 
 
@@ -69,9 +77,8 @@ class Stored(NamedTuple):
         with open(held.path, "rb") as file:
             file.seek(held.offset)
             if file.readinto(array.data) != array.nbytes:
-                raise error_at(
-                    held.path, None, "was cut short while in use; give --scratch a folder that nothing cleans"
-                )
+                cure = scratch_cure("a folder that nothing cleans")
+                raise error_at(held.path, None, f"was cut short while in use; {cure}")
         return array
 
 
