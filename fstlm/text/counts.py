@@ -10,10 +10,11 @@ import numpy as np
 from fstlm.runtime.arrays import Array, Ints
 from fstlm.runtime.errors import error_at, quoted
 from fstlm.text.files.source import BLOCK_BYTES, Block
+from fstlm.text.tables.numerals import decimal_signs, value_of
+from fstlm.text.tables.records import Records
 
 if TYPE_CHECKING:
     from fstlm.text.sentences import Sentences
-    from fstlm.text.tables.records import Records
 
 MOST_COUNT = 10**13  # Sums of counts stay exact in 64-bit floats.
 MOST_REPEATED = 100_000_000  # tokens that repeating sentences may add to a text
@@ -21,7 +22,7 @@ TOO_MANY = "scale the counts down, or use 'train ngram' or 'train xgram', which 
 _BYTES_A_TAGGED_WORD = 8
 
 
-def read_counts(records: Records, field: str, separator: str) -> Ints:
+def read_counts(records: Records, field: str, decimal_comma: bool) -> Ints:
     """Each record's count. Plain integers are converted all at once, and other spellings one by one."""
     values = records.column(field)
     kinds = set(map(type, values))
@@ -32,7 +33,7 @@ def read_counts(records: Records, field: str, separator: str) -> Ints:
     counts = np.empty(len(values), np.int64)
     for index, value in enumerate(values):
         try:
-            counts[index] = _count(value, decimal_comma=separator == ";")
+            counts[index] = _count(value, decimal_comma)
         except ValueError as error:
             raise records.error(index, str(error)) from None
     return counts
@@ -40,8 +41,6 @@ def read_counts(records: Records, field: str, separator: str) -> Ints:
 
 def _count(value: Any, decimal_comma: bool) -> int:
     """A whole number, however it is written. With `decimal_comma`, 1,200 may be 1.2."""
-    from fstlm.text.tables.numerals import decimal_signs, value_of
-
     if value is None or not (cell := str(value).strip()):
         raise ValueError("the record has no count")
     signs = decimal_signs([cell]) if len(cell) < 30 and "%" not in cell else []

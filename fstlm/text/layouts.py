@@ -13,14 +13,14 @@ from fstlm.runtime.errors import quoted
 from fstlm.text.counts import repeated_lines
 from fstlm.text.files.source import MAX_LINE_BYTES, Block, Layout, Text, fields
 from fstlm.text.marks import MARKS
+from fstlm.text.record_lines import files_of, sentence_lines
 from fstlm.text.spelling import BOM, plainly_spaced
-from fstlm.text.tables.records import files_of, sentence_lines
 
 _SAMPLE_LINES = 60
 _CLEARLY_SLASHED = 5  # tokens
 _CLEARLY_INDEXED = 4  # rows, where the numbers could as well be the words
 _BLANK_LINE = re.compile(rb"(?s).*\n[ \t]*\n")
-_COMMENT = re.compile(r"\s*#(\s[^\t]*|[^\t ]*\s*=[^\t]*)?$")
+_COMMENT = re.compile(r"\s*#(\s[^\t]*|[^\t =]*+\s*+=[^\t]*)?$")
 _JOINED_FILE = re.compile(rb"(?m)^\xef\xbb\xbf(?![ \t])")  # a byte-order mark that is not itself the word
 _QUOTED_CELL = re.compile(rb'"((?:[^"\t\n]|"")+)"')
 
@@ -102,8 +102,8 @@ def _is_index(column: tuple[str, ...], fewest: int) -> bool:
     return len(numbers) >= fewest and 3 * (counting + 1) > 2 * len(column)
 
 
-def looks_tagged(block: Block, among: tuple[Layout, ...] = ("conllu", "slash")) -> bool:
-    return block.line == 1 and _layout_of(block, tagged=False) in among
+def looks_tagged(block: Block) -> bool:
+    return block.line == 1 and _layout_of(block, tagged=False) in ("conllu", "slash")
 
 
 def layouts(text: Text) -> Iterator[tuple[Shape, Block]]:

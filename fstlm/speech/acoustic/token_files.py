@@ -17,7 +17,7 @@ from fstlm.speech.acoustic.token_names import FAIRSEQ, UNLISTED_BLANK, is_blank,
 from fstlm.text.files.source import Text, fields
 from fstlm.text.lists.sheets import spelled_lines
 from fstlm.text.lists.symbols import DISAMBIGUATION, labelled, symbol_rows
-from fstlm.text.tables.dialects import is_named
+from fstlm.text.tables.forms import is_named
 
 _SPACE = "<a-space>"  # stands for the space token while a table is read
 _SPACE_AND_NUMBER = re.compile(r'(?:" "[ \t,;]| +[\t,;]?)([0-9]+)[ \t]*')

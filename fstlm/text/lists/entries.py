@@ -9,13 +9,15 @@ from typing import NamedTuple
 
 from fstlm.runtime.errors import quoted
 from fstlm.runtime.progress import note, warn
-from fstlm.text.files.source import fields
-from fstlm.text.lists.sheets import IN_MEMORY, Row, Table
-from fstlm.text.tables.dialects import column_name
+from fstlm.text.files.source import IN_MEMORY, fields
+from fstlm.text.lists.sheets import Row, Table
+from fstlm.text.tables.columns import OTHER_NAMES, PATH_NAMES, TEXT_NAMES, Column, column_name
+from fstlm.text.tables.forms import SAMPLE
 from fstlm.text.tables.numerals import decimal_signs, is_number, value_of
 
 # Column names, the likeliest first.
-ENTRY_NAMES = ("phrase", "phrases", "word", "words", "member", "members", "term", "token", "entry", "name", "names")
+_LIST_NAMES = ("phrase", "phrases", "word", "words", "member", "members", "term", "token", "entry", "name", "names")
+ENTRY_NAMES = _LIST_NAMES + TEXT_NAMES
 WEIGHT_NAMES = ("weight", "weights", "count", "counts", "frequency", "freq", "probability", "prob", "occurrences")
 INDEX_NAMES = ("id", "index", "idx", "rank", "row", "no", "nr")
 
@@ -39,17 +41,22 @@ def entries_of(table: Table, names: Sequence[str] = ENTRY_NAMES, weighted: bool 
     numeric = [i for i, cells in filled.items() if 2 * sum(map(is_number, cells)) > sum(map(bool, cells))]
     if not (table.is_csv or table.header):  # Between tabs, one number at the end of a row is a weight.
         last = max(filled)
-        numeric += [last] * (last not in numeric and any(map(is_number, filled[last])))
+        if last not in numeric and any(map(is_number, filled[last])):
+            numeric.append(last)
     if (named := table.named(names)) is not None:
         if named not in filled:
             raise table.error(table.rows[0], f"the column {quoted(table.header[named])} is empty")
         texts = [named]
     else:
-        texts = [i for i in filled if i not in numeric] or [_first_of_numbers(table, list(filled))]
+        texts = sorted(filled.keys() - numeric) or [_first_of_numbers(table, list(filled))]
+        files = [i for i in texts if Column.of("", filled[i][:SAMPLE]).is_files]
+        if 0 < len(files) < len(texts):
+            warn(f"{table.name}: column {files[0] + 1} holds file names, and is left out")
+            texts = sorted(set(texts).difference(files))
     _check_width(table)
     if len(texts) > 1:
         _check_joining(table, texts, names[0])
-    numeric = [i for i in numeric if i not in texts]
+    numeric = sorted(set(numeric).difference(texts))
     weight = _weight_column(table, numeric if weighted else numeric[-1:], filled)
     if weighted and len(filled) > 1 and (table.is_csv or table.header or weight not in (None, max(filled))):
         weights = "no weights" if weight is None else f"their weights in column {weight + 1}"
@@ -88,6 +95,8 @@ def _without_titles(table: Table, entries: list[Entry]) -> list[Entry]:
 
 def _first_of_numbers(table: Table, columns: list[int]) -> int:
     """Where all is numbers, as with postcodes and their counts."""
+    if columns == [table.named(WEIGHT_NAMES)]:
+        raise table.error(table.rows[0], "the table has a column of weights, but none of entries")
     others = (table.named(WEIGHT_NAMES), table.named(INDEX_NAMES))
     return next((i for i in columns if i not in others), columns[0])
 
@@ -111,8 +120,10 @@ def _check_joining(table: Table, texts: list[int], name: str) -> None:
 def _weight_column(table: Table, numeric: list[int], filled: dict[int, list[str]]) -> int | None:
     if (named := table.named(WEIGHT_NAMES)) in filled:
         return named
-    if table.header:
-        numeric = [i for i in numeric if table.header[i : i + 1] not in [[name] for name in ("", *INDEX_NAMES)]]
+    if table.named(PATH_NAMES) is not None:  # A manifest's numbers are sizes and votes.
+        return None
+    not_weights = {i for i, name in enumerate(table.header) if name in ("", *INDEX_NAMES, *OTHER_NAMES)}
+    numeric = [i for i in numeric if i not in not_weights]
     if numeric[:1] == [0] and _numbers_rows(filled[0], len(numeric) > 1):
         note(f"{table.name}: the first column numbers the rows, and is left out")
         numeric = numeric[1:]

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 from fstlm.runtime.errors import quoted
 from fstlm.runtime.progress import note, warn
-from fstlm.text.files.source import Text
+from fstlm.text.files.source import IN_MEMORY, Text, fields
 from fstlm.text.lists.sheets import Row, Table, spelled_lines, table_of
+from fstlm.text.tables.columns import column_name
 
 
 class Columns(NamedTuple):
@@ -29,6 +31,7 @@ def keyed_rows(text: Text, columns: Columns, comment: str | None = None) -> Iter
         if comment:
             lines = [(number, line) for number, line in lines if not line.lstrip(" \t").startswith(comment)]
         table = table_of(name, lines, columns.keys + columns.values, keyed=True)
+        table = _below_spaced_header(table, columns)
         key, value = table.named(columns.keys), table.named(columns.values)
         if table.header and (key is None or value is None):
             raise table.error(table.rows[0], f"the header above does not say which columns to read; {columns.cure}")
@@ -44,6 +47,17 @@ def keyed_rows(text: Text, columns: Columns, comment: str | None = None) -> Iter
             for row in table.rows:
                 first, _, rest = " ".join(row.cells).lstrip(" ").partition(" ")
                 yield table, row, first, rest
+
+
+def _below_spaced_header(table: Table, columns: Columns) -> Table:
+    """A plain list may have a header such as `word phones`."""
+    if table.header or table.name == IN_MEMORY or len(table.rows) < 2 or len(table.rows[0].cells) > 1:
+        return table
+    names = [column_name(name) for name in fields(table.rows[0].line)]
+    if len(names) != 2 or names[0] not in columns.keys or names[1] not in columns.values:
+        return table
+    note(f"{table.name}: {quoted(table.rows[0].line)} is read as a header")
+    return replace(table, rows=table.rows[1:])
 
 
 def _by_header(table: Table, row: Row, key: int, value: int, columns: Columns) -> tuple[str, str]:

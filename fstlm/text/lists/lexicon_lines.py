@@ -15,7 +15,10 @@ from fstlm.text.batch import Batch
 from fstlm.text.fields import split_fields
 from fstlm.text.files.source import Block, Text, fields, read_blocks
 from fstlm.text.lists.keyed import Columns, keyed_rows
-from fstlm.text.tables.dialects import MOST_TITLES, SAMPLE, column_name, has_quoted_cells, padded_counts, separator_of
+from fstlm.text.tables.columns import column_name
+from fstlm.text.tables.detection import detect
+from fstlm.text.tables.forms import SAMPLE, Expected, Holds
+from fstlm.text.tables.samples import MOST_TITLES
 
 NUMBER = re.compile(r"(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?(?<!,)")  # with a point or a comma
 
@@ -170,12 +173,11 @@ def _is_plain(name: str, blocks: list[Block], lines: list[str]) -> bool:
     if _has_header(lines) or re.match('(?i)```|"?sep=', lines[0]):
         return False
     with_quotes = (line for block in blocks if b'"' in block.data for line in block.data.split(b"\n") if b'"' in line)
-    return not (
-        separator_of(name, lines, names, keyed=True) not in ("", "\t")
-        or padded_counts(list(enumerate(lines)), keyed=False)
-        or has_quoted_cells(lines + [line.decode() for line in islice(with_quotes, SAMPLE)], "\t")
-        or any(line.endswith('"') for line in lines)
-    )
+    quoting = [line.decode() for line in islice(with_quotes, SAMPLE)]
+    form = detect(list(enumerate(lines + quoting, 1)), Expected(name, Holds.KEYS, names))
+    if form is None:
+        return True
+    return form.dialect is not None and form.dialect.separator == "\t" and (form.dialect.bare_quotes or not quoting)
 
 
 def _has_controls(block: Block) -> bool:

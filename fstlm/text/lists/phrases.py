@@ -14,11 +14,11 @@ from fstlm.text.files.source import IN_MEMORY, Text
 from fstlm.text.lists.entries import ENTRY_NAMES, WEIGHT_NAMES, Entry, entries_of, weights_of, with_spaced_counts
 from fstlm.text.lists.sheets import Table, read_tables
 from fstlm.text.spelling import words_in
-from fstlm.text.tables.dialects import column_name
+from fstlm.text.tables.columns import column_name
 
 _MOST_WEIGHT = 1e30
 _BLANKS = re.compile(r"[\t-\r]")
-_WEIGHTED = re.compile(r"(.*)\t *([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)", re.ASCII)
+_WEIGHTED = re.compile(r"(.*)\t *([-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?)", re.ASCII)
 _STRAY_WEIGHT = re.compile(r"(\D[,;]|\t\d+,) *\.?\d[\d.]*$")
 
 

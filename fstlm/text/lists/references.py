@@ -11,10 +11,13 @@ from fstlm.runtime.arguments import checked
 from fstlm.runtime.errors import error_at, quoted
 from fstlm.runtime.output.atomic import PathLike
 from fstlm.text.files.source import Text
+from fstlm.text.ids import record_ids
 from fstlm.text.lists.keyed import Columns, keyed_rows
 from fstlm.text.lists.phrases import running_words
+from fstlm.text.record_lines import files_of, first_lines, read_records
 from fstlm.text.spelling import composed
-from fstlm.text.tables.records import files_of
+from fstlm.text.tables.detection import detect
+from fstlm.text.tables.forms import Expected, Holds
 
 _REFERENCES = Columns(
     ("id", "utterance", "utteranceid", "uttid", "utt", "key", "file", "filename", "name", "path", "audio"),
@@ -40,13 +43,10 @@ def read_references(path: PathLike, encoding: str | None = None) -> dict[str, tu
 
 def _reference_rows(text: Text) -> Iterator[tuple[str, int, str, list[str]]]:
     """The file, the line, the id and the words of each reference."""
-    from fstlm.text.record_lines import read_records
-    from fstlm.text.tables.json_records import json_form
-    from fstlm.text.tables.line_forms import transcript_form
-
     for blocks in files_of(text):
         head = next(blocks)
-        if head.data.strip() and (form := json_form(head) or transcript_form(head)):
+        form = detect(first_lines(head), Expected(head.name, Holds.KEYS, _REFERENCES.keys + _REFERENCES.values))
+        if form is not None and form.dialect is None and form.has_names:  # JSON, or transcripts
             for block in read_records(text, form, chain([head], blocks)):
                 for index, line in enumerate(composed(block.data.decode()).split("\n")[:-1]):
                     key, *words = running_words(line)
@@ -56,8 +56,13 @@ def _reference_rows(text: Text) -> Iterator[tuple[str, int, str, list[str]]]:
 
 
 def _keyed_references(text: Text) -> Iterator[tuple[str, int, str, list[str]]]:
-    for table, row, key, rest in keyed_rows(text, _REFERENCES):
-        key, words = composed(key), running_words(composed(rest))
-        if not table.is_csv:  # A wide space may follow the id.
-            key, *words = [*running_words(key), *words] or [""]
+    rows = list(keyed_rows(text, _REFERENCES))
+    table = rows[0][0] if rows else None
+    if table is not None and (table.is_csv or table.header):
+        ids = record_ids([composed(key) for _, _, key, _ in rows])
+        for (_, row, _, rest), key in zip(rows, ids, strict=True):
+            yield table.name, row.number, key, running_words(composed(rest))
+        return
+    for table, row, key, rest in rows:  # A wide space may follow the id.
+        key, *words = running_words(composed(f"{key} {rest}")) or [""]
         yield table.name, row.number, key, words

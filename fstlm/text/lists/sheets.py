@@ -1,39 +1,25 @@
-"""A list as a spreadsheet or `uniq -c` saves it: its separator, quotes, title and header are found here.
+"""A list, held whole as rows of cells, in whatever form the detector finds it.
 
-Commas and quotes may also be words or parts of words, so they are syntax only where the whole file says so.
-Each such choice is reported. Cells keep their spelling: only ASCII spaces are trimmed.
+Each choice is reported. Cells keep their spelling: only ASCII spaces are trimmed.
 """
 
 from __future__ import annotations
 
-import csv
 import re
-from collections.abc import Container, Iterator, Sequence
-from dataclasses import dataclass, field
-from itertools import groupby, pairwise
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import groupby
 from typing import NamedTuple
 
 from fstlm.runtime.errors import FstlmError, error_at, quoted
-from fstlm.runtime.progress import note
-from fstlm.text.files.source import IN_MEMORY as IN_MEMORY
-from fstlm.text.files.source import Text, fields, read_blocks
-from fstlm.text.tables.dialects import (
-    MOST_TITLES,
-    SAMPLE,
-    column_name,
-    csv_cells,
-    has_quoted_cells,
-    is_named,
-    names_columns,
-    padded_counts,
-    separator_of,
-)
+from fstlm.runtime.progress import note, warn
+from fstlm.text.files.source import IN_MEMORY, Block, Text, read_blocks
+from fstlm.text.tables.columns import as_cell, column_name
+from fstlm.text.tables.delimited import ONE_COLUMN, Dialect
+from fstlm.text.tables.detection import detect
+from fstlm.text.tables.forms import Expected, Form, Holds, is_named
+from fstlm.text.tables.line_forms import COUNTS_FIRST
 from fstlm.text.tables.numerals import is_number
-
-SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas"}
-
-_BROKEN = re.compile(r'"[^"\t\n]*\w[^"\t\n]*\n[^"\t]+"(\t|$)')  # a cell that goes on in the next line
-_MISSING = re.compile(r"(?i)#.*|n/?a|nan|null|none|[-+]?inf(inity)?|\W*|.*\d.*")  # in place of a number
 
 
 class Row(NamedTuple):
@@ -78,106 +64,102 @@ def spelled_lines(text: Text) -> Iterator[tuple[str, list[tuple[int, str]]]]:
         yield name, [pair for block in blocks for pair in enumerate(block.data.decode().split("\n")[:-1], block.line)]
 
 
-def read_tables(text: Text, names: Container[str], keyed: bool = False) -> Iterator[Table]:
-    """A table for each file. `names` are the column names by which a header is known.
-
-    A `keyed` list has a key, such as a word or an utterance id, and then any text.
-    """
+def read_tables(text: Text, names: Sequence[str]) -> Iterator[Table]:
+    """A table for each file. `names` are the column names by which a header is known."""
     for name, lines in spelled_lines(text):
-        yield table_of(name, lines, names, keyed)
+        yield table_of(name, lines, names)
 
 
-def table_of(name: str, lines: list[tuple[int, str]], names: Container[str], keyed: bool = False) -> Table:
-    """Lines that are given in memory are parted at tabs, and nothing else in them is syntax."""
+def table_of(name: str, lines: list[tuple[int, str]], names: Sequence[str], keyed: bool = False) -> Table:
+    """A `keyed` list has a key, such as a word or an utterance id, and then any text.
+
+    Lines that are given in memory are parted at tabs, and nothing else in them is syntax.
+    """
     lines = [pair for pair in lines if pair[1].strip(" \t")]
-    if name == IN_MEMORY or not lines:
-        return Table(name, "\t", _rows(name, lines, "\t", False, {}))
+    if name == IN_MEMORY:
+        return _plain_table(name, lines)
     if len(lines) > 2 and re.fullmatch(r"```\w*", lines[0][1]) and lines[-1][1] == "```":  # a Markdown code block
         lines = lines[1:-1]
-    times = padded_counts(lines, keyed)
-    if times:
-        note(f"{name}: the first number of each line is read as a count from uniq -c")
-        lines = [(number, line.lstrip(" ").partition(" ")[2]) for number, line in lines]
-    if lines and (declared := re.fullmatch(r'(?i)"?sep=([^\w"])"?[,;\t ]*', lines[0][1])):
-        separator, lines = declared[1], lines[1:]
-    else:
-        separator = separator_of(name, [line for _, line in lines], names, keyed)
-    has_quotes = separator not in ("", "\t") or has_quoted_cells([line for _, line in lines], separator)
-    is_sheet = is_named(name, "csv|tsv") and not keyed
-    has_quotes |= is_sheet and any(_BROKEN.match(f"{a}\n{b}") for (_, a), (_, b) in pairwise(lines) if a[:1] == '"')
-    rows = _rows(name, lines, separator, has_quotes, times)
-    start = 0 if times else _body_start(name, rows, names, keyed)
-    choices = [f"columns parted by {SEPARATORS.get(separator, quoted(separator))}"] * (separator not in ("", "\t"))
-    choices += ["quotes around cells"] * (has_quotes and any('"' in line for _, line in lines))
-    choices += [f"the title {quoted(row.line)}" for row in rows[: max(start - 1, 0)]]
-    choices += [f"the header {quoted(row.line)}" for row in rows[:start][-1:]]
-    if choices:
-        note(f"{name}: read as a table, with {' and '.join(choices)}")
-    header = [column_name(cell) for row in rows[:start][-1:] for cell in _titles_of(row, keyed)]
-    return Table(name, separator, rows[start:], header)
+    form = detect(lines, Expected(name, Holds.KEYS if keyed else Holds.ENTRIES, names))
+    if form is COUNTS_FIRST:
+        return _counted_table(name, lines, names, keyed)
+    if form is not None and form.dialect is not None:
+        return _delimited_table(name, lines, form, form.dialect)
+    if form is not None and form.is_sure:  # An entry may end in parentheses, as `vitamin (B12)` does.
+        return _table_of_records(name, lines, form, names)
+    return _plain_table(name, lines)
 
 
-def _rows(name: str, lines: list[tuple[int, str]], separator: str, quotes: bool, times: dict[int, int]) -> list[Row]:
-    if not (separator or quotes or times):  # the plain form, which may be long
-        return [Row(number, cell := line.strip(" "), [cell]) for number, line in lines]
+def _plain_table(name: str, lines: list[tuple[int, str]]) -> Table:
+    if not any("\t" in line for _, line in lines):  # It may be long.
+        return Table(name, "", [Row(number, cell := line.strip(" "), [cell]) for number, line in lines])
+    return Table(name, "\t", [_row(number, line, line.split("\t")) for number, line in lines])
+
+
+def _row(number: int, line: str, cells: list[str]) -> Row:
+    cells = [cell.strip(" \t") for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return Row(number, line.strip(" \t"), cells)
+
+
+def _counted_table(name: str, lines: list[tuple[int, str]], names: Sequence[str], keyed: bool) -> Table:
+    """What `uniq -c` counted is a list of its own."""
+    note(f"{name}: the first number of each line is read as a count from uniq -c")
+    parts = {number: line.lstrip(" ").partition(" ") for number, line in lines}
+    table = table_of(name, [(number, rest) for number, (_, _, rest) in parts.items()], names if keyed else (), keyed)
+    return replace(table, rows=[row._replace(times=int(parts[row.number][0])) for row in table.rows])
+
+
+def _delimited_table(name: str, lines: list[tuple[int, str]], form: Form, dialect: Dialect) -> Table:
+    """A row may lack its last cells. A cell cannot hold a line break, which would let a stray quote join entries."""
+    dialect = replace(dialect, width=0)
     rows = []
     for number, line in lines:
-        try:
-            cells = csv_cells(line, separator or "\t") if quotes else line.split(separator or "\t")
-        except csv.Error:
+        if number < dialect.first_line:
+            continue
+        cells = dialect.cells(line)
+        if cells is None and not dialect.bare_quotes:
             cause = "has a stray quote, or a line break in a cell; remove it, or part the columns by tabs"
-            raise error_at(name, number, f"{quoted(line)} {cause}") from None
-        if " " in line or separator != "\t":
-            cells = [cell.strip(" \t") for cell in cells]
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells:
-            rows.append(Row(number, line.strip(" \t"), cells, times.get(number)))
-    return rows
+            raise error_at(name, number, f"{quoted(line)} {cause}")
+        if dialect.header and cells and dialect.repeats_header(cells):
+            continue
+        row = _row(number, line, cells or line.split(dialect.separator))
+        if row.cells:
+            rows.append(row)
+    has_quotes = not dialect.bare_quotes and any('"' in line for _, line in lines)
+    if form.guessed_heading:
+        left_out = " and ".join(map(quoted, form.guessed_heading))
+        cure = "if that is an entry, put a header with the usual names above it"
+        warn(f"{name}: read as {form.description}, without the heading {left_out}; {cure}")
+    elif dialect.header or has_quotes or dialect.separator != "\t":
+        note(f"{name}: read as {form.description}{', and quotes around cells' if has_quotes else ''}")
+    header = _row(0, "", list(dialect.header)).cells
+    return Table(name, dialect.separator.replace(ONE_COLUMN, ""), rows, [column_name(cell) for cell in header])
 
 
-def _titles_of(row: Row, keyed: bool) -> list[str]:
-    """The row's cells, if it were a header. That of a keyed list may be parted by spaces."""
-    return fields(row.cells[0]) if keyed and len(row.cells) == 1 else row.cells
+def _table_of_records(name: str, lines: list[tuple[int, str]], form: Form, names: Sequence[str]) -> Table:
+    """JSON or transcripts, as a CSV file would hold them. A lone object with no usual name maps keys to values."""
+    note(f"{name}: read as {form.description}")
+    by_number = dict(lines)
+    content = "".join(by_number.get(number, "") + "\n" for number in range(1, lines[-1][0] + 1))
+    records = next(form.read([Block(name, 1, content.encode())]), None)
+    if records is None:
+        return Table(name, ",", [])
+    keys = records.fields()
+    header = [column_name(key.rpartition(".")[2]) for key in keys]
+    numbers = records.numbers.tolist()
+    columns = [[as_cell(value) for value in records.column(key)] for key in keys]
+    rows = [list(cells) for cells in zip(*columns, strict=True)]
+    if all(key.isdigit() for key in keys):  # arrays, and not objects
+        header = []
+    elif len(rows) == 1 and not _is_record(header, rows[0], names):
+        rows = [[key, value] for key, value in zip(keys, rows[0], strict=True)]
+        numbers *= len(rows)
+        header = []
+    return Table(name, ",", [_row(n, ",".join(cells), cells) for n, cells in zip(numbers, rows, strict=False)], header)
 
 
-def _body_start(name: str, rows: list[Row], names: Container[str], keyed: bool) -> int:
-    """The index of the row after the header, or 0. A title above it fills one cell, or is set off."""
-    if len(rows) == 1:
-        return int(names_columns(rows[0].cells, names, keyed=True))
-    top = rows[: min(MOST_TITLES + 1, len(rows) - 1)]
-    for index, row in enumerate(top[1:], 1):
-        is_second = index == 1 and not keyed and names_columns(row.cells, names, keyed=True)  # of two header rows
-        if (_is_set_off(rows, index) or is_second) and names_columns(row.cells, names, keyed):
-            return index + 1
-    for index, row in enumerate(top):
-        titles = _titles_of(row, keyed)
-        is_apart = len(row.cells) > 1 or (index == 0 and len(titles) == 2)
-        if is_apart and names_columns(titles, names, keyed):
-            return index + 1
-        if sum(map(bool, row.cells)) > 1:
-            if not keyed and _tops_numbers(row, rows[index + 1 : index + SAMPLE]):
-                return index + 1
-            break
-        # One column's header may be an entry, so it needs the file's name, and to be first or after an empty row.
-        is_first = index == 0 or _is_set_off(rows, index)
-        may_be_header = not keyed and is_first and is_named(name, "csv|tsv") and column_name(row.cells[-1]) in names
-        if may_be_header and not names_columns(rows[index + 1].cells, names, keyed):
-            return index + 1
-    return 0
-
-
-def _is_set_off(rows: list[Row], index: int) -> bool:
-    """Whether an empty line is above the row, and none is below it."""
-    return rows[index - 1].number + 1 < rows[index].number == rows[index + 1].number - 1
-
-
-def _tops_numbers(row: Row, below: list[Row]) -> bool:
-    """Whether the row is all text, in whatever language, and some of that text stands over a column of numbers."""
-    if any(map(is_number, row.cells)):
-        return False
-    for index, cell in enumerate(row.cells):
-        column = [other.cells[index] for other in below if index < len(other.cells) and other.cells[index]]
-        if column and not _MISSING.fullmatch(cell) and 2 * sum(map(is_number, column)) > len(column):
-            return True
-    return False
+def _is_record(header: list[str], cells: list[str], names: Sequence[str]) -> bool:
+    """`{"word": "go", "count": 3}` is a record, and `{"word": 5, "go": 3}` is not."""
+    return any(name in names and not is_number(cell) for name, cell in zip(header, cells, strict=True))

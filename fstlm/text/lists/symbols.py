@@ -15,7 +15,7 @@ from fstlm.text.files.source import Text, fields
 from fstlm.text.fst_symbols import read_fst_header
 from fstlm.text.lists.sheets import Row, Table, spelled_lines, table_of
 from fstlm.text.spelling import normal_form
-from fstlm.text.tables.dialects import column_name
+from fstlm.text.tables.columns import column_name
 
 DISAMBIGUATION = r"#g?\d+"  # Kaldi's symbols that are no words, and those of our grammars
 

@@ -14,7 +14,7 @@ from fstlm.text.lists.keyed import Columns, keyed_rows
 from fstlm.text.lists.phrases import running_words
 from fstlm.text.lists.sheets import Table, read_tables
 from fstlm.text.lists.symbols import DISAMBIGUATION
-from fstlm.text.tables.dialects import column_name
+from fstlm.text.tables.columns import column_name
 from fstlm.text.tables.numerals import is_number
 from fstlm.text.vocabulary import RESERVED, Vocabulary
 

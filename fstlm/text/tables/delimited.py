@@ -1,4 +1,4 @@
-"""The rows of a CSV or TSV file of any length, a block at a time.
+"""The one reader of rows that are parted by tabs, bars, semicolons or commas.
 
 Between commas or semicolons, a quote that opens a cell must close it. Between tabs or bars it may be mere
 punctuation, as in Common Voice and LJSpeech, so it takes in further lines only if those are no rows themselves.
@@ -15,20 +15,22 @@ from itertools import chain
 
 import numpy as np
 
-from fstlm.runtime.arrays import Ints
-from fstlm.runtime.errors import FstlmError, error_at
+from fstlm.runtime.advice import if_offered
 from fstlm.text.files.source import Block
 from fstlm.text.spelling import BOM
-from fstlm.text.tables.records import Records
+from fstlm.text.tables.numerals import is_number
+from fstlm.text.tables.records import Records, records_of
 
 ONE_COLUMN = "\x1f"  # as the separator of a table that has none
-_LONGEST_ROW = 8 << 20  # characters, if it takes several lines
+_LONGEST_ROW = 8 << 20  # bytes, if it takes several lines. Beyond that, its quote is taken to be never closed.
+_OR_PLAIN = ", or give --field none for plain text"
+_QUOTED = re.compile(r'"(?:[^"]++|"")*+"')
 
 
 @dataclass(frozen=True)
 class Dialect:
     separator: str
-    width: int = 0  # how many cells a row has; 0 while that is not known
+    width: int = 0  # how many cells a row has; 0 if that is not known, or may vary
     header: tuple[str, ...] = ()
     first_line: int = 1  # below any titles and header
     bare_quotes: bool = False  # whether quotes around a cell belong to its text, unless it has doubled ones within
@@ -40,59 +42,71 @@ class Dialect:
     @cached_property
     def names(self) -> list[str]:
         """A column with no name of its own goes by its number."""
-        cells = [cell.strip() for cell in self.header] or [""] * self.width
-        return [cell if cell and cell not in cells[:n] else str(n + 1) for n, cell in enumerate(cells)]
+        names, seen = [], {""}
+        for number, cell in enumerate(self.header or [""] * self.width, 1):
+            names.append(str(number) if cell.strip() in seen else cell.strip())
+            seen.add(cell.strip())
+        return names
 
     @cached_property
     def _cell(self) -> re.Pattern[str]:
-        stop = re.escape(self.separator) + r"\n"
-        return re.compile(rf'(?: *{BOM}?"((?:[^"]++|"")*+)(?:" *|\Z)|([^{stop}]*+))([{stop}]|\Z)')
+        """A cell in quotes or without, and the separator after it, which is empty at the row's end."""
+        mark = re.escape(self.separator)
+        return re.compile(rf'(?P<cell> *+{BOM}?"(?P<inner>(?:[^"]++|"")*+)" *+|[^{mark}]*+)(?P<after>{mark}|\Z)')
 
-    def rows(self, text: str, is_last: bool) -> Iterator[tuple[int, list[str] | None, int]]:
-        """Each row's first line, from 0, its cells, and where it ends. The cells are None if a quote is never closed.
+    def cells(self, row: str) -> list[str] | None:
+        """The cells of one row, or None if a quote opens a cell and does not close it."""
+        unquoted = row.split(self.separator)
+        if '"' not in row:
+            return unquoted
+        cells = []
+        for found in self._cell.finditer(row):
+            cell, inner = found["cell"], found["inner"]
+            if inner is None and cell.lstrip(" ").startswith('"') and cell.count('"') % 2:
+                return None
+            if inner is not None and (not self.bare_quotes or any(mark in inner for mark in f'"\n{self.separator}')):
+                cell = inner.replace('""', '"')
+            cells.append(cell)
+            if not found["after"]:
+                break
+        is_misled = self.bare_quotes and len(cells) != len(unquoted) and self._is_row(row)
+        return unquoted if is_misled else cells
 
-        Stops before a row that may go on in the text to come.
-        """
-        at = number = 0
-        while at < len(text):
-            stop = text.index("\n", at) + 1
-            line, cells = text[at : stop - 1], None
-            if '"' in line:
-                cells, end = self._quoted(text, at)
-                is_open = cells is None or end > stop
-                if is_open and not self.is_strict and self._is_row(line):
-                    below = text[stop : text.find("\n", stop)]
-                    if self._is_row(below) if below else self.bare_quotes:
-                        cells, end = line.split(self.separator), stop
-                if cells is None and end == len(text) and not is_last and end - at < _LONGEST_ROW:
+    def rows(self, lines: list[str], is_last: bool = True) -> Iterator[tuple[range, list[str] | None]]:
+        """The lines that each row takes, and its `cells`. Stops before a row that may go on in lines to come."""
+        start = 0
+        while start < len(lines):
+            stop = start + 1
+            cells = self.cells(lines[start])
+            if cells is None and self._may_go_on(lines, start):
+                closing = next((at for at in range(stop, len(lines)) if lines[at].count('"') % 2), None)
+                if closing is None and not is_last:
                     return
-                if self.is_strict or (cells is not None and (not self.width or len(cells) == self.width)):
-                    end = stop if cells is None else end
-                    yield number, cells, end
-                    at, number = end, number + text.count("\n", at, end)
-                    continue
-            yield number, line.split(self.separator), stop
-            at, number = stop, number + 1
+                if closing is not None:
+                    stop = closing + 1
+                    cells = self.cells("\n".join(lines[start:stop]))
+            if not self.is_strict and (cells is None or self.width not in (0, len(cells))):
+                stop = start + 1
+                cells = lines[start].split(self.separator)
+            yield range(start, stop), cells
+            start = stop
+
+    def _may_go_on(self, lines: list[str], start: int) -> bool:
+        """Whether a line with an open quote has a line break in a cell."""
+        if lines[start].count('"') % 2 == 0:
+            return False
+        if self.is_strict or not self._is_row(lines[start]):
+            return True
+        if start + 1 == len(lines):
+            return not self.bare_quotes
+        return not self._is_row(lines[start + 1])
 
     def _is_row(self, line: str) -> bool:
-        cells = line.count(self.separator) + 1
-        return cells > 1 and cells == (self.width or cells)
-
-    def _quoted(self, text: str, at: int) -> tuple[list[str] | None, int]:
-        """The cells of the row at `at`, or None if a quote is left open; and how far that was read."""
-        cells = []
-        while found := self._cell.match(text, at):
-            (inner, bare, after), at = found.groups(), found.end()
-            if not after or (self.is_strict and bare and bare.lstrip(" ")[:1] == '"' and bare.count('"') % 2):
-                break
-            if inner is not None and self.bare_quotes and not re.search(f'["\n{re.escape(self.separator)}]', inner):
-                bare = found[0][:-1]
-            cells.append(inner.replace('""', '"') if bare is None else bare)
-            if after == "\n":
-                return cells, at
-        return None, at
+        """Whether the line is a whole row if its quotes mean nothing."""
+        return self.separator in line and self.width in (0, line.count(self.separator) + 1)
 
     def read(self, blocks: Iterable[Block]) -> Iterator[Records]:
+        """A table of any length, a block at a time. Each row must have the table's width."""
         held: Block | None = None
         for block in blocks:
             if (above := self.first_line - block.line) > 0:
@@ -100,22 +114,22 @@ class Dialect:
                 block = block._replace(line=block.line + len(skipped), data=data)
             if held is not None:
                 block = block._replace(line=held.line, data=held.data + block.data)
-            held = None
             if cells := self._regular_cells(block.data):
-                yield self._records(block, block.line + np.arange(len(cells) // self.width), cells)
+                held = None
+                yield records_of(block, block.line + np.arange(len(cells) // self.width), self.names, cells)
             else:
-                records, held = self._row_by_row(block, is_last=False)
+                records, held = self._row_by_row(block, is_last=held is not None and len(held.data) > _LONGEST_ROW)
                 yield from records
         if held is not None:
             yield from self._row_by_row(held, is_last=True)[0]
 
     def _regular_cells(self, data: bytes) -> list[str]:
-        """All the cells, if each line is one row with nothing odd about it. Else none."""
+        """The quick way: all the cells, if each line is one row with nothing odd about it. Else none."""
         text, mark = data.decode(), self.separator
         if '"' not in text or (self.bare_quotes and '""' not in text):
             codes = np.frombuffer(data, np.uint8)
-            ends = codes[np.flatnonzero((codes == ord(mark)) | (codes == ord("\n")))] == ord("\n")
-            if len(ends) != self.width * ends.sum() or not ends[self.width - 1 :: self.width].all():
+            ends_row = codes[np.flatnonzero((codes == ord(mark)) | (codes == ord("\n")))] == ord("\n")
+            if len(ends_row) != self.width * ends_row.sum() or not ends_row[self.width - 1 :: self.width].all():
                 return []
             cells = text.replace("\n", mark).split(mark)[:-1]
         elif self.bare_quotes or f'{mark} "' in text:
@@ -134,42 +148,53 @@ class Dialect:
         return [] if has_empty_row or (self.header and self.header[-1] in lasts and self._has_header(cells)) else cells
 
     def _has_header(self, cells: list[str]) -> bool:
-        """Files that were joined have their headers among the rows."""
-        return self.width == 1 or self.header[-2] in (cell.lstrip(BOM) for cell in cells[self.width - 2 :: self.width])
+        return self.width > 1 and self.header[-2] in (cell.lstrip(BOM) for cell in cells[self.width - 2 :: self.width])
+
+    def repeats_header(self, cells: list[str]) -> bool:
+        """Files that were joined have their headers among the rows. A lone name may be a sentence."""
+        return (
+            len(self.header) > 1 and cells[-1] == self.header[-1] and (cells[0].lstrip(BOM), *cells[1:]) == self.header
+        )
 
     def _row_by_row(self, block: Block, is_last: bool) -> tuple[list[Records], Block | None]:
         """The block's records, and its last lines if they are not yet a whole row."""
-        text, end, numbers, flat, header = block.data.decode(), 0, [], [], list(self.header)
-        for index, cells, end in self.rows(text, is_last):  # noqa: B007
+        lines = block.data.decode().split("\n")[:-1]
+        numbers: list[int] = []
+        kept: list[str] = []
+        done = 0
+        for taken, cells in self.rows(lines, is_last):
+            done = taken.stop
             if cells is None:
-                raise block.error(index, "a quote opens a cell and does not close it; double a quote within a cell")
-            if not "".join(cells).strip() or (self.width > 1 and [cells[0].lstrip(BOM), *cells[1:]] == header):
+                cause = "a quote opens a cell and does not close it; double a quote within a cell"
+                raise block.error(taken.start, cause + if_offered("--field", _OR_PLAIN))
+            if self.repeats_header(cells) or not "".join(cells).strip():
                 continue
-            if len(cells) != self.width:
-                if len(cells) < self.width or "".join(cells[self.width :]).strip():
-                    raise self._ragged(block, index, len(cells))
-                del cells[self.width :]
-            numbers.append(block.line + index)
-            flat += cells
-        rest = block._replace(line=block.line + text.count("\n", 0, end), data=text[end:].encode())
-        return [self._records(block, np.array(numbers), flat)] if flat else [], rest if rest.data else None
+            if len(cells) < self.width or "".join(cells[self.width :]).strip():
+                raise block.error(taken.start, self._misfit(len(cells)))
+            numbers.append(block.line + taken.start)
+            kept += cells[: self.width]
+        records = [records_of(block, np.array(numbers), self.names, kept)] if kept else []
+        rest = "".join(f"{line}\n" for line in lines[done:])
+        return records, block._replace(line=block.line + done, data=rest.encode()) if rest else None
 
-    def _ragged(self, block: Block, index: int, cells: int) -> FstlmError:
-        cure = "; put quotes around a cell that holds the separator" * (cells > self.width)
-        cause = f"the row has {cells} cell{'s' * (cells > 1)}, where the table has {self.width}{cure}"
-        return error_at(block.name, block.line + index, cause)
-
-    def _records(self, block: Block, numbers: Ints, cells: list[str]) -> Records:
-        return records_of(block, numbers, self.names, cells)
+    def _misfit(self, cells: int) -> str:
+        cause = f"the row has {'1 cell' if cells == 1 else f'{cells} cells'}, where the table has {self.width}"
+        cure = "put quotes around a cell that holds the separator" if cells > self.width else "fill it in"
+        return f"{cause}; {cure}" + if_offered("--field", _OR_PLAIN)
 
 
-def records_of(block: Block, numbers: Ints, names: list[str], cells: list[str]) -> Records:
-    """`cells` holds the rows one after another."""
-
-    def column(name: str) -> list[str]:
-        return cells[names.index(name) :: len(names)] if name in names else []
-
-    def whole() -> list[dict[str, str]]:
-        return [dict(zip(names, row, strict=True)) for row in zip(*map(column, names), strict=True)]
-
-    return Records(block, numbers, lambda: names, column, whole)
+def has_quoted_cells(lines: list[str], separator: str) -> bool:
+    """Whether quotes are a spreadsheet's: around all text below the first line, or around just what needs them."""
+    cells = [cell.strip(" ") for line in lines for cell in line.split(separator)]
+    quoted = [cell for cell in cells if '"' in cell]
+    if not quoted or not all(map(_QUOTED.fullmatch, quoted)):
+        return False
+    inners = {cell[1:-1] for cell in quoted}
+    below_first = cells[lines[0].count(separator) + 1 :]
+    unquoted = {cell for cell in below_first if cell and '"' not in cell and not is_number(cell)}
+    if " " in inners:  # The word " may have the tag ".
+        return False
+    if separator == ONE_COLUMN and any("," in cell for cell in inners & unquoted):  # Both , and "," may be words.
+        return False
+    needs_quotes = re.compile('[",; ]' if separator == ONE_COLUMN else '[",;]')
+    return not unquoted or all(map(needs_quotes.search, inners))

@@ -1,215 +1,218 @@
-"""Whether a text is a table, and of what dialect. Prose has commas and tabs too, so it takes a sign that prose lacks:
-a header, a column of file names, ids or numbers, or the name of the file."""
+"""Whether a file holds records, and in what form. Training text and lists are judged alike, here.
+
+A file is plain until one of these shows otherwise, and the first that does so decides:
+
+1. It is JSON, or has the padded counts of `uniq -c`.
+2. A first line such as `sep=;` names its separator, or a header names its columns.
+3. Most rows have the same number of cells, and there is a sign that prose lacks: a column of numbers, ids or file
+   names; the name of a table, such as `.csv`; a column's number from the user; or a sentence and the same tabs on
+   every row. A separator that stands where punctuation would, as in `yes, please` and `1,000`, is no sign. A plain
+   list has no separator but a tab, so there it is enough that one follows each entry or key.
+4. It is one column, with a header or in a spreadsheet's quotes.
+5. Its lines end in an id in parentheses, or have the count that the user asked for.
+
+A form that plain text could also have is marked as not sure, so that its reader warns of what is left out.
+"""
 
 from __future__ import annotations
 
 import re
-from dataclasses import replace
-from statistics import mode
-from typing import NamedTuple
+from functools import partial
 
-from fstlm.text.files.source import Block, Text
-from fstlm.text.tables.columns import FILE_NAME, KNOWN_NAMES, TEXT_NAMES, WEAK_TEXT_NAMES, Column
-from fstlm.text.tables.delimited import ONE_COLUMN, Dialect
-from fstlm.text.tables.dialects import MOST_TITLES, column_name, has_quoted_cells, is_named
+from fstlm.runtime.errors import quoted
+from fstlm.text.files.source import fields
+from fstlm.text.tables.columns import column_name, is_datum, is_file, most
+from fstlm.text.tables.delimited import ONE_COLUMN, Dialect, has_quoted_cells
+from fstlm.text.tables.forms import SAMPLE, Expected, Form, Holds
+from fstlm.text.tables.json_records import json_form
+from fstlm.text.tables.line_forms import counted_form, transcript_form, uniq_form
 from fstlm.text.tables.numerals import is_number
-from fstlm.text.tables.records import Form, first_lines
+from fstlm.text.tables.samples import MOST_TITLES, Row, Sample, with_guessed_header, with_named_header
 
-_SEPARATORS = {"\t": "tabs", "|": "bars", ";": "semicolons", ",": "commas"}
-_NAME = re.compile(r"[^\W\d][\w.:/#()%-]*(?: [\w#()%-]+){0,3}|[#_]\w*|")
+SEPARATORS = {"\t": "tabs", "|": "bars", ";": "semicolons", ",": "commas"}  # Prose has the last ones most.
 
-
-class _Row(NamedTuple):
-    line: int  # from 0
-    cells: list[str]
-    next_line: int
+_FEWEST_ALIKE = 3  # rows, if nothing but their shape shows a table. Two sentences are often alike by chance.
+_DECLARATION = re.compile(r'(?i)"?sep=([^\w"])"?[,;\t ]*')
+_LETTER = re.compile(r"[^\W\d_]")
+_DATE_OR_THOUSANDS = re.compile(r"\d(?:, +\d+|,\d{3})$")  # may 5, 2020 and up to 1,000
 
 
-class _Sample(NamedTuple):
-    """A file's first rows, if it had this dialect."""
-
-    dialect: Dialect
-    body: list[_Row]
-
-    @property
-    def columns(self) -> list[Column]:
-        rows = [row.cells for row in self.body if len(row.cells) >= self.dialect.width]
-        return [Column.of(name, [cells[n] for cells in rows]) for n, name in enumerate(self.dialect.names)]
-
-    @property
-    def agreement(self) -> float:
-        """The share of the rows that are as wide as the table."""
-        return sum(len(row.cells) == self.dialect.width for row in self.body) / len(self.body) if self.body else 1
-
-    @property
-    def is_spaced(self) -> bool:
-        """Whether a space follows the separator, as in prose."""
-        spaced = [all(cell[:1] in ' "”’' for cell in row.cells[1:]) for row in self.body if len(row.cells) > 1]
-        return self.dialect.separator != "\t" and 2 * sum(spaced) > len(spaced)
-
-
-def table_form(head: Block, text: Text, asked: list[str]) -> Form | None:
-    """`asked` are the names or numbers of the fields that the user gave."""
-    lines, names = first_lines(head), {column_name(name) for name in asked if not name.isdigit()}
-    says_csv, by_number = is_named(head.name, "csv|tsv|psv"), any(map(str.isdigit, asked))
-    samples = [(mark, _rows(lines, Dialect(mark))) for mark in _SEPARATORS if any(mark in line for line in lines)]
-    found = next(filter(None, (_with_header(mark, rows, names, says_csv) for mark, rows in samples)), None)
-    if found is None:
-        likely = (_without_header(mark, rows) for mark, rows in samples if rows)
-        tables = [sample for sample in likely if _is_table(sample, lines, says_csv, by_number)]
-        is_kaldi = text.ids and not asked  # whose id a tab may follow
-        found = next((table for table in tables if table.dialect.header or not is_kaldi), None)
-    found = found or _one_column(lines, names, says_csv)
-    if found is None or (text.layout != "plain" and _may_be_tagged(found, lines, text, asked)):
+def detect(lines: list[tuple[int, str]], expected: Expected) -> Form | None:
+    """The form of a file with these numbered lines, of which none is blank. None if it is plain."""
+    if not lines:
         return None
-    dialect = replace(found.dialect, first_line=head.line + found.dialect.first_line)
-    dialect = replace(dialect, bare_quotes=_has_bare_quotes(found, lines))
-    parted = f" parted by {_SEPARATORS[dialect.separator]}" if dialect.width > 1 else ""
-    titles = sum(bool(line.strip()) for line in lines[: found.dialect.first_line]) > bool(dialect.header)
-    description = f"a table{parted} with {'a title and ' * titles}{'a' if dialect.header else 'no'} header"
-    return Form(description, dialect.read, dialect.separator, bool(dialect.header))
+    texts = [line for _, line in lines]
+    return (
+        json_form(texts[:SAMPLE], expected)
+        or uniq_form(texts, expected)
+        or _table_form(lines, expected)
+        or transcript_form(texts[:SAMPLE], expected)
+        or counted_form(texts[:SAMPLE], expected)
+    )
 
 
-def _rows(lines: list[str], dialect: Dialect) -> list[_Row]:
-    """The rows that are not empty."""
-    text, rows, at = "\n".join(lines) + "\n", [], 0
-    for number, cells, end in dialect.rows(text, is_last=True):
-        cells = lines[number].split(dialect.separator) if cells is None else cells
-        if "".join(cells).strip():
-            rows.append(_Row(number, cells, number + text.count("\n", at, end)))
-        at = end
-    return rows
-
-
-def _filled(row: _Row) -> list[str]:
-    return [cell.strip() for cell in row.cells if cell.strip()]
-
-
-def _headed(mark: str, rows: list[_Row], index: int) -> _Sample:
-    """The table whose header is `rows[index]`."""
-    row = rows[index]
-    return _Sample(Dialect(mark, len(row.cells), tuple(row.cells), row.next_line), rows[index + 1 :])
-
-
-def _with_header(mark: str, rows: list[_Row], names: set[str], says_csv: bool) -> _Sample | None:
-    """The table below a row of names, of which some are the usual ones or the user's."""
-    least = 1
-    for index, row in enumerate(rows[: MOST_TITLES + 1]):
-        titles = {column_name(cell) for cell in _filled(row)}
-        known, sample = len(titles & (KNOWN_NAMES | names)), _headed(mark, rows, index)
-        are_names = all(_NAME.fullmatch(cell) or column_name(cell) in names for cell in _filled(row))
-        if len(row.cells) > 1 and known >= least and (are_names or known > 1) and not any(map(is_number, _filled(row))):
-            is_spaced = mark != "\t" and all(cell[:1] in " " for cell in row.cells[1:])
-            wide = sum(len(other.cells) >= len(row.cells) for other in sample.body)
-            is_clear = says_csv or bool(titles & names) or known > 1
-            if is_spaced:
-                if is_clear and len(titles) > 1 and sample.agreement > 0.8 and (sample.body or says_csv):
-                    return sample
-            elif 2 * wide >= len(sample.body) if is_clear else _is_likely(sample, titles):
-                return sample
-        if len(_filled(row)) > 1 and row.cells[1:] and len(row.cells) == mode(len(other.cells) for other in rows):
-            is_title = index + 1 < len(rows) and (rows[index + 1].line > row.next_line or row.cells[1][:1] == " ")
-            if not is_title and any(is_number(cell) or FILE_NAME.fullmatch(cell) for cell in _filled(row)):
-                break
-            least = least if is_title else 2  # Below a row of data or of other names, one name may be chance.
+def even_separator(lines: list[tuple[int, str]]) -> str | None:
+    """A separator that parts all the lines of a plain text alike, so that it may be a table after all."""
+    for separator in "|;,":
+        if len(lines) >= _FEWEST_ALIKE and all(separator in line for _, line in lines):
+            sample = Sample.of(lines, separator)
+            if sample.all_rows_fit and all(map(sample.is_parted, sample.rows)):
+                return separator
     return None
 
 
-def _is_likely(sample: _Sample, titles: set[str]) -> bool:
-    """Whether a row with just one usual name is a header. That name must be a text's, and the rows must fit it."""
-    if not sample.body:
-        return not titles.isdisjoint(TEXT_NAMES)
-    has_content = not titles.isdisjoint(TEXT_NAMES) or any(column.is_prose for column in sample.columns)
-    return sample.agreement > 0.6 and has_content and not titles.isdisjoint(TEXT_NAMES + WEAK_TEXT_NAMES)
-
-
-def _without_header(mark: str, rows: list[_Row]) -> _Sample:
-    """The first row may yet be a header in any language, if it has words above a column of data."""
-    width = mode([len(row.cells) for row in rows if len(row.cells) > 1] or [1])
-    top = rows[: MOST_TITLES + 1]
-    start = next((n for n, row in enumerate(top) if len(row.cells) == width and len(_filled(row)) > 1), 0)
-    if start and any(FILE_NAME.fullmatch(row.cells[0]) or is_number(row.cells[0]) for row in rows[:start]):
-        start = 0  # That is a faulty row, not a title.
-    if any(len(_filled(row)) > width for row in rows[:start]) or 2 * start > len(rows):
-        start = 0
-    headed = _headed(mark, rows, start)
-    if len(rows[start].cells) == width and all(_NAME.fullmatch(cell.strip()) for cell in rows[start].cells):
-        tops = (Column.of("", [cell]) for cell in rows[start].cells)
-        if any(column.is_data and not top.is_data for top, column in zip(tops, headed.columns, strict=True)):
-            return headed
-        are_words = not any(" " in cell for cell in rows[start].cells)
-        if headed.dialect.is_strict and are_words and _are_sentences(headed):
-            return headed
-    return _Sample(Dialect(mark, width, (), rows[start].line), rows[start:])
-
-
-def _are_sentences(sample: _Sample) -> bool:
-    """Whether all the rows are parted alike, and some column has words with spaces where the separator has none."""
-    is_regular = len(sample.body) > 1 and sample.agreement == 1 and not sample.is_spaced
-    return is_regular and any(column.is_prose for column in sample.columns)
-
-
-def _is_table(sample: _Sample, lines: list[str], says_csv: bool, by_number: bool) -> bool:
-    """Whether rows with no usual header are a table. `by_number` says that the user gave a column's number."""
-    mark, rows, columns = sample.dialect.separator, len(sample.body), sample.columns
-    parted = sum(len(row.cells) > 1 for row in sample.body)
-    if sample.dialect.width < 2 or 3 * parted < 2 * rows:
-        return False
-    if any(column.is_files and not column.values[0].count(" ") > 1 for column in columns):
-        return True
-    if sample.agreement < (0.6 if says_csv or by_number or mark in "\t|" else 0.75):
-        return False
-    has_data, has_prose = any(column.is_data for column in columns), any(column.is_prose for column in columns)
-    if sample.is_spaced:
-        return sample.agreement == 1 and (says_csv or by_number) and (has_data or (by_number and rows >= 5))
-    if mark == "\t" and not (has_prose or by_number):  # Tabs may part the words of a sentence, or a word and its tag.
-        return has_data and (rows > 1 or sample.dialect.width == 2) and sample.agreement > 0.9 and not _has_gaps(lines)
-    if says_csv or by_number or (sample.dialect.header and _are_sentences(sample)):
-        return True
-    if mark == "\t":
-        is_whole = all(column.values for column in columns)  # and not indented
-        return is_whole and ((has_data and (rows > 1 or columns[-1].is_numbers)) or (rows > 2 and parted == rows))
-    in_numbers = mark == "," and 2 * sum(bool(re.search(r"(?<![\w.-])\d{1,3},\d", line)) for line in lines) > rows
-    return has_data and rows > 1 and not (in_numbers and sample.dialect.width == 2)  # as in 1,000
-
-
-def _one_column(lines: list[str], names: set[str], says_csv: bool) -> _Sample | None:
-    """A header may be a sentence, so it needs the name of the file, or to be asked for."""
-    if not (says_csv or names):
+def _table_form(lines: list[tuple[int, str]], expected: Expected) -> Form | None:
+    spread = lines[:SAMPLE] + lines[SAMPLE :: len(lines) // SAMPLE + 1]  # The top of a sorted list is all punctuation.
+    table = _with_separator(spread, expected) or _one_column(lines, expected)
+    if table is None:
         return None
-    rows = _rows(lines, Dialect(ONE_COLUMN))
-    for index, row in enumerate(rows[:2]):
-        is_usual = says_csv and column_name(row.cells[0]) in TEXT_NAMES + WEAK_TEXT_NAMES
-        if (is_usual or column_name(row.cells[0]) in names) and (says_csv or not index):
-            return _headed(ONE_COLUMN, rows, index)
-    in_quotes = says_csv and not any("\t" in line for line in lines) and has_quoted_cells(lines, ONE_COLUMN)
-    return _Sample(Dialect(ONE_COLUMN, 1, (), 0), rows) if in_quotes else None
+    heading = table.rows[: table.start]
+    first_line = table.body[0].numbers[0] if table.body else lines[-1][0] + 1
+    if table.has_header:
+        first_line = heading[-1].numbers[-1] + 1
+    dialect = Dialect(table.separator, table.width, table.header, first_line, _has_bare_quotes(table, lines, expected))
+    guessed = [row.line for row in (heading[:-1] if table.names else heading)]
+    parted = "of one column"
+    if table.separator != ONE_COLUMN:
+        parted = f"parted by {SEPARATORS.get(table.separator, quoted(table.separator))}"
+    return Form(
+        f"a table {parted} with {'a' if table.has_header else 'no'} header",
+        dialect.read,
+        is_sure=not guessed and _is_sure(table, expected),
+        has_names=table.has_header,
+        dialect=dialect,
+        columns=table.columns,
+        guessed_heading=guessed,
+    )
 
 
-def _has_gaps(lines: list[str]) -> bool:
-    """Whether blank lines part runs of rows, as they do the sentences of tagged columns."""
-    return bool(re.search(r"\S.*\n.*\S.*\n\s*\n.*\S.*\n.*\S", "\n".join(line[:80] for line in lines)))
+def _with_separator(lines: list[tuple[int, str]], expected: Expected) -> Sample | None:
+    """Rules 2 and 3."""
+    if declared := _DECLARATION.fullmatch(lines[0][1]):
+        sample = Sample.of(lines[1:], declared[1])
+        return with_named_header(sample, expected) or with_guessed_header(sample, expected)
+    samples = [Sample.of(lines, mark) for mark in SEPARATORS if any(mark in line for _, line in lines)]
+    for sample in samples:
+        if table := with_named_header(sample, expected):
+            return table
+    for sample in samples:
+        table = with_guessed_header(sample, expected)
+        if _is_table(table, expected):
+            return table
+    return None
 
 
-def _may_be_tagged(sample: _Sample, lines: list[str], text: Text, asked: list[str]) -> bool:
-    """Where tagged columns are allowed, a table must hold whole sentences, or the field that was asked for."""
-    names = set(map(column_name, sample.dialect.header))
-    if not names.isdisjoint(map(column_name, asked)) or any(column.is_files for column in sample.columns):
+def _is_table(table: Sample, expected: Expected) -> bool:
+    """Rule 3, for rows with no header that is known by its names."""
+    if table.width < 2:
+        return expected.is_named_table and not table.rows  # An empty sheet is all separators.
+    if expected.holds is Holds.SENTENCES:
+        return _is_tabbed_table(table, expected) if table.separator == "\t" else _has_sign(table, expected)
+    if table.separator == "\t":
+        return most(table.body, lambda row: len(row.filled) > 1)
+    worded = [row for row in table.body if _LETTER.search(row.line)]  # The words , and 1,000 tell nothing.
+    if expected.holds is Holds.KEYS:
+        return most(table.body if expected.is_named_table else worded, _opens_with_key)
+    return (bool(worded) and all(map(partial(_is_entry_with_cells, table), worded))) or _has_sign(table, expected)
+
+
+def _has_sign(table: Sample, expected: Expected) -> bool:
+    """Whether bars, semicolons or commas part columns. If they may be punctuation, it takes two signs."""
+    if _opens_with_files(table):
+        return True
+    if not table.most_rows_fit:
         return False
-    if any(map(str.isdigit, asked)):
-        return _has_gaps(lines)
-    has_sentences = any(column.is_prose for column in sample.columns) and not _has_gaps(lines)
-    return not (has_sentences and (text.layout is None or not names.isdisjoint(TEXT_NAMES)))
+    if table.is_punctuation:
+        if expected.asks_by_number:
+            return table.all_rows_fit and (table.has_data or len(table.body) >= _FEWEST_ALIKE)
+        return table.all_rows_fit and expected.is_named_table and table.columns[0].is_data
+    if expected.is_named_table or expected.asks_by_number:
+        return True
+    is_regular = table.all_rows_fit or all(map(is_datum, table.columns[0].values))  # A text may hold stray commas.
+    return is_regular and (table.has_header or (table.has_data and len(table.body) > 1))
 
 
-def _has_bare_quotes(sample: _Sample, lines: list[str]) -> bool:
-    """Whether some quote between tabs or bars is not one that a spreadsheet would write."""
-    if sample.dialect.is_strict:
+def _is_tabbed_table(table: Sample, expected: Expected) -> bool:
+    """Tabs may also indent a sentence or part its words, so the name of the file is not enough."""
+    if _opens_with_files(table):
+        return True
+    if not table.most_rows_fit:
         return False
-    mark = sample.dialect.separator
-    single = [lines[row.line].replace(mark, "\t") for row in sample.body if row.next_line == row.line + 1]
-    single = [line for line in single if line.count("\t") < sample.dialect.width]
-    is_common_voice = "clientid" in map(column_name, sample.dialect.header) and '"' not in "".join(lines[:1])
-    if not any('"' in line for line in single):
-        return is_common_voice or mark == "|"
-    return not has_quoted_cells(["\t".join(sample.dialect.names), *single], mark)
+    if expected.asks_by_number or (expected.is_named_table and table.has_prose):
+        return True
+    if sum(1 for column in table.columns if column.values) < 2:
+        return False
+    if table.has_data:
+        return len(table.body) > 1 or table.width == 2
+    return table.has_prose and table.all_rows_fit and len(table.body) >= _FEWEST_ALIKE
+
+
+def _opens_with_files(table: Sample) -> bool:
+    return most(table.body, lambda row: len(row.cells) > 1 and " " not in row.cells[0] and is_file(row.cells[0]))
+
+
+def _is_entry_with_cells(table: Sample, row: Row) -> bool:
+    """Such as `boston,MA`, `boston,` or `boston, 3`. A bar may be part of a word, so it needs the number."""
+    if len(row.cells) < 2:
+        return False
+    if is_number(row.cells[-1].strip()) and not _DATE_OR_THOUSANDS.search(row.line):
+        return True
+    return table.separator != "|" and (table.is_parted(row) or not row.cells[-1].strip())
+
+
+def _opens_with_key(row: Row) -> bool:
+    """Whether the first cell is a key, and not part of one as in `1,000 CD` and `,COMMA K AA M AH`."""
+    if len(row.cells) < 2:
+        return False
+    if row.line.startswith('"') or is_file(row.cells[0]):
+        return True
+    is_within_key = is_number(fields(row.line)[0]) or (not row.cells[0] and len(row.cells) == 2)
+    return len(fields(row.cells[0])) < 2 and not is_within_key
+
+
+def _one_column(lines: list[tuple[int, str]], expected: Expected) -> Sample | None:
+    """Rule 4. A header may be a sentence or an entry, so it needs the name of the file, or to be asked for."""
+    is_list = expected.holds is not Holds.SENTENCES
+    if not (is_list or expected.is_named_table or expected.asked):
+        return None
+    has_tabs = any("\t" in line for _, line in lines)
+    sample = Sample.of(lines[:SAMPLE], "\t" if is_list and has_tabs else ONE_COLUMN)
+    names = {column_name(field) for field in expected.asked if not field.isdigit()}
+    if expected.is_named_table and expected.holds is not Holds.KEYS:
+        names.update(expected.column_names)
+    for index, row in enumerate(sample.rows[: MOST_TITLES + 1]):
+        may_be_header = index == 0 or (expected.is_named_table and sample.is_set_off(index))
+        if may_be_header and len(row.cells) == 1 and column_name(row.line) in names:
+            return sample.below(index, names=1)
+    may_be_quoted = is_list or (expected.is_named_table and not has_tabs)
+    if may_be_quoted and any('"' in line for _, line in lines) and not _has_bare_quotes(sample, lines, expected):
+        return sample
+    return None
+
+
+def _has_bare_quotes(table: Sample, lines: list[tuple[int, str]], expected: Expected) -> bool:
+    """Whether the quotes between tabs or bars are punctuation, and not what a spreadsheet would write."""
+    if Dialect(table.separator).is_strict:
+        return False
+    heading = table.rows[: table.start]
+    unjudged = {row.numbers[0] for row in (heading[:-1] if table.has_header else heading)}
+    if expected.holds is Holds.SENTENCES or expected.is_named_table or table.has_header:
+        for row in table.body:  # A cell with a line break or a separator cannot be judged line by line.
+            if len(row.numbers) > 1 or row.line.count(table.separator) >= len(row.cells) == table.width:
+                unjudged.update(row.numbers)
+    judged = [line for number, line in lines if number not in unjudged]
+    if any('"' in line for line in judged):
+        return not has_quoted_cells(judged, table.separator)
+    is_common_voice = "clientid" in map(column_name, table.header)
+    return is_common_voice or table.separator == "|"
+
+
+def _is_sure(table: Sample, expected: Expected) -> bool:
+    """Whether no plain text would look like this."""
+    if table.width == 1:
+        return True
+    if table.is_punctuation:
+        return table.names > 1 and table.has_data
+    if table.has_header:
+        return table.names > 1 or table.has_data or expected.is_named_table
+    return _opens_with_files(table) or (expected.is_named_table and table.has_data)

@@ -16,13 +16,14 @@ from fstlm.runtime.arrays import Ints
 from fstlm.runtime.errors import FstlmError, error_at
 from fstlm.text.files.source import MAX_LINE_BYTES, Block
 from fstlm.text.spelling import BOM
-from fstlm.text.tables.dialects import is_named
-from fstlm.text.tables.records import SAMPLE, Form, Records, first_lines
+from fstlm.text.tables.forms import SAMPLE, Expected, Form, is_named
+from fstlm.text.tables.records import Records
 
 _STRING = r'"(?:[^"\\\n]|\\.)*+"'
 _OBJECT = rf"""\{{\s*(?:{_STRING}|'\w+')\s*:"""  # A Python dictionary too, so that it is refused as bad JSON.
 _LINE = re.compile(rf"\s*(?:{_OBJECT}|\[\s*{_STRING}\s*(?:,.*)?\]\s*$)")
 _ARRAY = re.compile(rf"\s*\[\s*(?:{_OBJECT}|\[\s*{_STRING}\s*,|{_STRING}\s*(?:,\s*(?:\"|$)|\]\s*$))")
+_EMPTY_ARRAY = re.compile(r"\s*\[\s*\]\s*$")
 # The opening of an object that takes several lines.
 _SPREAD = re.compile(rf"\s*(?:\{{ *\n\s*{_STRING}\s*:|\{{ *{_STRING} *:.*[\[{{,] *\n\s*[\"{{])")
 _GAP = re.compile(rf"[\s,{BOM}]*")
@@ -30,19 +31,21 @@ _WRAPPERS = ("data", "records", "rows", "items", "examples", "utterances", "sent
 _DEEPEST = 4  # levels of nesting whose fields are listed
 
 
-def json_form(head: Block) -> Form | None:
-    """Which kind of JSON the file that opens with `head` holds, if any."""
-    lines = [line for line in first_lines(head) if line.strip()]
-    start, says_json = "\n".join(lines), is_named(head.name, "jsonl?|ndjson")
-    are_records = [bool(_LINE.match(line)) for line in lines]
-    is_array = _ARRAY.match(start) or (says_json and re.match(r"\s*\[\s*\]\s*$", start))
-    if is_array and not (len(lines) > 1 and are_records[0] and lines[0].rstrip().endswith("]")):
+def json_form(lines: list[str], expected: Expected) -> Form | None:
+    """Which kind of JSON a file with these first lines holds, if any."""
+    start = "\n".join(lines)
+    says_json = is_named(expected.name, "jsonl?|ndjson")
+    records = [line.rstrip() for line in lines if _LINE.match(line)]
+    opens_with_record = _LINE.match(lines[0]) is not None and records[0].endswith(("}", "]"))
+    is_array = _ARRAY.match(start) or (says_json and _EMPTY_ARRAY.match(start))
+    if is_array and not (opens_with_record and records[0].endswith("]") and len(lines) > 1):
         return Form("a JSON array", partial(_documents, is_array=True))
     if _SPREAD.match(start):
         return Form("JSON", partial(_documents, is_array=False))
-    are_whole = [is_record and line.rstrip()[-1] in "}]" for is_record, line in zip(are_records, lines, strict=True)]
-    is_likely = any(are_whole) and 2 * sum(are_records) >= len(lines) + (not are_whole[0])
-    if is_likely or (says_json and (any(are_records) or start.lstrip()[:1] in '{"')):
+    # Broken lines among the records are to be named, so half of the lines will do, or more if the first is broken.
+    are_enough = 2 * len(records) >= len(lines) if opens_with_record else 2 * len(records) > len(lines)
+    is_likely = are_enough and any(record.endswith(("}", "]")) for record in records)
+    if is_likely or (says_json and (records or start.lstrip().startswith(("{", '"')))):
         return Form("JSON lines", _lines)
     return None
 
@@ -81,14 +84,21 @@ def _malformed(name: str, number: int, error: Exception) -> FstlmError:
 
 def _documents(blocks: Iterable[Block], is_array: bool) -> Iterator[Records]:
     """The values in arrays, or one after another. A value that a block leaves unfinished waits for the next."""
-    decode, rest, line, is_open = json.JSONDecoder(strict=False).raw_decode, "", 0, False
+    decode = json.JSONDecoder(strict=False).raw_decode
+    rest = ""
+    line = 0  # the number of the line that holds `text[counted]`
+    is_open = False  # whether an array is
     for block in blocks:
-        text, at, line = rest + block.data.decode(), 0, line or block.line
-        numbers, values, counted = [], [], 0
+        text = rest + block.data.decode()
+        line = line or block.line
+        at = counted = 0
+        numbers, values = [], []
         while (at := _GAP.match(text, at).end()) < len(text):  # type: ignore[union-attr]
-            line, counted = line + text.count("\n", counted, at), at
-            if is_array and text[at] == "[]"[is_open]:
-                at, is_open = at + 1, not is_open
+            line += text.count("\n", counted, at)
+            counted = at
+            if is_array and text[at] == ("]" if is_open else "["):
+                is_open = not is_open
+                at += 1
                 continue
             try:
                 value, at = decode(text, at)
@@ -100,13 +110,14 @@ def _documents(blocks: Iterable[Block], is_array: bool) -> Iterator[Records]:
                 break
             numbers.append(line)
             values.append(value)
-        rest, line = text[at:], line + text.count("\n", counted, at)
+        rest = text[at:]
+        line += text.count("\n", counted, at)
         if len(rest) > MAX_LINE_BYTES:
             raise error_at(block.name, line, f"the record is over {MAX_LINE_BYTES >> 20} MiB; put one on each line")
         if values:
             yield _records(block, np.array(numbers), values)
     if rest or is_open:
-        raise error_at(block.name, line - (not rest), "the JSON is cut short")
+        raise error_at(block.name, line if rest else line - 1, "the JSON is cut short")
 
 
 def _records(block: Block, numbers: Ints, values: list[Any]) -> Records:

@@ -11,43 +11,64 @@ import numpy as np
 
 from fstlm.runtime.errors import quoted
 from fstlm.text.files.source import Block
-from fstlm.text.tables.columns import Column
-from fstlm.text.tables.delimited import records_of
-from fstlm.text.tables.dialects import is_named, padded_counts
-from fstlm.text.tables.records import Form, Records, first_lines
+from fstlm.text.tables.columns import Column, most
+from fstlm.text.tables.forms import Expected, Form, Holds, is_named
+from fstlm.text.tables.records import Records, records_of
 
 # PocketSphinx writes a score after the id.
-_TRANSCRIPT = re.compile(r"(?m)^[ \t]*(?:<s>)?(.*)\(([^\s()]+)(?: -?\d+)?\)[ \t]*$")
-_ID = re.compile(r"(?a)(?=.*\d)(?=.*[A-Za-z_]|\d+-\d+-\d)[\w./:-]+")  # unlike (laughs), (1999) and (1914-18)
+_TRANSCRIPT = re.compile(r"(?m)^[ \t]*+(?:<s>)?(.*)\(([^\s()]+)(?: -?\d+)?\)[ \t]*$")
+# Letters and a digit, or LibriSpeech's three numbers: unlike (laughs), (1999), (1914-18) and (100mg).
+_ID = re.compile(r"(?a)(?=.*\d)(?=.*[A-Za-z_]|\d+-\d+-\d)(?![\d.]+[A-Za-z/]+$)[\w./:-]+")
 _COUNT_FIRST = re.compile(r"(?m)^[ \t]*([-+]?\d[\d.,]*)(?:[ \t]|$)(.*)$")
 _COUNT_LAST = re.compile(r"(?m)^(.*)[ \t]([-+]?\d[\d.,]*)[ \t]*$")
+_PADDED_COUNT = re.compile(r" *+[0-9]{1,18}(?= |$)")
+_NARROWEST_COUNT = 4  # BSD's uniq pads to four places, and GNU's to seven.
 
 
-def transcript_form(head: Block) -> Form | None:
-    """Sphinx's `<s> words </s> (id)`, or sclite's `words (id)`."""
-    lines = [line for line in first_lines(head) if line.strip()]
-    found = [match for line in lines if (match := _TRANSCRIPT.match(line))]
+def transcript_form(lines: list[str], expected: Expected) -> Form | None:
+    """Sphinx's `<s> words </s> (id)` is sure, like any file named `.trn`. Else sclite's `words (id)` is a guess."""
+    found = [match for line in lines if line.rstrip().endswith(")") and (match := _TRANSCRIPT.match(line))]
+    if 2 * len(found) < len(lines):
+        return None
+    is_sure = is_named(expected.name, "trn|transcription") or any(match[1].rstrip().endswith("</s>") for match in found)
     ids = {match[2] for match in found}
-    is_marked = any(match[1].rstrip().endswith("</s>") for match in found)
-    is_apart = all(match[1][-1:] in " \t" for match in found)  # unlike f(x1)
-    are_ids = is_apart and len(ids) > max(1, 0.7 * len(lines)) and all(map(_ID.fullmatch, ids))
-    if 2 * len(found) < len(lines) or not (is_marked or are_ids or is_named(head.name, "trn|transcription")):
+    are_apart = all(match[1][-1:] in " \t" for match in found)  # unlike f(x1)
+    are_distinct = len(ids) > 1 and 3 * len(ids) > 2 * len(lines)  # An utterance or two may be given twice.
+    if not (is_sure or (are_apart and are_distinct and all(map(_ID.fullmatch, ids)))):
         return None
     read = partial(_read, _TRANSCRIPT, ["text", "id"], "an id in parentheses")
-    return Form("transcripts that end in (id)", read, has_one_text=True)
+    return Form("transcripts that end in (id)", read, is_sure, has_one_text=True)
 
 
-def counted_form(head: Block, count_field: str | None) -> Form | None:
-    """What `uniq -c` writes. If a count is asked for, any lines that open or end with a number."""
-    lines = [line for line in first_lines(head) if line.strip()]
-    padded = padded_counts(list(enumerate(lines)), keyed=False)
-    is_uniq = padded and not Column("", list(map(str, padded.values()))).is_index
-    for number, pattern in (("1", _COUNT_FIRST), ("2", _COUNT_LAST)):
-        is_asked = count_field == number and 3 * sum(bool(pattern.match(line)) for line in lines) >= 2 * len(lines)
-        if is_asked or (is_uniq and number == "1"):
-            read = partial(_read, pattern, ["1", "2"], "a count")
-            return Form("sentences with counts", read, " ", has_names=False, has_one_text=True)
+def uniq_form(lines: list[str], expected: Expected) -> Form | None:
+    """What `uniq -c` writes: every line opens with a count, and those that need it are padded to one width."""
+    counts = []
+    for line in lines:
+        if not (found := _PADDED_COUNT.match(line)) or len(found[0]) < _NARROWEST_COUNT:
+            return None
+        counts.append(found[0])
+    widths = {len(count) for count in counts if count.startswith(" ")}
+    if len(widths) != 1 or all(line.strip().isdigit() for line in lines):
+        return None
+    if expected.holds is Holds.SENTENCES and Column.of("", counts).is_index:
+        return None
+    if expected.holds is Holds.KEYS and len(set(counts)) == len(counts) > 1:  # The numbers may be the keys.
+        return None
+    return COUNTS_FIRST
+
+
+def counted_form(lines: list[str], expected: Expected) -> Form | None:
+    """Lines that open or end with a number, if the user gives that as the count."""
+    if expected.count_field == "1" and most(lines, _COUNT_FIRST.match):
+        return COUNTS_FIRST
+    if expected.count_field == "2" and most(lines, _COUNT_LAST.match):
+        return _with_counts(_COUNT_LAST)
     return None
+
+
+def _with_counts(pattern: re.Pattern[str]) -> Form:
+    read = partial(_read, pattern, ["1", "2"], "a count")
+    return Form("sentences with counts", read, has_names=False, has_one_text=True)
 
 
 def _read(pattern: re.Pattern[str], names: list[str], lacking: str, blocks: Iterable[Block]) -> Iterator[Records]:
@@ -65,3 +86,6 @@ def _read(pattern: re.Pattern[str], names: list[str], lacking: str, blocks: Iter
             cells[::2] = [words.rstrip(" \t").removesuffix("</s>").strip(" \t") for words in cells[::2]]
         if cells:
             yield records_of(block, numbers, names, cells)
+
+
+COUNTS_FIRST = _with_counts(_COUNT_FIRST)

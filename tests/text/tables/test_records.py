@@ -182,6 +182,7 @@ def test_dictionaries_are_records():
 def test_ids_come_from_the_records(read):
     assert read(MANIFEST, ids=True) == rows("N TEXT").splitlines()
     assert read(FORMS["sphinx"], ids=True) == rows("uN TEXT").splitlines()
+    assert read(rows("LJ-N|Said.|TEXT"), ids=True) == rows("LJ-N TEXT").splitlines()
     assert read(rows("uN\tTEXT"), ids=True) == rows("uN\tTEXT").splitlines()
 
 

@@ -1,0 +1,174 @@
+"""One detector serves texts and lists, and plain text loses no word to it in silence."""
+
+import base64
+import json
+import logging
+import random
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from fstlm import FstlmError, Text, read_references
+from fstlm.text.layouts import layouts
+from fstlm.text.lists.phrases import read_weighted_phrases
+from fstlm.text.lists.words import read_word_list
+
+
+@pytest.fixture
+def file(tmp_path, caplog):
+    caplog.set_level(logging.WARNING, "fstlm")
+
+    def write(content, name="data.txt"):
+        (tmp_path / name).write_text(content + "\n", "utf-8")
+        return tmp_path / name
+
+    return write
+
+
+def sentences(path, **how):
+    return b"".join(block.data for _, block in layouts(Text(path, layout="plain", **how))).decode().splitlines()
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "text|count\nrome|3\nboston|1",
+        "text\tcount\nrome\t3\nboston\t1",
+        'count,text\n3,"rome"\ncount,text\n1,boston',
+        "sep=:\ntext:count\nrome:3\nboston:1",
+        "path,size,text,count\na.wav,90,rome,3\nb.wav,70,boston,1",
+        '{"text": "rome", "count": 3}\n\n{"text": "boston", "count": 1}',
+        json.dumps({"data": [{"text": "rome", "count": 3}, {"text": "boston", "count": 1}]}, indent=1),
+    ],
+)
+def test_a_table_is_read_alike_as_a_text_and_as_a_list(file, caplog, content):
+    path = file(content)
+    assert sentences(path, count_field="count") == ["rome", "boston"]
+    assert read_weighted_phrases(Text(path)) == {"rome": 3, "boston": 1}
+    assert read_word_list(Text(path)) == ["rome", "boston"]
+    assert not caplog.text
+
+
+@pytest.mark.parametrize(
+    ("content", "weights"),
+    [
+        ('{"text": "new york"}\n{"text": "boston"}', [1, 1]),
+        ('["new york", "boston"]', [1, 1]),
+        ('{"new york": 3, "boston": 2}', [3, 2]),
+        ('[["new york", 3], ["boston", 2]]', [3, 2]),
+        ("new york|3\nboston|2", [3, 2]),
+        ('{"duration": 4.5, "text": "new york"}\n{"duration": 2, "text": "boston"}', [1, 1]),
+        ("path\tsentence\tup_votes\na.mp3\tnew york\t4\nb.mp3\tboston\t2", [1, 1]),
+        ("<s> new york </s> (u1)\n<s> boston </s> (u2)", [1, 1]),
+    ],
+)
+def test_a_list_may_be_json_or_a_manifest(file, content, weights):
+    assert read_weighted_phrases(Text(file(content))) == dict(zip(["new york", "boston"], weights, strict=True))
+
+
+@pytest.mark.parametrize("content", ["vitamin (B12)\nvirus (H1N1)", "on|off\nup|down", "up to 1,000 km\nin 2,500 m"])
+def test_a_phrase_keeps_its_parentheses_bars_and_commas(file, content):
+    assert list(read_weighted_phrases(Text(file(content)))) == content.split("\n")
+
+
+@pytest.mark.parametrize("content", ["path\tsentence\nclips/my call.mp3\tgo on", "my call.wav|go on"])
+def test_references_in_a_table_have_the_ids_of_a_manifest(file, content):
+    assert read_references(file(content, "said.csv")) == {"my_call": ("go", "on")}
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "你好,今天天气怎么样\n好的,我明天再来看看\n对不起,我没有听清楚\n谢谢,请帮我打开空调",
+        "yes,please\nno,thank you\nok,see you soon\nwell,i do not know",
+        "boston,massachusetts\nnew york,new york\nsan jose,california\nlos angeles,california",
+        "the price is 1,000,000\nthe total was 2,500,000\nsend him 3,200,000",
+        "das kostet 1,50\ndas wiegt 2,75",
+        "open the file, song.mp3\nplay this one, intro.wav\nshow the picture, cat.jpg",
+        "take aspirin (100mg)\ntake ibuprofen (400mg)\ngive morphine (5mg)",
+        "we discuss the header\nid,text\nand what it means\nfor all of us",
+        "north street, leeds\nlot b, block 6,\nnorth street, leeds\nk101,first floor,the mall\nno.1,high road,",
+        "# text = No.\n1\tNo\tno\tINTJ\tUH\t_\t0\troot\t0:root\t_\n2\t.\t.\tPUNCT\t.\t_\t1\tpunct\t1:punct\t_",
+    ],
+)
+def test_plain_text_is_kept_whole(file, content):
+    assert sentences(file(content)) == content.split("\n")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "are you there\tyes\nis it raining\tno\ndo you want some tea\tsure",
+        "take vitamin (B12)\ntake vitamin (D3)",
+        "play this one,intro.wav\nopen the file,song.mp3",
+        "song.mp3, play it\nintro.wav, skip it",
+        "text,please\ncall,right now",
+        "dear all\nid,text\nu1,go on",
+        "yes,please\nno,thank you\nok,see you soon",
+    ],
+)
+def test_a_doubtful_guess_is_a_warning_that_names_the_flag(file, caplog, content):
+    assert sentences(file(content), field="none") == content.split("\n")
+    assert not caplog.text
+    sentences(file(content))
+    assert "--field none" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("content", "name"),
+    [
+        ("a.wav,go on\nb.wav,stop it", "data.txt"),
+        ("id,text\n1,go on\n2,stop it", "data.txt"),
+        ("LJ-1|Go on.|go on\nLJ-2|Stop it.|stop it", "metadata.csv"),
+        ("go on (u1)\nstop it (u2)", "said.trn"),
+        ("go on\nstop it", "data.csv"),
+    ],
+)
+def test_a_sure_form_brings_no_warning(file, caplog, content, name):
+    assert sentences(file(content, name)) == ["go on", "stop it"]
+    assert not caplog.text
+
+
+PIECES = ["go", "on", "it", " ", " ", ", ", ",", ";", "|", "\t", "7", "1,000", " (5mg)", " (b2)", '"', "你好吗呢"]
+
+
+@settings(max_examples=200, derandomize=True, deadline=None)
+@given(st.lists(st.lists(st.sampled_from(PIECES), min_size=1, max_size=5).map("".join), min_size=1, max_size=5))
+def test_a_tiny_text_loses_nothing_in_silence(tmp_path_factory, lines):
+    path = tmp_path_factory.mktemp("tiny") / "text.txt"
+    path.write_text("\n".join(lines) + "\n", "utf-8")
+    warnings = []
+    handler = logging.Handler(logging.WARNING)
+    handler.emit = lambda record: warnings.append(record.getMessage())
+    logging.getLogger("fstlm").addHandler(handler)
+    try:
+        is_whole = sentences(path) == lines
+    except FstlmError as error:
+        assert "--field none" in str(error)
+    else:
+        assert is_whole or any("--field none" in warning for warning in warnings)
+    finally:
+        logging.getLogger("fstlm").removeHandler(handler)
+
+
+LONG = 300_000  # characters, whose square would take this test hours
+
+
+@pytest.mark.parametrize("unit", ["base64", "1", "a/", "1.", " ", "(", '""', "=", "a,"])
+@pytest.mark.parametrize("line", ["see data:image/png;base64,{} here", "#{}\tx)", "{}x (a"])
+def test_a_long_token_is_read_as_it_is(file, unit, line):
+    token = base64.b64encode(random.Random(0).randbytes(LONG)).decode() if unit == "base64" else unit * LONG
+    lines = ["hello there, friend", line.format(token[:LONG]), "that is all", "good night"]
+    assert sentences(file("\n".join(lines))) == lines
+
+
+def test_a_quoted_reference_may_hold_a_tab_but_no_line_break(file):
+    assert read_references(file('id\ttext\nu1\t"go\ton"\nu2\tno', "said.tsv")) == {"u1": ("go", "on"), "u2": ("no",)}
+    with pytest.raises(FstlmError, match=r":2: .* line break in a cell"):
+        read_references(file('id\ttext\nu1\t"go\non"\nu2\tno', "said.tsv"))
+
+
+def test_weights_alone_are_no_list(file):
+    with pytest.raises(FstlmError, match="none of entries"):
+        read_weighted_phrases(Text(file("count\n12\n3", "list.csv")))
