@@ -13,7 +13,7 @@ from fstlm.text.counts import read_counts
 from fstlm.text.files.source import IN_MEMORY, Block, Text, Totalled, read_blocks
 from fstlm.text.ids import record_ids
 from fstlm.text.tables.choosing import PLAIN, alternatives, choose, warn_of_no_counts
-from fstlm.text.tables.columns import TEXT_NAMES, WEAK_TEXT_NAMES, as_text, column_name, is_file, most
+from fstlm.text.tables.columns import TEXT_NAMES, WEAK_TEXT_NAMES, as_text, column_name, is_file
 from fstlm.text.tables.delimited import Dialect
 from fstlm.text.tables.detection import SEPARATORS, detect, even_separator
 from fstlm.text.tables.forms import SAMPLE, Expected, Form, Holds
@@ -94,24 +94,28 @@ def _form_of(text: Text, head: Block) -> Form | None:
 
 def _is_tagged(text: Text, form: Form, expected: Expected, lines: list[tuple[int, str]]) -> bool:
     """Tagged text has columns too, but a word on each row, and blank lines between its sentences."""
-    if form.dialect is None:
+    has_fixed_layout = text.layout not in (None, "plain", "tagged")
+    if form.dialect is None:  # JSON is never tagged text, but a tagged line may end in parentheses.
         return form.has_one_text and not expected.asked and text.layout not in (None, "plain")
-    names = {column_name(name) for name in form.dialect.header}
-    if names & set(map(column_name, expected.asked)):
-        return False
-    if not expected.asked and text.layout not in (None, "plain", "tagged"):
+    if has_fixed_layout and not expected.asked:
         return True
-    if any(column.is_files for column in form.columns):
+    names = {column_name(name) for name in form.dialect.header}
+    has_asked_field = any(column_name(field) in names for field in expected.asked)
+    if has_asked_field or any(column.is_files for column in form.columns):
         return False
+
     has_prose = any(column.is_prose for column in form.columns)
-    is_treebank = not (has_prose or names) and any("_" in column.values for column in form.columns)  # CoNLL-U
+    is_bare = not (has_prose or names)
+    if is_bare and any("_" in column.values for column in form.columns):  # CoNLL-U's mark for an empty field
+        return True
     has_gaps = form.dialect.separator == "\t" and _has_gaps([number for number, _ in lines], form.dialect)
-    if expected.asks_by_number:
-        return is_treebank or (has_gaps and text.layout != "plain")
     if text.layout == "plain":
-        return is_treebank or (has_gaps and not (has_prose or names))
-    must_be_tagged = text.layout is not None
-    return has_gaps or not has_prose or (must_be_tagged and names.isdisjoint(TEXT_NAMES))
+        return has_gaps and is_bare and not expected.asks_by_number
+    if expected.asks_by_number:
+        return has_gaps
+    # Where tagged text is allowed, a table must hold sentences. Where it is required, a header must name them too.
+    is_named_enough = text.layout is None or not names.isdisjoint(TEXT_NAMES)
+    return has_gaps or not (has_prose and is_named_enough)
 
 
 def _has_gaps(numbers: list[int], dialect: Dialect) -> bool:
@@ -142,18 +146,21 @@ def _report_plain(text: Text, expected: Expected, lines: list[tuple[int, str]]) 
     _report_unused_fields(text, name)
     if name == IN_MEMORY or text.layout != "plain" or text.ids:
         return
-    worded = [re.sub("[,;|]", " ", line).split() or [""] for _, line in lines if "." in line or "/" in line]
-    files = [words[0] if is_file(words[0]) else words[-1] for words in worded]
-    if most(files + [""] * (len(lines) - len(files)), is_file):
-        if expected.is_named_table and all(len(words) == 1 for words in worded):
+    files = [file for _, line in lines if (file := _file_at_an_end(line))]
+    if 3 * len(files) > 2 * len(lines):
+        if expected.is_named_table and all(line.strip(" \t,;|") in files for _, line in lines):
             raise error_at(name, None, f"holds file names and no text; to read them, give --field {PLAIN}")
-        example = quoted(next(filter(is_file, files)))
         cure = "pass --ids if they open the lines, or part the columns by tabs"
         cure += if_offered("--field", f", or give --field {PLAIN} if they are words")
-        warn(f"{name}: file names such as {example} are read as words; {cure}")
+        warn(f"{name}: file names such as {quoted(files[0])} are read as words; {cure}")
     elif not expected.asked and (separator := even_separator(lines)):
         cure = if_offered("--field", f"; name the text's column with --field, or give --field {PLAIN} if it has none")
         warn(f"{name}: every line has {SEPARATORS[separator]} with no space after, but is read whole{cure}")
+
+
+def _file_at_an_end(line: str) -> str | None:
+    words = re.sub("[,;|]", " ", line).split()
+    return next(filter(is_file, words[:1] + words[-1:]), None)
 
 
 def read_records(text: Text, form: Form, blocks: Iterable[Block]) -> Iterator[Block]:

@@ -133,7 +133,12 @@ def _delimited_table(name: str, lines: list[tuple[int, str]], form: Form, dialec
         cure = "if that is an entry, put a header with the usual names above it"
         warn(f"{name}: read as {form.description}, without the heading {left_out}; {cure}")
     elif dialect.header or has_quotes or dialect.separator != "\t":
-        note(f"{name}: read as {form.description}{', and quotes around cells' if has_quotes else ''}")
+        choices = [f"read as {form.description}"]
+        if dialect.header:
+            choices.append(f"the header {quoted(dialect.separator.join(dialect.header))} is left out")
+        if has_quotes:
+            choices.append("quotes around cells are removed")
+        note(f"{name}: {'; '.join(choices)}")
     header = _row(0, "", list(dialect.header)).cells
     return Table(name, dialect.separator.replace(ONE_COLUMN, ""), rows, [column_name(cell) for cell in header])
 
