@@ -2,19 +2,62 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from itertools import count
+import hashlib
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
+from itertools import count, takewhile
 from typing import Any
 
 import numba
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
+from numba.core import cgutils
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Flags, compile_extra
+from numba.core.registry import cpu_target
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
 
-from fstlm.runtime.jit.packing import Shape
+from fstlm.runtime.jit.packing import Layout, Shape, describe, size_of
+
+
+class _PackedType(types.Type):
+    """The type of a `Packed` in a kernel, where it is the address of its row."""
+
+    def __init__(self, layout: Layout) -> None:
+        tuple_class, shapes = layout.shape
+        self.shapes = dict(zip(tuple_class._fields, shapes, strict=True))
+        super().__init__(f"Packed{tuple_class.__name__}{hashlib.sha256(describe(layout).encode()).hexdigest()[:16]}")
+
+    def offset_of(self, field: str) -> int:
+        earlier = takewhile(lambda name: name != field, self.shapes)
+        return sum(size_of(self.shapes[name]) for name in earlier)
+
+
+@register_model(_PackedType)
+class _PackedModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, ir.IntType(64))
+
+
+@infer_getattr
+class _PackedFields(AttributeTemplate):
+    key = _PackedType
+
+    def generic_resolve(self, kind: Any, field: str) -> Any:
+        return _type_of(kind.shapes[field]) if field in kind.shapes else None
+
+
+@lower_getattr_generic(_PackedType)
+def _packed_field(context: Any, builder: Any, kind: Any, address: Any, field: str) -> Any:
+    row = builder.inttoptr(address, ir.IntType(64).as_pointer())
+    start = builder.gep(row, [ir.IntType(64)(kind.offset_of(field))])
+    return _unpacked(context, builder, _type_of(kind.shapes[field]), _numbers(builder, start))
 
 
 def _type_of(shape: Shape) -> Any:
+    if isinstance(shape, Layout):
+        return _PackedType(shape)
     if not isinstance(shape, tuple):
         return {None: types.none, int: types.int64, float: types.float64}[shape]
     head, rest = shape
@@ -77,26 +120,54 @@ def entry(kernel: Any, packed: Sequence[Shape], direct: Sequence[Shape], result:
     return numba.cfunc(returned(*[types.int64] * (size + 1)), **options)(scope["entry"])
 
 
-def caller(compiled: Any) -> Any:
-    """Calls a compiled function with a tuple of arguments, and does not ask whether it raised.
+class _CalleeLibrary(JITCodeLibrary):
+    """The code of a kernel that another calls. It is optimised and made machine code only as a part of an `entry`.
 
-    Numba would ask, and the code that passes an exception on needs Numba at run time.
+    Numba would do both for every function with all its callees, so the innermost once for each level above them.
     """
 
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+def callee(function: Callable[..., Any], is_inlined: bool) -> Any:
+    """An intrinsic that calls a function, which it compiles for each kind of arguments.
+
+    It does not ask whether the function raised, since the code that passes an exception on needs Numba at run time.
+    """
+    flags = Flags()
+    flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
+    flags.nrt = False
+    flags.error_model = "numpy"
+    flags.forceinline = is_inlined
+
+    @cache
+    def compiled(kinds: tuple[Any, ...]) -> Any:
+        context = cpu_target.target_context
+        library = _CalleeLibrary(context.codegen(), function.__name__)
+        return compile_extra(cpu_target.typing_context, context, function, kinds, None, flags, {}, library)
+
     @intrinsic
-    def call(_: Any, given: Any) -> Any:
+    def call(_: Any, *given: Any) -> Any:
         kinds = tuple(map(types.unliteral, given))
-        compiled.compile(kinds)
-        found = compiled.overloads[kinds]
+        found = compiled(kinds)
 
         def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
             context.add_linking_libs([found.library])
-            values = numba.core.cgutils.unpack_tuple(builder, arguments[0])
+            values = cgutils.unpack_tuple(builder, arguments[0])
             return context.call_internal_no_propagate(builder, found.fndesc, found.signature, values)[1]
 
-        return found.signature.return_type(given), generate
+        return found.signature.return_type(types.StarArgTuple.from_types(kinds)), generate
 
     return call
+
+
+def type_of_intrinsic(called: Any) -> Any:
+    cpu_target.typing_context.refresh()
+    return cpu_target.typing_context.resolve_value_type(called)
 
 
 @intrinsic
@@ -117,7 +188,7 @@ def prefetch(_: Any, array: Any, row: Any) -> Any:
         offset = builder.mul(arguments[1], builder.extract_value(held.strides, 0))
         address = builder.gep(builder.bitcast(held.data, byte.as_pointer()), [offset])
         kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
-        call = numba.core.cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        call = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         builder.call(call, [address, word(0), word(3), word(1)])  # to read, into every cache, as data
 
     return types.void(array, types.int64), generate

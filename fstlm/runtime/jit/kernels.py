@@ -4,9 +4,9 @@ Importing Numba and opening its own cache takes about a second, longer than most
 kernel is compiled as a C function of pointers and numbers, and `machinecode` keeps and loads that. This leans on
 private parts of Numba; where they fail, a kernel runs as a plain `numba.njit` function, compiled in each process.
 
-A kernel takes arrays, numbers, None, named tuples of them, and `Records`. What follows `if argument is None: return`
-is not compiled for None. A kernel allocates nothing and raises nothing, and if Python calls it, it returns an `int`,
-a `float` or None. It runs without the interpreter lock.
+A kernel takes arrays, numbers, None, named tuples of them, `Records` and `Packed`. What follows
+`if argument is None: return` is not compiled for None. A kernel allocates nothing and raises nothing, and if Python
+calls it, it returns an `int`, a `float` or None. It runs without the interpreter lock.
 """
 
 from __future__ import annotations
@@ -28,8 +28,7 @@ from fstlm.runtime.jit.packing import Shape, describe, flatten, plain
 from fstlm.runtime.progress import note_once
 
 _NUMBA_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}  # no reference counts; no checks that raise
-_INLINED: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-_CONVENTION = 2  # in the cache's key: raise it with any change to `packing` or `intrinsics`
+_CONVENTION = 3  # in the cache's key: raise it with any change to `packing` or `intrinsics`
 wide: Any = np.int64  # In a kernel, `wide(n)` makes a number from a 32-bit array an `int`.
 
 _lock = threading.RLock()
@@ -38,8 +37,9 @@ _lock = threading.RLock()
 class Kernel:
     """A function that is compiled, or loaded, at its first call with each kind of arguments."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], is_inlined: bool = True) -> None:
         self.function = function
+        self._is_inlined = is_inlined
         self._entries: dict[Shape, Callable[..., Any] | None] = {}  # None where the C function failed
         self._plain: Any = None
 
@@ -66,16 +66,12 @@ class Kernel:
         call.kept = kept  # type: ignore[attr-defined]
         return call
 
-    @property
+    @cached_property
     def _numba_type_(self) -> Any:
         """Lets one kernel call another."""
-        return self._dispatcher._numba_type_
+        from fstlm.runtime.jit import intrinsics
 
-    @cached_property
-    def _dispatcher(self) -> Any:
-        import numba
-
-        return numba.njit(**_INLINED, **_NUMBA_OPTIONS)(self.function)
+        return intrinsics.type_of_intrinsic(intrinsics.callee(self.function, self._is_inlined))
 
     @cached_property
     def _fingerprint(self) -> bytes:
@@ -144,19 +140,9 @@ def kernel(function: Callable[..., Any]) -> Kernel:
     return Kernel(function)
 
 
-class _Large(Kernel):
-    @cached_property
-    def _dispatcher(self) -> Any:
-        compiled = _numba().njit(**_INLINED | {"forceinline": False}, **_NUMBA_OPTIONS)(self.function)
-        from fstlm.runtime.jit import intrinsics
-
-        call = intrinsics.caller(compiled)
-        return _numba().njit(**_INLINED, **_NUMBA_OPTIONS)(lambda *arguments: call(arguments))
-
-
 def large_kernel(function: Callable[..., Any]) -> Kernel:
     """A kernel that others call without holding a copy of it, which would take long to compile."""
-    return _Large(function)
+    return Kernel(function, is_inlined=False)
 
 
 def _numba() -> Any:
@@ -174,11 +160,10 @@ class _Intrinsic(Kernel):
     """Compiled as its namesake in `intrinsics`. Its body serves only a plain `numba.njit` function."""
 
     @cached_property
-    def _dispatcher(self) -> Any:
+    def _numba_type_(self) -> Any:
         from fstlm.runtime.jit import intrinsics
 
-        called = getattr(intrinsics, self.function.__name__)
-        return _numba().njit(**_INLINED, **_NUMBA_OPTIONS)(lambda first, second: called(first, second))
+        return intrinsics.type_of_intrinsic(getattr(intrinsics, self.function.__name__))
 
 
 @_Intrinsic

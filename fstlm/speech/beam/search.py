@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fstlm.runtime.arrays import Array, Floats, Ints, offsets_of, ranges
+from fstlm.runtime.jit.packing import Packed
 from fstlm.runtime.progress import while_wanted
 from fstlm.speech.beam.frames import finish, read_frames
 from fstlm.speech.beam.network import Network
@@ -72,7 +73,7 @@ class Search:
         frames_a_call = _WORK_A_CALL // self._network.settings.max_active + 1
         for start in while_wanted(range(0, len(posteriors), frames_a_call)):
             unread = posteriors[start : start + frames_a_call]
-            while (done := read_frames(self._network, self._workspace, unread)) < len(unread):
+            while (done := read_frames(Packed(self._network), Packed(self._workspace), unread)) < len(unread):
                 unread = unread[done:]
                 self._make_space()
 
@@ -108,7 +109,7 @@ class Search:
 
     def _finish(self, is_forced: bool) -> int:
         while True:
-            last = finish(self._network, self._workspace, is_forced)
+            last = finish(Packed(self._network), Packed(self._workspace), is_forced)
             if not self._status["full"]:
                 return int(last)
             self._make_space()
