@@ -84,8 +84,7 @@ def train_g2p(lexicon: TextLike, options: G2pOptions | None = None, dev: TextLik
 
 def _designs(options: G2pOptions, letters: int) -> list[ViewDesign]:
     """The views to learn, that of the pairs first, scaled to the order asked for and to the lexicon's size."""
-    pairs = PAIRS_VIEW._replace(order=options.order)  # It too is scaled below, so only the default is met exactly.
-    designs = [pairs, *FURTHER_VIEWS] if options.views else [pairs._replace(weight=1.0)]
+    designs = [PAIRS_VIEW, *FURTHER_VIEWS] if options.views else [PAIRS_VIEW._replace(weight=1.0)]
     size = min(letters / _LARGE, 1)
     return [
         design._replace(

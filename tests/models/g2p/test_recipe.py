@@ -160,6 +160,13 @@ def test_both_engines_learn_the_same_model(tmp_path):
     assert (tmp_path / "compiled").read_bytes() == (tmp_path / "openfst").read_bytes()
 
 
+@pytest.mark.parametrize("order", [3, 5])
+def test_the_grammar_of_pairs_has_the_order_that_is_asked_for(order):
+    lexicon = ["abcdef A B C D E F", "fedcba F E D C B A"]
+    model = fstlm.train_g2p(lexicon, fstlm.G2pOptions(order=order, min_count=1))
+    assert model.info()["grammars"]["pairs"]["order"] == order
+
+
 def test_a_hangul_syllable_that_was_never_seen_is_read_by_its_jamo():
     korean = fstlm.train_g2p(["가 k a", "나 n a", "고 k o", "간 k a n", "난 n a n", "곤 k o n", "노 n o"])
     assert best(korean, ["논", unicodedata.normalize("NFD", "논")]) == [("n", "o", "n")] * 2
