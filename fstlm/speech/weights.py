@@ -1,0 +1,15 @@
+"""How a language model is weighed against a CTC model's posteriors, in the beam search and in a static graph."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from fstlm.runtime.options import Options, option
+
+
+@dataclass(frozen=True, kw_only=True)
+class WeightOptions(Options):
+    """A hypothesis costs acoustic + weight × (-ln p(words)) + penalty × its number of words, all in nats."""
+
+    model_weight: float = option(0.5, "The weight of the model's log probability beside the posteriors'.", 1e-3, 1e3)
+    word_penalty: float = option(1.5, "The cost of each word, in nats; below 0, a bonus.", -1e6, 1e6)
