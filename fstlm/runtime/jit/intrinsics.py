@@ -44,7 +44,7 @@ class _PackedModel(models.PrimitiveModel):
 class _PackedFields(AttributeTemplate):
     key = _PackedType
 
-    def generic_resolve(self, kind: Any, field: str) -> Any:
+    def generic_resolve(self, kind: Any, field: str) -> Any:  # type: ignore[override]
         return _type_of(kind.shapes[field]) if field in kind.shapes else None
 
 
@@ -138,7 +138,7 @@ def callee(function: Callable[..., Any], is_inlined: bool) -> Any:
 
     It does not ask whether the function raised, since the code that passes an exception on needs Numba at run time.
     """
-    flags = Flags()
+    flags: Any = Flags()
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
     flags.nrt = False
     flags.error_model = "numpy"
