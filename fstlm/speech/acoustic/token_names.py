@@ -3,24 +3,24 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Container, Sequence
 from typing import NamedTuple
+
+from fstlm.speech.acoustic.pieces import fallback_spelling, piece_spellings
 
 UNLISTED_BLANK = "<blank>"
 FAIRSEQ = ("<s>", "<pad>", "</s>", "<unk>")
 
 _BLANK = re.compile(r"(?i)|[<\[](blk|blank|b|ctc|ctc[-_]blank)[>\]]")
-_SPECIAL = re.compile(r"<[^<>\s]+>|\[[^\[\]\s]+\]|⁇|madeupword[0-9]+|")
+_SPECIAL = re.compile(r"<[^<>\s]+>|\[[^\[\]\s]+\]|⁇|▁⁇▁|madeupword[0-9]+|")
 _BOUNDARY = re.compile(r"(?i)[<\[](space|sp|spc|spa|wb)[>\]]| ")
+_SPACE = re.compile(r"(?i)[<\[]space[>\]]| ")
+_WHITESPACE = re.compile(r"\s+")
 _NOISE = r"sil|silence|spn|nsn|pause|(\w+[-_])?noise|laugh|laughter|breath|cough|music"
 _SILENCE = re.compile(rf"(?i)[<\[+]+({_NOISE})[>\]+]+|!sil")
 _KALDI_SILENCE = re.compile("(SIL|SPN|NSN)(_[BEIS])?")
 _PHONE_SILENCE = re.compile("(?i)(sil|sp|spn|nsn|pau|h#)(_[BEIS])?")
 _PHONE = re.compile("(?i)(aa|ah|ao|eh|ih|iy|uh|uw|hh|dh|jh|zh)[012]?(_[BEIS])?|.*[\u0250-\u02af].*")  # ARPAbet, IPA
-
-# A byte-level piece writes a printable byte as itself, and the other bytes in their order from U+0100.
-_PRINTABLE = [*range(33, 127), *range(161, 173), *range(174, 256)]
-_BYTES = {256 + index: byte for index, byte in enumerate(sorted({*range(256)} - {*_PRINTABLE}))}
 
 
 class Roles(NamedTuple):
@@ -46,42 +46,35 @@ def is_phone(name: str) -> bool:
 def roles_of(names: Sequence[str], blank: int, specials: Container[str]) -> Roles:
     others = {column: name for column, name in enumerate(names) if column != blank}
     texts = {column: name for column, name in others.items() if not (is_special(name) or name in specials)}
-    spell = _speller(list(texts.values()))
     boundaries = [column for column, name in others.items() if _BOUNDARY.fullmatch(name)]
     silences = [column for column, name in others.items() if _SILENCE.fullmatch(name)]
-    if spell is None:  # Among pieces that mark a word's edge, `|` and `SIL` are text like any other.
-        boundaries += [column for column, name in others.items() if name in ("|", "▁")]
-        if not boundaries and "ġ" not in names:  # Maltese has these two letters.
-            boundaries = [column for column, name in texts.items() if name == "Ġ"]
-        boundaries = boundaries or [column for column, name in texts.items() if name == "_"]
-        are_phones = sum(map(is_phone, texts.values())) > 1
-        silence = _PHONE_SILENCE if are_phones else _KALDI_SILENCE
-        silences += [column for column, name in texts.items() if silence.fullmatch(name)]
-    written = {column: re.sub(r"\s+", " ", spell(name) if spell else name) for column, name in texts.items()}
+    pieces = piece_spellings(list(texts.values()))
+    if pieces is None:
+        written = dict(texts)
+        boundaries += _signs_for_space(others, [names[column] for column in boundaries])
+        silences += _bare_silences(texts)
+    else:  # Among pieces that mark a word's edge, `|` and `SIL` are text like any other.
+        written = dict(zip(texts, pieces, strict=True))
+    written |= {column: byte for column, name in others.items() if (byte := fallback_spelling(name))}
     written |= dict.fromkeys(silences, "") | dict.fromkeys(boundaries, " ")
-    spellings = tuple(written.get(column, "") for column in range(len(names)))
+    spellings = tuple(_WHITESPACE.sub(" ", written.get(column, "")) for column in range(len(names)))
     return Roles(tuple(sorted(boundaries)), tuple(sorted(silences)), spellings)
 
 
-def _speller(names: list[str]) -> Callable[[str], str] | None:
-    """How pieces are written, by the mark that most of them bear. None if they bear none."""
-    styles: list[tuple[str, Callable[[str], str]]] = [
-        ("▁.|.▁", lambda name: name.replace("▁", " ")),
-        ("^Ġ.", _of_bytes),
-        ("^##[^#]", lambda name: name[2:] if name.startswith("##") and name != "##" else f" {name}"),
-        (".</w>$", lambda name: name.replace("</w>", " ")),
-        ("[^@]@@$", lambda name: name[:-2] if name.endswith("@@") and name != "@@" else f"{name} "),
-    ]
-    text = "\n".join(names)
-    counts = [len(re.findall(mark, text, re.MULTILINE)) for mark, _ in styles]
-    return styles[counts.index(max(counts))][1] if any(counts) else None
+def _signs_for_space(names: dict[int, str], boundaries: list[str]) -> list[int]:
+    """The columns of the signs that stand for a space. Beside a true space, as in OCR, they are only themselves."""
+    if any(map(_SPACE.fullmatch, boundaries)):
+        return []
+    bars = [column for column, name in names.items() if name in ("|", "▁")]
+    if bars or boundaries:
+        return bars
+    is_maltese = "ġ" in names.values()  # `Ġ` is then a letter.
+    marks = [column for column, name in names.items() if name == "Ġ" and not is_maltese]
+    return marks or [column for column, name in names.items() if name == "_"]
 
 
-def _of_bytes(name: str) -> str:
-    """A piece that holds only part of a character writes nothing."""
-    try:
-        return name.translate(_BYTES).encode("latin-1").decode()
-    except UnicodeEncodeError:  # These are characters, and only the mark is borrowed.
-        return name.replace("Ġ", " ")
-    except UnicodeDecodeError:
-        return ""
+def _bare_silences(names: dict[int, str]) -> list[int]:
+    """The columns of the silences that have no brackets."""
+    are_phones = sum(map(is_phone, names.values())) > 1
+    silence = _PHONE_SILENCE if are_phones else _KALDI_SILENCE
+    return [column for column, name in names.items() if silence.fullmatch(name)]

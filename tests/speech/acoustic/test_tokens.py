@@ -59,13 +59,16 @@ def test_a_trimmed_space_is_restored_if_it_has_a_column(read):
 @pytest.mark.parametrize(
     ("names", "spellings"),
     [
-        ("▁go ing ▁ | SIL <0x41> <unk>", [" go", "ing", " ", "|", "SIL", "", ""]),
+        ("▁go ing ▁ | SIL <0x41> <unk>", [" go", "ing", " ", "|", "SIL", "A", ""]),
         ("go ##ing [CLS]", [" go", "ing", ""]),
         ("go</w> t", ["go ", "t"]),
         ("go@@ to", ["go", "to "]),
-        ("Ġgo Ã© Ã Ċ", [" go", "é", "", " "]),
+        ("Ġgo Ã© Ã Ċ", [" go", "é", "\udcc3", " "]),
         ("a ▁ sil sp [noise]", ["a", " ", "sil", "sp", ""]),
         ("aa iy sil sp", ["aa", "iy", "", ""]),
+        ("a | ▁ _ <space>", ["a", "|", "▁", "_", " "]),
+        ("a | <sp>", ["a", " ", " "]),
+        ("▁go ▁⁇▁", [" go", ""]),
         ("Ġ ġ |", ["Ġ", "ġ", " "]),
     ],
 )
