@@ -1,4 +1,4 @@
-"""Lists of phrases with weights: a slot's members, and hotwords."""
+"""Lists of phrases with weights: a slot's members, and what `hotwords` shares with them."""
 
 from __future__ import annotations
 
@@ -16,7 +16,8 @@ from fstlm.text.lists.sheets import Table, read_tables
 from fstlm.text.spelling import words_in
 from fstlm.text.tables.columns import column_name
 
-_MOST_WEIGHT = 1e30
+MOST_WEIGHT = 1e30
+_NOT_TEXT = re.compile("[\0\ud800-\udfff]")
 _BLANKS = re.compile(r"[\t-\r]")
 _WEIGHTED = re.compile(r"(.*)\t *([-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?)", re.ASCII)
 _STRAY_WEIGHT = re.compile(r"(\D[,;]|\t\d+,) *\.?\d[\d.]*$")
@@ -39,7 +40,7 @@ def read_weighted_phrases(text: Text, names: Sequence[str] = ()) -> dict[str, fl
     for table in read_tables(text, names + WEIGHT_NAMES):
         entries = _phrase_entries(table, names) if table.rows else []
         for (row, spelled, written), weight in zip(entries, weights_of(table, entries), strict=True):
-            if not 0 < weight < _MOST_WEIGHT:
+            if not 0 < weight < MOST_WEIGHT:
                 raise table.error(row, f"a weight is a count or a probability above 0, not {weight:g}")
             if phrase := " ".join(running_words(spelled)):
                 phrases[phrase] = phrases.get(phrase, 0) + weight
@@ -52,19 +53,29 @@ def read_weighted_phrases(text: Text, names: Sequence[str] = ()) -> dict[str, fl
 
 def _phrase_entries(table: Table, names: Sequence[str]) -> list[Entry]:
     if table.name == IN_MEMORY:
-        found = ((row, _WEIGHTED.fullmatch(row.line)) for row in table.rows)
-        entries = [Entry(row, match[1], match[2]) if match else Entry(row, row.line, "") for row, match in found]
+        entries = entries_of_strings(table)
     else:
         entries = with_spaced_counts(table, entries_of(table, names))
-        _warn_of_titles(table, entries, names)
+        warn_of_titles(table, entries, names)
+    check_stray_weights(table, entries)
+    return entries
+
+
+def entries_of_strings(table: Table) -> list[Entry]:
+    """In a string from Python, only a number after the last tab is syntax."""
+    found = ((row, _WEIGHTED.fullmatch(row.line)) for row in table.rows)
+    return [Entry(row, match[1], match[2]) if match else Entry(row, row.line, "") for row, match in found]
+
+
+def check_stray_weights(table: Table, entries: list[Entry]) -> None:
+    """Refuses a line of a plain list whose weight would be read as a word."""
     has_weights = any(entry.weight for entry in entries)
     for row, _, weight in () if table.is_csv or table.header or table.rows[0].times else entries:
         if not weight and (_STRAY_WEIGHT.search(row.line) or (has_weights and "\t" in row.line)):
             raise table.error(row, f"{quoted(row.line)} should be a phrase, a tab, and a weight such as 1.5")
-    return entries
 
 
-def _warn_of_titles(table: Table, entries: list[Entry], names: Sequence[str]) -> None:
+def warn_of_titles(table: Table, entries: list[Entry], names: Sequence[str]) -> None:
     """With no header below it, a title cannot be told from a phrase."""
     if table.header or len(entries) < 2:
         return
@@ -82,14 +93,23 @@ def checked_phrases(weights: Mapping[Any, Any], name: str) -> dict[str, float]:
     """What `read_weighted_phrases` gives, from a mapping of phrases to weights that messages call `name`."""
     phrases: dict[str, float] = {}
     for spelled, weight in weights.items():
-        is_text = isinstance(spelled, str) and not re.search("[\0\ud800-\udfff]", spelled)
-        if not (phrase := " ".join(running_words(str(spelled))) * is_text):
-            raise FstlmError(f"{name}: a phrase is a string of one or more words, not {quoted(repr(spelled))}")
-        is_real = isinstance(weight, Real | Decimal) and not isinstance(weight, bool) and weight == weight
-        if not (is_real and 0 < weight < _MOST_WEIGHT):
+        phrase = checked_phrase(spelled, name)
+        if not (is_real(weight) and 0 < weight < MOST_WEIGHT):
             cause = f"a count or a probability above 0, not {quoted(repr(weight))}"
             raise FstlmError(f"{name}: the weight of {quoted(phrase)} must be {cause}")
         phrases[phrase] = phrases.get(phrase, 0) + float(weight)
     if not phrases:
         raise FstlmError(f"{name}: holds no phrases")
     return phrases
+
+
+def checked_phrase(key: object, name: str) -> str:
+    """A key of the mapping `name`, with one space between its words."""
+    if isinstance(key, str) and not _NOT_TEXT.search(key) and (words := running_words(key)):
+        return " ".join(words)
+    raise FstlmError(f"{name}: a phrase is a string of one or more words, not {quoted(repr(key))}")
+
+
+def is_real(value: object) -> bool:
+    """Whether it is a number, and neither a truth value nor NaN."""
+    return isinstance(value, Real | Decimal) and not isinstance(value, bool) and value == value
