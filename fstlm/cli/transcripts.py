@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import fstlm
 from fstlm.cli.declare import Option
@@ -13,11 +14,12 @@ from fstlm.cli.printing import emit, emit_json
 from fstlm.cli.terminal import say
 from fstlm.runtime.errors import error_at
 from fstlm.runtime.progress import note
+from fstlm.speech.transcripts import caseless_rate
 from fstlm.text.files.source import Encoded
 
 References = Annotated[
     Path | None,
-    Option("--reference", "--references", help="Lines of an utterance id and its words: report the word error rate."),
+    Option("--reference", "--references", help="Lines of an utterance id and its words: report the error rate."),
 ]
 Tune = Annotated[bool, Option("--tune", help="First choose the weight and penalty on the references.")]
 Blank = Annotated[str | None, Option(metavar="TOKEN", help="The blank's name or column. [default: detected]")]
@@ -55,16 +57,46 @@ def summed_up(
     as_json: bool,
     language: str | None,
     record: Callable[[Any], Any] = asdict,
+    greedy: Iterable[fstlm.Transcript] | None = None,
 ) -> None:
-    """Gives the error rate, or all as JSON. The exit code is 1 if any utterance failed."""
+    """Gives the error rate, or all as JSON. The exit code is 1 if any utterance failed.
+
+    `greedy` has what the acoustic model writes by itself, for comparison.
+    """
     found = None if references is None else fstlm.word_error_rate(done, references, language)
+    compared = None if references is None or greedy is None else _compared(done, greedy, references, language)
     if as_json:
-        emit_json({"transcripts": list(map(record, done)), "word_error_rate": found and asdict(found)})
+        summary = {"transcripts": list(map(record, done)), "word_error_rate": found and asdict(found)}
+        emit_json(summary | ({"ignoring_case": compared._asdict()} if compared else {}))
     elif found is not None:
         low, high = found.interval
-        note(f"word error rate {found.rate:.2%} ({found.errors} in {found.words} words; 95%: {low:.2%} to {high:.2%})")
+        counts = f"{found.errors} in {found.words} {found.unit}s; 95%: {low:.2%} to {high:.2%}"
+        plain = f"plain character error rate {found.character_rate:.2%}"
+        note(f"{found.unit} error rate {found.rate:.2%} ({counts}); {plain}")
+        if compared:
+            note(
+                f"ignoring case, the greedy reading has {compared.greedy_rate:.2%} and the decoder {compared.rate:.2%}"
+            )
     if any(transcript.error for transcript in done):
         raise SystemExit(1)
+
+
+class _Comparison(NamedTuple):
+    """Error rates that ignore case, since the decoder writes in its model's case and the tokens have their own."""
+
+    rate: float
+    greedy_rate: float
+
+
+def _compared(
+    done: list[fstlm.Transcript], greedy: Iterable[fstlm.Transcript], references: Said, language: str | None
+) -> _Comparison:
+    """Over the decoder's utterances. One that has no greedy reading counts as all deleted there."""
+    readings: dict[str, deque[fstlm.Transcript]] = defaultdict(deque)  # An id may be used twice.
+    for reading in greedy:
+        readings[reading.id].append(reading)
+    paired = [readings[each.id].popleft() if readings[each.id] else fstlm.Transcript(each.id) for each in done]
+    return _Comparison(caseless_rate(done, references, language), caseless_rate(paired, references, language))
 
 
 def report(

@@ -18,7 +18,7 @@ from fstlm.runtime.errors import FstlmError
 from fstlm.runtime.options import Options, option
 from fstlm.runtime.progress import track
 from fstlm.speech.best_sentences import Acceptor, Composition
-from fstlm.speech.transcripts import Transcript, references_of, word_errors
+from fstlm.speech.transcripts import Transcript, caseless_errors, references_of
 from fstlm.text.batch import Batch
 from fstlm.text.files.source import fields
 from fstlm.text.vocabulary import EOS, FIRST_WORD
@@ -136,7 +136,8 @@ def tune_rescoring(
             found = _hypotheses(model, graph, trials)
         except FstlmError:
             continue  # Rescoring reports it.
-        wrong = np.array([word_errors(words, said[graph.id], model.tokenization.normalize) for words in found.words])
+        language = model.tokenization.normalize
+        wrong = np.array([caseless_errors(words, said[graph.id], language) for words in found.words])
         errors += wrong[np.argmin(grid @ found.features.T, axis=-1)]
         used += 1
     if not used:

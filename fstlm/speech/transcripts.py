@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from fstlm.runtime.arguments import checked
+from fstlm.runtime.arrays import Ints
 from fstlm.runtime.errors import FstlmError, quoted, some_of
 from fstlm.runtime.progress import warn
+from fstlm.speech.error_units import are_characters, bare, caseless, characters_of, units_of
 from fstlm.text.ids import KnownIds
 
 _RESAMPLES = 1000
-_PUNCTUATION = '.,;:!?"…“”„«»¿¡。，、！？।؟،'
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,10 @@ class Transcript:
 
 @dataclass(frozen=True)
 class WordErrorRate:
-    """Substitutions, deletions and insertions, as a share of the reference's words."""
+    """Substitutions, deletions and insertions, as a share of the reference's words.
+
+    In a script without spaces, each character counts as a word, and `unit` is then "character".
+    """
 
     rate: float
     errors: int
@@ -37,37 +41,31 @@ class WordErrorRate:
     utterances: int
     interval: tuple[float, float]  # 95%, by a bootstrap over utterances
     missing: int = 0  # references that had no hypothesis, and are not in the rate
+    unit: Literal["word", "character"] = "word"
+    character_rate: float = 0.0  # over every character, in any script, and the spaces between words
 
 
-def _composed(text: str) -> str:
-    """One spelling for all that Unicode holds to be the same text."""
-    return unicodedata.normalize("NFC", text)
+class _Pair(NamedTuple):
+    """One utterance, in the units that are counted."""
+
+    heard: list[str]
+    said: list[str]
 
 
-def _caseless(words: Sequence[str]) -> list[str]:
-    return [word.casefold() for word in words]
+def _distance(heard: Sequence[str], said: Sequence[str]) -> int:
+    from rapidfuzz.distance import Levenshtein
 
-
-def _bare(words: Sequence[str]) -> list[str]:
-    """Without case or punctuation."""
-    return [bare for word in _caseless(words) if (bare := word.strip(_PUNCTUATION))]
-
-
-def _normalized(words: Sequence[str], language: str | None) -> Sequence[str]:
-    if language is None:
-        return words
-    from fstlm.text.prose.languages import language_code
-    from fstlm.text.prose.normalizer import normalizer_of
-
-    return normalizer_of(language_code(language)).phrases([" ".join(words)])[0]
+    return int(Levenshtein.distance(said, heard))
 
 
 def word_errors(words: Sequence[str], reference: Sequence[str], language: str | None = None) -> int:
     """With a language, both sides are normalised first."""
-    from rapidfuzz.distance import Levenshtein
+    return _distance(units_of(words, language), units_of(reference, language))
 
-    words, reference = _normalized(words, language), _normalized(reference, language)
-    return int(Levenshtein.distance(list(map(_composed, reference)), list(map(_composed, words))))
+
+def caseless_errors(words: Sequence[str], reference: Sequence[str], language: str | None = None) -> int:
+    """`word_errors` ignoring case, for tuning: against references in another case, saying nothing would do best."""
+    return _distance(caseless(units_of(words, language)), caseless(units_of(reference, language)))
 
 
 def references_of(ids: Iterable[str], references: Mapping[str, Sequence[str]]) -> dict[str, Sequence[str]]:
@@ -84,37 +82,83 @@ def word_error_rate(
     `normalize` names a language, by whose rules both sides are normalised first.
     """
     transcripts = list(transcripts)
-    uses = Counter(transcript.id for transcript in transcripts)
-    keys = KnownIds(references).matches(uses)
-    said = {name: references[key] for name, key in keys.items()}
+    pairs = _pairs(transcripts, references, normalize)
+    missing = _report_unmatched(transcripts, references)
+    counts = np.array([(_distance(heard, said), len(said)) for heard, said in pairs])
+    errors, words = counts.sum(axis=0).tolist()
+    _report_case_and_punctuation(pairs, errors, words)
+    characters = sum(len(characters_of(pair.said)) for pair in pairs)
+    return WordErrorRate(
+        rate=errors / words,
+        errors=errors,
+        words=words,
+        utterances=len(pairs),
+        interval=_interval(counts),
+        missing=missing,
+        unit="character" if are_characters([unit for pair in pairs for unit in pair.said]) else "word",
+        character_rate=_errors(pairs, characters_of) / max(characters, 1),
+    )
+
+
+def caseless_rate(
+    transcripts: Sequence[Transcript], references: Mapping[str, Sequence[str]], language: str | None = None
+) -> float:
+    """The rate of `word_error_rate` ignoring case, with no warnings."""
+    pairs = _pairs(transcripts, references, language)
+    return _errors(pairs, caseless) / sum(len(pair.said) for pair in pairs)
+
+
+def _pairs(
+    transcripts: Sequence[Transcript], references: Mapping[str, Sequence[str]], language: str | None
+) -> list[_Pair]:
+    said = references_of(dict.fromkeys(transcript.id for transcript in transcripts), references)
     scored = [transcript for transcript in transcripts if transcript.id in said]
-    pairs = [(_normalized(each.words, normalize), _normalized(said[each.id], normalize)) for each in scored]
-    rows = [(word_errors(words, reference), len(reference)) for words, reference in pairs]
-    if not sum(words for _, words in rows):
+    pairs = [_Pair(units_of(each.words, language), units_of(said[each.id], language)) for each in scored]
+    if not any(pair.said for pair in pairs):
         ids = f" (the first utterance is {quoted(transcripts[0].id)})" if transcripts else ""
         raise FstlmError(
             f"no utterance has a reference with words{ids}; each line of references is an id and its words"
         )
-    if unscored := [key for key in uses if key not in said]:
+    return pairs
+
+
+def _errors(pairs: list[_Pair], form: Callable[[Sequence[str]], Sequence[str]]) -> int:
+    """With both sides in another form."""
+    return sum(_distance(form(heard), form(said)) for heard, said in pairs)
+
+
+def _interval(counts: Ints) -> tuple[float, float]:
+    """`counts` has each utterance's errors and words."""
+    random = np.random.default_rng(0)
+    sums = np.array([counts[random.integers(len(counts), size=len(counts))].sum(axis=0) for _ in range(_RESAMPLES)])
+    low, high = np.quantile(sums[:, 0] / np.maximum(sums[:, 1], 1), [0.025, 0.975]).tolist()
+    return low, high
+
+
+def _report_unmatched(transcripts: list[Transcript], references: Mapping[str, Sequence[str]]) -> int:
+    """Warns of the ids that do not pair off. Returns the number of references with no transcript."""
+    uses = Counter(transcript.id for transcript in transcripts)
+    keys = KnownIds(references).matches(uses)
+    if unscored := [name for name in uses if name not in keys]:
         warn(f"{len(unscored)} utterance(s) have no reference and are not scored: {some_of(unscored)}")
     heard = set(keys.values())
     if missing := [key for key in references if key not in heard]:
         warn(f"{len(missing)} reference(s) have no hypothesis and are not scored: {some_of(missing)}")
-    if repeated := [key for key in said if uses[key] > 1]:
+    if repeated := [name for name in keys if uses[name] > 1]:
         warn(f"{len(repeated)} id(s) name more than one utterance, and each is scored: {some_of(repeated)}")
-    counts, random = np.array(rows), np.random.default_rng(0)
-    sums = np.array([counts[random.integers(len(rows), size=len(rows))].sum(axis=0) for _ in range(_RESAMPLES)])
-    low, high = np.quantile(sums[:, 0] / np.maximum(sums[:, 1], 1), [0.025, 0.975]).tolist()
-    errors, words = counts.sum(axis=0).tolist()
-    if (caseless := sum(word_errors(_caseless(ours), _caseless(theirs)) for ours, theirs in pairs)) < errors:
+    return len(missing)
+
+
+def _report_case_and_punctuation(pairs: list[_Pair], errors: int, words: int) -> None:
+    without_case = _errors(pairs, caseless)
+    if without_case < errors:
         warn(
-            f"{errors - caseless} of the {errors} error(s) are differences of letter case alone; "
-            f"with the references in the same case the rate is {caseless / words:.2%}"
+            f"{errors - without_case} of the {errors} error(s) are differences of letter case alone; "
+            f"with the references in the same case the rate is {without_case / words:.2%}"
         )
-    bare = sum(word_errors(_bare(ours), _bare(theirs)) for ours, theirs in pairs)
-    if bare < caseless:
+    without_either = _errors(pairs, bare)
+    if without_either < without_case:
         warn(
-            f"{caseless - bare} of the {errors} error(s) come from punctuation; "
+            f"{without_case - without_either} of the {errors} error(s) come from punctuation; "
             "'fstlm normalize --ids' prepares references, and a model trained with --normalize does so itself"
         )
-    return WordErrorRate(errors / words, errors, words, len(rows), (low, high), len(missing))

@@ -110,6 +110,13 @@ def test_tuning_finds_a_weight_that_removes_the_errors(cli, saved, tmp_path):
     assert (rate(), rate("--tune")) == (2 / 5, 1 / 5)
 
 
+def test_tuning_is_not_misled_by_references_in_another_case(cli, saved, tmp_path):
+    (tmp_path / "list").write_text("u -30 to boston\nu 0 zebra boston\n")
+    (tmp_path / "said").write_text("u ZEBRA BOSTON\n")
+    assert cli("rescore", "m", "list", "--reference", "said").out == "u to boston\n"
+    assert cli("rescore", "m", "list", "--reference", "said", "--tune").out == "u zebra boston\n"
+
+
 def test_an_empty_file_of_references_is_refused_before_any_work(cli, saved, tmp_path):
     (tmp_path / "list").write_text("u 0 show me\n")
     (tmp_path / "said").touch()

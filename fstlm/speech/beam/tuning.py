@@ -8,7 +8,7 @@ from itertools import product
 
 from fstlm.runtime.errors import FstlmError
 from fstlm.runtime.progress import track
-from fstlm.speech.transcripts import Transcript, references_of, word_errors
+from fstlm.speech.transcripts import Transcript, caseless_errors, references_of
 
 _STEPS = ((1.5, 1.0), (1.5**0.5, 0.5))  # a factor on the weight, and nats of penalty: coarse, and then fine
 _MOST_MOVES = 8
@@ -30,7 +30,7 @@ def fewest_errors(
             raise FstlmError(
                 "no readable utterance has a reference to tune on; each line of those is an id and its words"
             )
-        return sum(word_errors(each.words, said[each.id], language) for each in transcripts if each.id in said)
+        return sum(caseless_errors(each.words, said[each.id], language) for each in transcripts if each.id in said)
 
     point = (weight, penalty)
     for factor, step in track(_STEPS, "tuning", len(_STEPS)):
