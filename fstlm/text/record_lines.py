@@ -149,8 +149,9 @@ def _report_plain(text: Text, expected: Expected, lines: list[tuple[int, str]]) 
     files = [file for _, line in lines if (file := _file_at_an_end(line))]
     if 3 * len(files) > 2 * len(lines):
         if expected.is_named_table and all(line.strip(" \t,;|") in files for _, line in lines):
-            raise error_at(name, None, f"holds file names and no text; to read them, give --field {PLAIN}")
-        cure = "pass --ids if they open the lines, or part the columns by tabs"
+            cure = if_offered("--field", f"; to read them, give --field {PLAIN}")
+            raise error_at(name, None, f"holds file names and no text{cure}")
+        cure = if_offered("--ids", "pass --ids if they open the lines, or ") + "part the columns by tabs"
         cure += if_offered("--field", f", or give --field {PLAIN} if they are words")
         warn(f"{name}: file names such as {quoted(files[0])} are read as words; {cure}")
     elif not expected.asked and (separator := even_separator(lines)):

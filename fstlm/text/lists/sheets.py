@@ -8,7 +8,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import groupby
+from itertools import chain, groupby
 from typing import NamedTuple
 
 from fstlm.runtime.errors import FstlmError, error_at, quoted
@@ -17,9 +17,11 @@ from fstlm.text.files.source import IN_MEMORY, Block, Text, read_blocks
 from fstlm.text.tables.columns import as_cell, column_name
 from fstlm.text.tables.delimited import ONE_COLUMN, Dialect
 from fstlm.text.tables.detection import detect
-from fstlm.text.tables.forms import Expected, Form, Holds, is_named
+from fstlm.text.tables.forms import SAMPLE, Expected, Form, Holds, is_named
+from fstlm.text.tables.json_records import is_first_of_list, json_records
 from fstlm.text.tables.line_forms import COUNTS_FIRST
 from fstlm.text.tables.numerals import is_number
+from fstlm.text.tables.records import Records
 
 
 class Row(NamedTuple):
@@ -84,9 +86,9 @@ def table_of(name: str, lines: list[tuple[int, str]], names: Sequence[str], keye
     if form is COUNTS_FIRST:
         return _counted_table(name, lines, names, keyed)
     if form is not None and form.dialect is not None:
-        return _delimited_table(name, lines, form, form.dialect)
+        return _delimited_table(name, lines, form, form.dialect, keyed)
     if form is not None and form.is_sure:  # An entry may end in parentheses, as `vitamin (B12)` does.
-        return _table_of_records(name, lines, form, names)
+        return _table_of_records(name, lines, form, names, keyed)
     return _plain_table(name, lines)
 
 
@@ -111,7 +113,7 @@ def _counted_table(name: str, lines: list[tuple[int, str]], names: Sequence[str]
     return replace(table, rows=[row._replace(times=int(parts[row.number][0])) for row in table.rows])
 
 
-def _delimited_table(name: str, lines: list[tuple[int, str]], form: Form, dialect: Dialect) -> Table:
+def _delimited_table(name: str, lines: list[tuple[int, str]], form: Form, dialect: Dialect, keyed: bool) -> Table:
     """A row may lack its last cells. A cell cannot hold a line break, which would let a stray quote join entries."""
     dialect = replace(dialect, width=0)
     rows = []
@@ -132,6 +134,10 @@ def _delimited_table(name: str, lines: list[tuple[int, str]], form: Form, dialec
         left_out = " and ".join(map(quoted, form.guessed_heading))
         cure = "if that is an entry, put a header with the usual names above it"
         warn(f"{name}: read as {form.description}, without the heading {left_out}; {cure}")
+    elif form.may_be_punctuation and dialect.separator != "\t" and not keyed:
+        cure = "if it is one entry, put a tab and 1 after each line"
+        example = next(row for row in rows if dialect.separator in row.line)
+        warn(f"{name}: read as {form.description}, so {quoted(example.line)} is split; {cure}")
     elif dialect.header or has_quotes or dialect.separator != "\t":
         choices = [f"read as {form.description}"]
         if dialect.header:
@@ -143,15 +149,18 @@ def _delimited_table(name: str, lines: list[tuple[int, str]], form: Form, dialec
     return Table(name, dialect.separator.replace(ONE_COLUMN, ""), rows, [column_name(cell) for cell in header])
 
 
-def _table_of_records(name: str, lines: list[tuple[int, str]], form: Form, names: Sequence[str]) -> Table:
+def _table_of_records(name: str, lines: list[tuple[int, str]], form: Form, names: Sequence[str], keyed: bool) -> Table:
     """JSON or transcripts, as a CSV file would hold them. A lone object with no usual name maps keys to values."""
     note(f"{name}: read as {form.description}")
     by_number = dict(lines)
     content = "".join(by_number.get(number, "") + "\n" for number in range(1, lines[-1][0] + 1))
-    records = next(form.read([Block(name, 1, content.encode())]), None)
-    if records is None:
+    batches = list(form.read([Block(name, 1, content.encode())]))  # Only at its end does a reader see JSON cut short.
+    if not batches:
         return Table(name, ",", [])
-    keys = records.fields()
+    [records] = batches
+    if not keyed:
+        records = _within_lone_object(records)
+    keys = _keys_of(records, names)
     header = [column_name(key.rpartition(".")[2]) for key in keys]
     numbers = records.numbers.tolist()
     columns = [[as_cell(value) for value in records.column(key)] for key in keys]
@@ -163,6 +172,31 @@ def _table_of_records(name: str, lines: list[tuple[int, str]], form: Form, names
         numbers *= len(rows)
         header = []
     return Table(name, ",", [_row(n, ",".join(cells), cells) for n, cells in zip(numbers, rows, strict=False)], header)
+
+
+def _within_lone_object(records: Records) -> Records:
+    """The entries of `{"cities": ["rome", "oslo"]}` are the items of its one list."""
+    if len(records.numbers) > 1:
+        return records
+    [record] = records.whole()
+    lists = [key for key, value in record.items() if _may_list_entries(value)]
+    if len(lists) != 1 or "text" in record:
+        return records
+    if len(record) > 1:
+        warn(f"{records.block.name}: the entries are the items of {quoted(lists[0])}; the other fields are left out")
+    items = record[lists[0]]
+    return json_records(records.block, records.numbers.repeat(len(items)), items)
+
+
+def _may_list_entries(value: object) -> bool:
+    return isinstance(value, list) and bool(value) and isinstance(value[0], str | list | dict)
+
+
+def _keys_of(records: Records, names: Sequence[str]) -> list[str]:
+    """The first records' fields, and any of `names` that a later one adds, as it may a weight."""
+    first_keys = [key for key in records.fields() if not is_first_of_list(key)]
+    later_keys = dict.fromkeys(chain.from_iterable(records.whole()[SAMPLE:]))
+    return first_keys + [key for key in later_keys if key not in first_keys and column_name(key) in names]
 
 
 def _is_record(header: list[str], cells: list[str], names: Sequence[str]) -> bool:

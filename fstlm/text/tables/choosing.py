@@ -20,6 +20,7 @@ from fstlm.text.tables.columns import (
     column_name,
 )
 from fstlm.text.tables.forms import SAMPLE, Form
+from fstlm.text.tables.json_records import is_first_of_list
 from fstlm.text.tables.records import Records
 
 PLAIN = "none"  # as a field: every line is a sentence, whatever it looks like
@@ -69,8 +70,8 @@ def choose(text: Text, form: Form, records: Records) -> Choice:
         if likely_count:
             _report_unused_count(records, form, likely_count, chosen)
         _report_guess(name, form, chosen, is_confirmed=count is not None and not others)
-    elif chosen.is_files:
-        warn(f"{name}: {_called(chosen)} holds file names, such as {quoted(chosen.values[0])}")
+    else:
+        _report_asked(name, form, chosen)
     return Choice(chosen.name, count.name if count else None, _key(others, form))
 
 
@@ -105,7 +106,7 @@ def _obvious_text(columns: list[Column], form: Form, has_ids: bool) -> Column | 
         columns = columns[1:]
     if len(columns) == 1 and form.has_one_text:
         return columns[0]
-    columns = [column for column in columns if ".0." not in column.name]  # The rest of its list would be lost.
+    columns = [column for column in columns if not is_first_of_list(column.name)]
     if named := [column for column in columns if column.title in TEXT_NAMES and not column.is_files]:
         named = [column for column in named if "." not in column.name] or named
         named = [column for column in named if column.values and not column.is_data] or named
@@ -163,6 +164,14 @@ def _report_guess(name: str, form: Form, chosen: Column, is_confirmed: bool) -> 
         return
     cure = if_offered("--field", f"; give --field {PLAIN} to keep every word, or --field {chosen.name} if it is right")
     warn(f"{guess}, and the rest is left out{cure}")
+
+
+def _report_asked(name: str, form: Form, chosen: Column) -> None:
+    """The user named the text's field, but not where the rows begin."""
+    if form.guessed_heading:
+        note(f"{name}: the heading {' and '.join(map(quoted, form.guessed_heading))} is left out")
+    if chosen.is_files:
+        warn(f"{name}: {_called(chosen)} holds file names, such as {quoted(chosen.values[0])}")
 
 
 def _called(column: Column) -> str:

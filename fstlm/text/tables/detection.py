@@ -7,7 +7,8 @@ A file is plain until one of these shows otherwise, and the first that does so d
 3. Most rows have the same number of cells, and there is a sign that prose lacks: a column of numbers, ids or file
    names; the name of a table, such as `.csv`; a column's number from the user; or a sentence and the same tabs on
    every row. A separator that stands where punctuation would, as in `yes, please` and `1,000`, is no sign. A plain
-   list has no separator but a tab, so there it is enough that one follows each entry or key.
+   list has no separator but a tab, so there it is enough that one follows each entry or key, or that most entries
+   have a number beside them.
 4. It is one column, with a header or in a spreadsheet's quotes.
 5. Its lines end in an id in parentheses, or have the count that the user asked for.
 
@@ -17,7 +18,6 @@ A form that plain text could also have is marked as not sure, so that its reader
 from __future__ import annotations
 
 import re
-from functools import partial
 
 from fstlm.runtime.errors import quoted
 from fstlm.text.files.source import fields
@@ -35,6 +35,7 @@ _FEWEST_ALIKE = 3  # rows, if nothing but their shape shows a table. Two sentenc
 _DECLARATION = re.compile(r'(?i)"?sep=([^\w"])"?[,;\t ]*')
 _LETTER = re.compile(r"[^\W\d_]")
 _DATE_OR_THOUSANDS = re.compile(r"\d(?:, +\d+|,\d{3})$")  # may 5, 2020 and up to 1,000
+_QUANTITY = re.compile(r"\d,\d+ +[^ ]")  # 1,000 dollars and 1,5 liter
 
 
 def detect(lines: list[tuple[int, str]], expected: Expected) -> Form | None:
@@ -83,6 +84,7 @@ def _table_form(lines: list[tuple[int, str]], expected: Expected) -> Form | None
         dialect=dialect,
         columns=table.columns,
         guessed_heading=guessed,
+        may_be_punctuation=table.is_punctuation and not table.has_header,
     )
 
 
@@ -113,7 +115,20 @@ def _is_table(table: Sample, expected: Expected) -> bool:
     worded = [row for row in table.body if _LETTER.search(row.line)]  # The words , and 1,000 tell nothing.
     if expected.holds is Holds.KEYS:
         return most(table.body if expected.is_named_table else worded, _opens_with_key)
-    return (bool(worded) and all(map(partial(_is_entry_with_cells, table), worded))) or _has_sign(table, expected)
+    return _is_list_with_cells(table, worded, expected)
+
+
+def _is_list_with_cells(table: Sample, worded: list[Row], expected: Expected) -> bool:
+    """Whether bars, semicolons or commas part a list's entries from other cells. Some entries may lack a weight."""
+    if worded and all(_is_entry_with_cells(table, row) for row in worded):
+        return True
+    numbered = [row for row in worded if row.has_data and _is_entry_with_cells(table, row)]
+    if 2 * len(numbered) > len(worded):
+        return True
+    are_quantities = most(table.body, lambda row: len(row.cells) == 2 and _QUANTITY.search(row.line))
+    if table.separator == "," and are_quantities and not table.has_header:
+        return False
+    return _has_sign(table, expected)
 
 
 def _has_sign(table: Sample, expected: Expected) -> bool:
@@ -180,6 +195,8 @@ def _one_column(lines: list[tuple[int, str]], expected: Expected) -> Sample | No
     names = {column_name(field) for field in expected.asked if not field.isdigit()}
     if expected.is_named_table and expected.holds is not Holds.KEYS:
         names.update(expected.column_names)
+        if is_list and "text" not in expected.column_names[:1] and not sample.has_prose:
+            names.discard("text")  # Above `call` and `email` it may be an entry, unless it is the slot's name.
     for index, row in enumerate(sample.rows[: MOST_TITLES + 1]):
         may_be_header = index == 0 or (expected.is_named_table and sample.is_set_off(index))
         if may_be_header and len(row.cells) == 1 and column_name(row.line) in names:

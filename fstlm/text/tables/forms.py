@@ -29,7 +29,7 @@ class Expected:
 
     name: str
     holds: Holds
-    column_names: Sequence[str]  # what a header may call the columns that are wanted
+    column_names: Sequence[str]  # what a header may call the columns that are wanted, the likeliest first
     asked: Sequence[str] = ()  # the names or numbers of the fields that the user gave
     count_field: str | None = None
 
@@ -55,6 +55,7 @@ class Form:
     dialect: Dialect | None = None
     columns: Sequence[Column] = ()  # in its first rows
     guessed_heading: Sequence[str] = ()  # the lines above its rows, but for a header that is known by its names
+    may_be_punctuation: bool = False  # whether it has no header, and its separator stands as in `apollo, 13`
 
 
 def is_named(name: str, suffixes: str) -> bool:

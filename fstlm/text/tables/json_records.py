@@ -65,7 +65,7 @@ def _lines(blocks: Iterable[Block]) -> Iterator[Records]:
             numbers = numbers[list(map(bool, lines))]
             values = [_parsed(line, block.name, int(n)) for line, n in zip(filter(None, lines), numbers, strict=True)]
         if values:
-            yield _records(block, numbers, values)
+            yield json_records(block, numbers, values)
 
 
 def _parsed(line: str, name: str, number: int) -> Any:
@@ -115,12 +115,12 @@ def _documents(blocks: Iterable[Block], is_array: bool) -> Iterator[Records]:
         if len(rest) > MAX_LINE_BYTES:
             raise error_at(block.name, line, f"the record is over {MAX_LINE_BYTES >> 20} MiB; put one on each line")
         if values:
-            yield _records(block, np.array(numbers), values)
+            yield json_records(block, np.array(numbers), values)
     if rest or is_open:
         raise error_at(block.name, line if rest else line - 1, "the JSON is cut short")
 
 
-def _records(block: Block, numbers: Ints, values: list[Any]) -> Records:
+def json_records(block: Block, numbers: Ints, values: list[Any]) -> Records:
     """A string stands for `{"text": string}`, and a list for a row whose fields are "1", "2" and so on."""
     if set(map(type, values)) != {dict}:
         kinds = list(map(type, values))
@@ -131,7 +131,7 @@ def _records(block: Block, numbers: Ints, values: list[Any]) -> Records:
         values = [{"text": v} if type(v) is str else {str(n): cell for n, cell in enumerate(v, 1)} for v in values]
     if _wrapped(values[0]):
         groups = [_wrapped(value) or [value] for value in values]
-        return _records(block, np.repeat(numbers, list(map(len, groups))), list(chain.from_iterable(groups)))
+        return json_records(block, np.repeat(numbers, list(map(len, groups))), list(chain.from_iterable(groups)))
 
     def fields() -> list[str]:
         return list(dict.fromkeys(path for value in values[:SAMPLE] for path in _paths(value, _DEEPEST)))
@@ -161,6 +161,11 @@ def _paths(record: dict[str, Any], depth: int) -> Iterator[str]:
             yield from (f"{key}.{path}" for path in _paths(value, depth - 1))
         else:
             yield key
+
+
+def is_first_of_list(path: str) -> bool:
+    """Whether a field, such as `turns.0.text`, is of a list's first object. Reading it alone would lose the rest."""
+    return ".0." in path
 
 
 def _at(value: Any, steps: list[str]) -> Any:

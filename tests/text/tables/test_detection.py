@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fstlm import FstlmError, Text, read_references
+from fstlm.runtime.advice import offering
 from fstlm.text.layouts import layouts
 from fstlm.text.lists.phrases import read_weighted_phrases
 from fstlm.text.lists.words import read_word_list
@@ -56,6 +57,9 @@ def test_a_table_is_read_alike_as_a_text_and_as_a_list(file, caplog, content):
         ('{"text": "new york"}\n{"text": "boston"}', [1, 1]),
         ('["new york", "boston"]', [1, 1]),
         ('{"new york": 3, "boston": 2}', [3, 2]),
+        ('{"phrases": ["new york", "boston"]}', [1, 1]),
+        ('{\n"cities": [{"name": "new york", "count": 3},\n{"name": "boston", "count": 2}]\n}', [3, 2]),
+        ("      3 new york\n      2 boston", [3, 2]),
         ('[["new york", 3], ["boston", 2]]', [3, 2]),
         ("new york|3\nboston|2", [3, 2]),
         ('{"duration": 4.5, "text": "new york"}\n{"duration": 2, "text": "boston"}', [1, 1]),
@@ -63,8 +67,9 @@ def test_a_table_is_read_alike_as_a_text_and_as_a_list(file, caplog, content):
         ("<s> new york </s> (u1)\n<s> boston </s> (u2)", [1, 1]),
     ],
 )
-def test_a_list_may_be_json_or_a_manifest(file, content, weights):
-    assert read_weighted_phrases(Text(file(content))) == dict(zip(["new york", "boston"], weights, strict=True))
+@pytest.mark.parametrize("name", ["data.txt", "data.csv"])
+def test_a_list_may_be_json_or_a_manifest(file, content, weights, name):
+    assert read_weighted_phrases(Text(file(content, name))) == dict(zip(["new york", "boston"], weights, strict=True))
 
 
 @pytest.mark.parametrize("content", ["vitamin (B12)\nvirus (H1N1)", "on|off\nup|down", "up to 1,000 km\nin 2,500 m"])
@@ -172,3 +177,68 @@ def test_a_quoted_reference_may_hold_a_tab_but_no_line_break(file):
 def test_weights_alone_are_no_list(file):
     with pytest.raises(FstlmError, match="none of entries"):
         read_weighted_phrases(Text(file("count\n12\n3", "list.csv")))
+
+
+@pytest.mark.parametrize("separator", [",", ";", "|", ", "])
+@pytest.mark.parametrize("content", ["boston,3\nnew york\nrome,2", "new york\nboston,3\nrome,2"])
+def test_some_entries_may_lack_a_weight(file, content, separator):
+    path = file(content.replace(",", separator))
+    assert read_weighted_phrases(Text(path)) == {"boston": 3, "new york": 1, "rome": 2}
+
+
+@pytest.mark.parametrize("content", ["1,000 dollars\n2,500 euros", "1,5 liter\n0,75 liter", "text\ncall\nemail"])
+def test_a_list_named_csv_may_be_plain(file, content):
+    assert list(read_weighted_phrases(Text(file(content, "list.csv")))) == content.split("\n")
+
+
+@pytest.mark.parametrize(
+    ("content", "phrases", "warning"),
+    [
+        ("1, open the door\n2, sit down\n3, go on", ["open the door", "sit down", "go on"], "'1, open the door'"),
+        ("apollo, 13\nroute, 66", ["apollo", "route"], "'apollo, 13' is split"),
+        ("id,name\n1,boston\nparis\n3,rome", ["boston", "rome"], ":3: the row has nothing"),
+        ('{"text": "boston"}\n{"txt": "paris"}\n{"text": null}', ["boston"], "left out, like 1 more"),
+        ('{"name": "city", "values": ["boston", "rome"]}', ["boston", "rome"], "the items of 'values'"),
+    ],
+)
+def test_a_list_warns_of_the_words_that_it_leaves_out(file, caplog, content, phrases, warning):
+    assert list(read_weighted_phrases(Text(file(content, "list.csv")))) == phrases
+    assert warning in caplog.text
+
+
+def test_a_list_in_json_that_is_cut_short_is_refused(file):
+    with pytest.raises(FstlmError, match="cut short"):
+        read_weighted_phrases(Text(file('[\n"boston",\n"paris",')))
+
+
+def test_a_weight_may_first_appear_late_in_json(file):
+    path = file('{"text": "boston"}\n' * 300 + '{"text": "rome", "weight": 9}')
+    assert read_weighted_phrases(Text(path)) == {"boston": 300, "rome": 9}
+
+
+def test_lines_above_a_header_are_reported_though_the_field_is_given(file, caplog):
+    caplog.set_level(logging.INFO, "fstlm")
+    assert sentences(file("dear all\nid,text\nu1,go on"), field="text") == ["go on"]
+    assert "'dear all' is left out" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("content", "name"),
+    [
+        ("a.wav\nb.wav", "data.csv"),
+        ("a.wav go on\nb.wav stop it", "data.txt"),
+        ("go on\t3\nstop it\t2", "data.txt"),
+        ("u1,go on\nu2,stop it", "data.txt"),
+        ("yes,please\nno,thank you\nok,see you soon", "data.txt"),
+        ("id,text\n1,go on\n2,no, stop", "data.txt"),
+        ('{"a": "go on", "b": "stop it"}', "data.txt"),
+    ],
+)
+def test_advice_names_no_flag_that_the_command_lacks(file, caplog, content, name):
+    with offering(frozenset()):
+        try:
+            sentences(file(content, name))
+            said = caplog.messages[0]
+        except FstlmError as error:
+            said = str(error)
+    assert " --" not in said
