@@ -1,7 +1,9 @@
-"""What a kind of model must supply: a name for its structure, and four methods.
+"""What a kind of model must supply: the name under which it is saved, and four methods.
 
 A kind is a frozen dataclass on `Model`, with fields of its own after these. Scoring, sampling, mixing, export and
 decoding all follow from its `machine`. `defaults.py` shows how, and what else a kind may override.
+
+The classes inherit in one line: `Contract`, `Defaults`, `Blockwise` (which reads text), `Model`, and then the kind.
 """
 
 from __future__ import annotations
@@ -24,7 +26,7 @@ class Contract(ABC):
     tokenization: Tokenization
     details: dict[str, Any]  # how it was trained
 
-    structure: ClassVar[str]  # the name under which a model file holds the kind's fields
+    structure: ClassVar[str]  # names the class in a model file. Several recipes may make the same structure.
 
     @abstractmethod
     def machine(self) -> Machine:

@@ -44,7 +44,7 @@ class Defaults(Contract):
     is_normalised: ClassVar[bool] = True  # whether the scores are those of a distribution over sentences
 
     def check_is_language_model(self) -> None:
-        """Raises if the model gives sentences no score. Whatever reads sentences without the machine asks this."""
+        """Raises if the model gives sentences no score, as a g2p model does. Here it passes."""
 
     @property
     def is_one_machine(self) -> bool:
@@ -91,7 +91,7 @@ class Defaults(Contract):
 
     def _parse(self, batch: Batch, choose: Chooser) -> Parses:
         """The segmentations that `choose` picks. Here a sentence has one, in which each word is a phrase."""
-        chain = Lattice.of_text(batch)
+        chain = Lattice.of_text(batch)  # one edge for each word
         scored = replace(chain, edges=chain.edges._replace(cost=self.word_costs(batch)))
         sentence, paths = choose(scored)
         lengths = Batch(np.ones_like(paths.edges.tokens), paths.edges.offsets)
@@ -144,7 +144,7 @@ class Defaults(Contract):
     # Classes, tags and drawings
 
     def _members(self) -> Lexicon | None:
-        """The lexicon whose units are classes, if there is one."""
+        """The members of the classes, if there are any: a lexicon from words or phrases to their class."""
         return None
 
     def class_names(self) -> list[str]:

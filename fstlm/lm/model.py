@@ -53,7 +53,7 @@ class Model(Blockwise):
         if type(line) is str and self._scores_by_steps:
             cost = self._asker.line_cost(line, bos, eos)
             if cost is not None:  # The line is plain enough to need no reader.
-                return 0.0 - cost / LN10
+                return 0.0 - cost / LN10  # A bare minus would make -0.0 of a cost of 0.
         return self.block_scores(self._sentence(line), bos, eos).item()
 
     def word_scores(self, line: str, bos: bool = True, eos: bool = True) -> list[WordScore]:
@@ -129,6 +129,7 @@ class Model(Blockwise):
 
     @unique_property  # Contexts are of one model if they have the same asker.
     def _asker(self) -> Asker:
+        """Steps the automaton for one word or line at a time, with no batch."""
         return Asker(self.automaton, self.vocabulary, self.tokenization)
 
     @cached_property

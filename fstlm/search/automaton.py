@@ -31,6 +31,8 @@ class Automaton:
 
     A state is a few 64-bit numbers, and equal states predict alike. Several are the rows of a matrix, padded with
     zeros. A kernel takes `arrays`, and calls `stepping.step`. Threads may share an automaton.
+
+    The model is a weighted sum of `terms`: one machine alone, or one for each component of a mixture.
     """
 
     def __init__(self, terms: Sequence[Term]) -> None:
@@ -170,6 +172,7 @@ def _step_each(
 ) -> int:
     """Steps by `words[i]` from the state at `states[i * width]` into the row `new[i]`.
 
+    The steps go in groups of `LANES`, for which `warm` first fetches the arcs into the processor's cache.
     Returns the width of the widest new state, or `OVERFLOW`.
     """
     widest = 0
@@ -202,7 +205,7 @@ def _scan_labels(model: Any, state: Ints, point: float, spare_state: Ints, proba
     """
     total = 0.0
     last = EOS
-    for word in range(UNK, len(probabilities)):
+    for word in range(UNK, len(probabilities)):  # Only epsilon comes before <unk>.
         cost, end = step(model, state, 0, word, WORD, spare_state, 0)
         if end == OVERFLOW:
             return OVERFLOW

@@ -1,4 +1,8 @@
-"""A model as a weighted sum of machines, often of one. Each is a `Term` to Python, and a `Component` to a kernel."""
+"""A model as a weighted sum of machines, often of one. Each is a `Term` to Python, and a `Component` to a kernel.
+
+A word passes through three alphabets. The sum's word becomes a machine's own label, which its lexicon reads as a
+token. The lexicon takes a phrase of tokens to a unit, such as the phrase's class, which the grammar reads.
+"""
 
 from __future__ import annotations
 
@@ -20,8 +24,8 @@ class Term(NamedTuple):
 
     machine: Machine
     weight: float = 1.0
-    labels: Ints | None = None  # None if they are the same
-    share: Floats | None = None
+    labels: Ints | None = None  # None if the machine has the sum's labels
+    share: Floats | None = None  # below 1 where words have one label, as do all that the machine reads as <unk>
 
     @property
     def is_deterministic(self) -> bool:
@@ -44,7 +48,7 @@ class Ambiguity(NamedTuple):
     first_entry: Ints  # The lexicon's entries for node n's phrase are `first_entry[n]:first_entry[n + 1]`.
     begun: Transitions  # gives a state and a node the cost of the phrases that go on beyond it; see `automata.pushing`
     slots: Slots
-    tokens: int  # how many labels the lexicon reads
+    token_count: int  # how many labels the lexicon reads
 
 
 class Component(NamedTuple):
@@ -56,7 +60,7 @@ class Component(NamedTuple):
     ambiguity: Any  # an `Ambiguity`; or None if the whole sum is deterministic, which spares compiling for it
     is_deterministic: int
     weight: float
-    label: Ints  # the component's own for each of the model's words; empty if they are the same
+    label_of_word: Ints  # the component's own label for each of the model's words; empty if they are the same
     share: Floats  # each word's part of the probability of that label
 
 
@@ -71,17 +75,17 @@ def component_of(term: Term, with_ambiguity: bool) -> Component:
         ambiguity=_ambiguity_of(term) if with_ambiguity else None,
         is_deterministic=int(term.is_deterministic),
         weight=float(term.weight),
-        label=_NO_INTS if term.labels is None else term.labels.astype(np.int32, copy=False),
+        label_of_word=_NO_INTS if term.labels is None else term.labels.astype(np.int32, copy=False),
         share=_NO_FLOATS if term.share is None else term.share,
     )
 
 
 def _through_classes(term: Term) -> Term:
     """If a machine's lexicon reads classes, the term that takes each word to its class, with its share of that."""
-    members = term.machine.members
-    if members is None:
+    class_members = term.machine.members
+    if class_members is None:
         return term
-    by_class = Term(term.machine, 1.0, members.unit, np.exp(-members.cost.astype(np.float64)))
+    by_class = Term(term.machine, 1.0, class_members.unit, np.exp(-class_members.cost.astype(np.float64)))
     if term.labels is None or term.share is None:
         return by_class
     return by_class.through(term.weight, term.labels, term.share)
@@ -97,5 +101,5 @@ def _ambiguity_of(term: Term) -> Ambiguity:
         first_entry=lexicon.first_entry if needs_trie else _NO_INTS,
         begun=cascade.begun_transitions,
         slots=joined_slots(term.machine.slots),
-        tokens=lexicon.words,
+        token_count=lexicon.words,
     )

@@ -97,23 +97,24 @@ def _add(new: Ints, first: int, end: int, grammar_state: int, position: int, wei
 def _extend(component: Component, old: Ints, at: int, word: int, mode: int, new: Ints, first: int, end: int) -> int:
     """Adds to `new[first:end]` all that the reading at `old[at]` becomes with a word. Returns their new end."""
     ambiguity = component.ambiguity
+    slots = ambiguity.slots
     grammar_state = old[at + GRAMMAR_STATE]
     slot_state = old[at + POSITION] >> _NODE_BITS
     node = old[at + POSITION] & _NODE_MASK
-    for role in range(role_count(ambiguity.slots, slot_state)):
-        token, next_slot_state, probability = in_role(ambiguity.slots, ambiguity.tokens, slot_state, word, mode, role)
+    for role in range(role_count(slots, slot_state)):
+        token, next_slot_state, probability = in_role(slots, ambiguity.token_count, slot_state, word, mode, role)
         weight = probability * as_float(old[at + WEIGHT])
         if not weight > 0:
             continue
         if token == EPSILON:  # A member goes on, and the lexicon waits.
             next_node = node
-        elif node == _ROOT:
+        elif node == _ROOT:  # The root's children are numbered by their tokens.
             next_node = token
         else:
             next_node = bisect(ambiguity.label, ambiguity.first_child[node], ambiguity.first_child[node + 1], token)
             if next_node < 0:
                 continue
-        root_position = next_slot_state << _NODE_BITS
+        root_position = next_slot_state << _NODE_BITS  # in the next slot state, with no phrase begun
 
         # The phrase may go on.
         if token == EPSILON or ambiguity.first_child[next_node] < ambiguity.first_child[next_node + 1]:
@@ -167,9 +168,9 @@ def step_readings(
     new[new_at] = (end - first) // READING_SIZE
     for at in range(first, end, READING_SIZE):
         bits = as_bits(as_float(new[at + WEIGHT]) / total)
-        new[at + WEIGHT] = (bits + _ROUNDING_UNIT // 2) & ~(_ROUNDING_UNIT - 1)
+        new[at + WEIGHT] = (bits + _ROUNDING_UNIT // 2) & ~(_ROUNDING_UNIT - 1)  # to the nearest multiple
 
-    if mode == WORD:  # A slot's token is no word.
+    if mode == WORD:  # A slot's token, such as `$city`, has no probability as a word, but the state moves on.
         for token in ambiguity.slots.token:
             if token == word:
                 return 0.0, end

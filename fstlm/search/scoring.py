@@ -38,7 +38,7 @@ class Workspace(NamedTuple):
     lanes: Array  # of `_LANE`
     states: Ints
     state_capacity: int  # the numbers that one state may take
-    rehearsal: Rehearsal
+    rehearsal: Rehearsal  # the steps that come next, for `warm`
 
     @staticmethod
     def of(state_capacity: int) -> Workspace:
@@ -89,7 +89,8 @@ def score_batch(
 ) -> int:
     """Sets each sentence's total cost, and each token's cost unless `word_costs` is empty. Returns 0 or `OVERFLOW`.
 
-    In each round every lane takes one word, so that `warm` can fetch for all of them at once. `start` must fit a state.
+    In each round every lane takes one word, so that `warm` can fetch all their arcs into the processor's cache at once.
+    `start` must fit a state. `with_free_end` adds the cost of stopping without `</s>`.
     """
     states = workspace.states
     begun = 0

@@ -91,18 +91,18 @@ def _arcs_of(slot: SlotMachine, renumbered: Ints) -> _Arcs:
 @kernel
 def role_count(slots: Slots, slot_state: int) -> int:
     """How many roles to try for a word. Between members any slot may begin; inside one, only that can go on."""
-    open_slots = len(slots.token) if slot_state == OUTSIDE else 1
-    return _FIRST_SLOT_ROLE + _ROLES_A_SLOT * open_slots
+    candidate_slots = len(slots.token) if slot_state == OUTSIDE else 1
+    return _FIRST_SLOT_ROLE + _ROLES_A_SLOT * candidate_slots
 
 
 @kernel
-def in_role(slots: Slots, tokens: int, slot_state: int, word: int, mode: int, role: int) -> tuple[int, int, float]:
+def in_role(slots: Slots, token_count: int, slot_state: int, word: int, mode: int, role: int) -> tuple[int, int, float]:
     """A word in one of its roles: the token that the lexicon reads, the next slot state, and the probability.
 
-    The lexicon knows the labels below `tokens`. The probability is 0 if the word cannot have this role.
+    The lexicon knows the labels below `token_count`. The probability is 0 if the word cannot have this role.
     """
     if role == _PLAIN_ROLE:
-        if slot_state == OUTSIDE and word < tokens:
+        if slot_state == OUTSIDE and word < token_count:
             return word, OUTSIDE, 1.0
         if slot_state == OUTSIDE and mode == WORD_OR_UNK:
             return UNK, OUTSIDE, 1.0

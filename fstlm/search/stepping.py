@@ -35,7 +35,8 @@ from fstlm.search.slot_words import WORD, WORD_OR_TOKEN, WORD_OR_UNK, longest_me
 def step(model: Any, old: Ints, old_at: int, word: int, mode: int, new: Ints, new_at: int) -> tuple[float, int]:
     """The cost of a word in the state at `old[old_at]`, and the end of the next state, written from `new[new_at]`.
 
-    `mode` is `WORD`, or what `mode_in_sentence` gives. The end is `OVERFLOW` if `new` is too short.
+    `mode` says what else the word may stand for in a model with slots: it is `WORD`, or what `mode_in_sentence` gives.
+    The end is `OVERFLOW` if `new` is too short.
     """
     components = len(model.table)
     total = 0.0
@@ -43,8 +44,8 @@ def step(model: Any, old: Ints, old_at: int, word: int, mode: int, new: Ints, ne
         component = record(model, number)
         label = word
         weight = component.weight
-        if len(component.label):
-            label = wide(component.label[word])
+        if len(component.label_of_word):
+            label = wide(component.label_of_word[word])
             weight *= component.share[word]
         if component.is_deterministic:
             if new_at >= len(new):
@@ -90,7 +91,9 @@ def mode_in_sentence(model: Any, words: Ints, place: int, stop: int, member_end:
     The slots' members are matched from the left, the longest first. `member_end` is where the last match ended, or 0.
     """
     first = record(model, 0)
-    if len(first.label):  # In a mixture, another component may know a word that this one has only in a slot.
+    # A component has labels of its own in a class model, which has no slots, and in a mixture. There another
+    # component may know a word that this one has only in a slot.
+    if len(first.label_of_word):
         return WORD, member_end
     return _mode_by_slots(first.ambiguity, words, place, stop, member_end)
 
@@ -102,7 +105,7 @@ def _mode_by_slots(ambiguity: Any, words: Ints, place: int, stop: int, member_en
     if place >= member_end:
         member_end = longest_member_end(ambiguity.slots, words, place, stop)
     is_in_member = place < member_end
-    is_in_lexicon = words[place] < ambiguity.tokens
+    is_in_lexicon = words[place] < ambiguity.token_count
     if is_in_member or is_in_lexicon:
         return WORD_OR_TOKEN, member_end
     return WORD_OR_UNK, member_end

@@ -89,7 +89,7 @@ def _first_entry(ambiguity: Any, token: int) -> int:
         return token
     if len(ambiguity.first_entry) == 0:  # a deterministic component among others
         return token
-    return wide(ambiguity.first_entry[min(token, ambiguity.tokens - 1)])
+    return wide(ambiguity.first_entry[min(token, ambiguity.token_count - 1)])
 
 
 @kernel
@@ -110,7 +110,7 @@ def warm(model: Any, states: Ints, rehearsal: Rehearsal, count: int) -> None:
                 upcoming.state_at = readings_end(states, upcoming.state_at)
             if state == NO_HISTORY or len(arcs.label) <= _CACHED_ARCS:
                 continue
-            token = wide(component.label[upcoming.word]) if len(component.label) else upcoming.word
+            token = wide(component.label_of_word[upcoming.word]) if len(component.label_of_word) else upcoming.word
             entry = min(_first_entry(component.ambiguity, token), len(component.unit) - 1)
             search = rehearsal.searches[busy]
             search.state = state

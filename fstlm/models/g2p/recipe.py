@@ -1,5 +1,9 @@
 """The joint multigram (Deligne, Yvon and Bimbot 1995; Bisani and Ney 2008): a word is a row of pairs, each a letter
-with its phones. EM learns the pairs, and x-grams predict them."""
+with its phones. EM learns the pairs, and x-grams, which are n-grams with histories of any length, predict them.
+
+A cut is one way to write an entry as pairs. A view is an x-gram over some side of the pairs, such as their phones
+alone. The first view, of the whole pairs, finds a word's candidate cuts, and the others rescore them.
+"""
 
 from __future__ import annotations
 
@@ -63,7 +67,7 @@ def train_g2p(lexicon: TextLike, options: G2pOptions | None = None, dev: TextLik
     pairs, best_cuts = used_pairs(alignment, training)
     cuts = Cuts(
         training=best_cuts.take(training),
-        trial=best_cuts.take(entries.trial),
+        trial=best_cuts.take(entries.trial),  # the training entries that are not held out
         held_out=best_cuts.take(entries.held_out),
     )
 
@@ -85,11 +89,11 @@ def train_g2p(lexicon: TextLike, options: G2pOptions | None = None, dev: TextLik
 def _designs(options: G2pOptions, letters: int) -> list[ViewDesign]:
     """The views to learn, that of the pairs first, scaled to the order asked for and to the lexicon's size."""
     designs = [PAIRS_VIEW, *FURTHER_VIEWS] if options.views else [PAIRS_VIEW._replace(weight=1.0)]
-    size = min(letters / _LARGE, 1)
+    share_of_large = min(letters / _LARGE, 1)
     return [
         design._replace(
             order=min(math.ceil(design.order * options.order / PAIRS_VIEW.order), MAX_ORDER),
-            min_count=options.min_count or math.ceil(design.min_count * size),
+            min_count=options.min_count or math.ceil(design.min_count * share_of_large),
         )
         for design in designs
     ]

@@ -87,9 +87,10 @@ def _find(field: str | int | None, columns: list[Column], form: Form, records: R
     """The column of that name, in any case, or of that number."""
     for name in alternatives(field):
         found = [column for column in columns if column.name == name]
-        if name.isascii() and name.isdigit() and form.dialect:
-            found = found or columns[int(name) - 1 : int(name)]
-        found = found or [column for column in columns if column_name(column.name) == column_name(name) != ""]
+        if not found and name.isascii() and name.isdigit() and form.dialect:
+            found = [column for number, column in enumerate(columns, 1) if number == int(name)]
+        if not found and column_name(name):
+            found = [column for column in columns if column_name(column.name) == column_name(name)]
         if found:
             return found[0]
         if any(value is not None for value in records.column(name)):  # deep within JSON
@@ -98,7 +99,10 @@ def _find(field: str | int | None, columns: list[Column], form: Form, records: R
 
 
 def _obvious_text(columns: list[Column], form: Form, has_ids: bool) -> Column | None:
-    """The one column that is named as text, or else the one that holds any."""
+    """The one column that is named as text, or else the one that holds any. None if there are several.
+
+    Each `narrower or wider` below prefers some of the candidates, if there are any such.
+    """
     if _is_ljspeech(columns, form):
         _, written, spoken = columns
         return spoken if len(spoken.values) >= len(written.values) else written
@@ -107,14 +111,14 @@ def _obvious_text(columns: list[Column], form: Form, has_ids: bool) -> Column | 
     if len(columns) == 1 and form.has_one_text:
         return columns[0]
     columns = [column for column in columns if not is_first_of_list(column.name)]
-    if named := [column for column in columns if column.title in TEXT_NAMES and not column.is_files]:
+    if named := [column for column in columns if column.short_name in TEXT_NAMES and not column.is_files]:
         named = [column for column in named if "." not in column.name] or named
         named = [column for column in named if column.values and not column.is_data] or named
         return named[0] if len(named) == 1 else None
     not_text = KNOWN_NAMES.difference(WEAK_TEXT_NAMES)
-    wordy = [column for column in columns if column.values and not (column.is_data or column.title in not_text)]
+    wordy = [column for column in columns if column.values and not (column.is_data or column.short_name in not_text)]
     found = [column for column in wordy if column.is_prose]
-    found = found or [column for column in wordy if column.title in WEAK_TEXT_NAMES] or wordy
+    found = found or [column for column in wordy if column.short_name in WEAK_TEXT_NAMES] or wordy
     return found[0] if len(found) == 1 else None
 
 
@@ -124,22 +128,28 @@ def _is_ljspeech(columns: list[Column], form: Form) -> bool:
         return False
     ids, written, spoken = columns
     same = sum(1 for one, other in zip(written.values, spoken.values, strict=False) if one == other)
-    return ids.is_data and (ids.values[0].startswith("LJ") or 2 * same >= len(written.values) > 0)
+    are_mostly_same = same > 0 and 2 * same >= len(written.values)
+    return ids.is_data and (ids.values[0].startswith("LJ") or are_mostly_same)
 
 
 def _likely_count(others: list[Column], form: Form) -> Column | None:
     """Among the columns beside the text, one that is named as a count, or a lone one of numbers that is no index."""
+    for column in others:
+        if column.is_numbers and column.short_name in COUNT_NAMES:
+            return column
+    if len(others) != 1 or not others[0].is_numbers:
+        return None
+    [lone] = others
     if form.has_names:
-        is_lone = len(others) == 1 and others[0].title not in ID_NAMES and all(map(str.isdigit, others[0].values))
-        found = [column for column in others if column.title in COUNT_NAMES or (is_lone and not column.is_index)]
+        is_count = lone.short_name not in ID_NAMES and all(map(str.isdigit, lone.values)) and not lone.is_index
     else:
-        found = others if len(others) == 1 and not (others[0].name == "1" and others[0].is_index) else []
-    return next((column for column in found if column.is_numbers), None)
+        is_count = not (lone.name == "1" and lone.is_index)
+    return lone if is_count else None
 
 
 def _key(others: list[Column], form: Form) -> str | None:
     """The column that is named as an id or a file, or else the first, if it may be one."""
-    named = [column.name for title in ID_NAMES + PATH_NAMES for column in others if column.title == title]
+    named = [column.name for title in ID_NAMES + PATH_NAMES for column in others if column.short_name == title]
     if named:
         return named[0]
     return others[0].name if others and (others[0].is_data or not form.has_names) else None
@@ -155,7 +165,7 @@ def _report_unused_count(records: Records, form: Form, count: Column, chosen: Co
 
 
 def _report_guess(name: str, form: Form, chosen: Column, is_confirmed: bool) -> None:
-    """A warning, if what is left out may be the user's words."""
+    """A warning, if what is left out may be the user's words. It `is_confirmed` if they named the only other field."""
     guess = f"{name}: read as {form.description}; the text is {_called(chosen)}"
     if form.guessed_heading:
         guess += f" below {quoted(form.guessed_heading[-1])}"

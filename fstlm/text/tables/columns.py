@@ -13,6 +13,7 @@ from fstlm.text.tables.numerals import is_number
 T = TypeVar("T")
 
 TEXT_NAMES = ("text", "sentence", "transcript", "transcription", "sentences", "transcripts")
+# These may also name an id or a label, so they decide only where the values do not.
 WEAK_TEXT_NAMES = ("utterance", "query", "phrase", "content", "words", "wrd", "tokens", "normalizedtext", "prompt")
 COUNT_NAMES = ("count", "counts", "freq", "frequency", "weight", "times", "n", "hits", "occurrences")
 ID_NAMES = ("id", "uttid", "utteranceid", "utt", "key")
@@ -60,6 +61,7 @@ def is_datum(cell: str) -> bool:
 
 
 def is_sentence(cell: str) -> bool:
+    """Whether it has several words: a space, or four characters of a script that is written without spaces."""
     return " " in cell or _UNSPACED_WORDS.search(cell) is not None
 
 
@@ -73,8 +75,8 @@ class Column(NamedTuple):
         return Column(name, [cell for cell in cells if cell])
 
     @property
-    def title(self) -> str:
-        """The last part of its name, as `column_name` spells it."""
+    def short_name(self) -> str:
+        """The last part of a dotted name such as `meta.text`, as `column_name` spells it."""
         return column_name(self.name.rpartition(".")[2])
 
     @property
@@ -93,7 +95,7 @@ class Column(NamedTuple):
     def is_prose(self) -> bool:
         """Whether half of it is sentences. The rest may be replies of one word."""
         sentences = [value for value in self.values if is_sentence(value)]
-        return 2 * len(sentences) >= len(self.values) > 0 and not self.is_data
+        return bool(sentences) and 2 * len(sentences) >= len(self.values) and not self.is_data
 
     @property
     def is_labels(self) -> bool:
@@ -106,6 +108,7 @@ class Column(NamedTuple):
         if not all(map(_ROW_NUMBER.fullmatch, self.values)):
             return False
         steps = {after - before for before, after in pairwise(map(int, self.values))}
-        if steps == {1} and int(self.values[0]) <= 1:
+        if steps == {1} and int(self.values[0]) <= 1:  # 0, 1, 2 or 1, 2, 3
             return True
-        return len(set(self.values)) == len(self.values) >= _MANY_ROWS and max(steps) > 0
+        are_distinct = len(set(self.values)) == len(self.values)
+        return are_distinct and len(self.values) >= _MANY_ROWS and max(steps) > 0

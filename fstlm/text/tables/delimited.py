@@ -33,16 +33,18 @@ class Dialect:
     width: int = 0  # how many cells a row has; 0 if that is not known, or may vary
     header: tuple[str, ...] = ()
     first_line: int = 1  # below any titles and header
-    bare_quotes: bool = False  # whether quotes around a cell belong to its text, unless it has doubled ones within
+    bare_quotes: bool = False  # whether quotes are punctuation, which stays in a cell that does not need quoting
 
     @property
-    def is_strict(self) -> bool:
+    def has_strict_quotes(self) -> bool:
+        """Whether a quote that opens a cell must close it."""
         return self.separator in ",;"
 
     @cached_property
     def names(self) -> list[str]:
         """A column with no name of its own goes by its number."""
-        names, seen = [], {""}
+        names = []
+        seen = {""}
         for number, cell in enumerate(self.header or [""] * self.width, 1):
             names.append(str(number) if cell.strip() in seen else cell.strip())
             seen.add(cell.strip())
@@ -69,6 +71,7 @@ class Dialect:
             cells.append(cell)
             if not found["after"]:
                 break
+        # Two bare quotes in different cells look like one quoted cell, though the line is a whole row without them.
         is_misled = self.bare_quotes and len(cells) != len(unquoted) and self._is_row(row)
         return unquoted if is_misled else cells
 
@@ -85,7 +88,7 @@ class Dialect:
                 if closing is not None:
                     stop = closing + 1
                     cells = self.cells("\n".join(lines[start:stop]))
-            if not self.is_strict and (cells is None or self.width not in (0, len(cells))):
+            if not self.has_strict_quotes and (cells is None or self.width not in (0, len(cells))):
                 stop = start + 1
                 cells = lines[start].split(self.separator)
             yield range(start, stop), cells
@@ -95,7 +98,7 @@ class Dialect:
         """Whether a line with an open quote has a line break in a cell."""
         if lines[start].count('"') % 2 == 0:
             return False
-        if self.is_strict or not self._is_row(lines[start]):
+        if self.has_strict_quotes or not self._is_row(lines[start]):
             return True
         if start + 1 == len(lines):
             return not self.bare_quotes
@@ -107,7 +110,7 @@ class Dialect:
 
     def read(self, blocks: Iterable[Block]) -> Iterator[Records]:
         """A table of any length, a block at a time. Each row must have the table's width."""
-        held: Block | None = None
+        held: Block | None = None  # the lines of a row that the block before left unfinished
         for block in blocks:
             if (above := self.first_line - block.line) > 0:
                 *skipped, data = block.data.split(b"\n", above)
@@ -128,7 +131,8 @@ class Dialect:
         text, mark = data.decode(), self.separator
         if '"' not in text or (self.bare_quotes and '""' not in text):
             codes = np.frombuffer(data, np.uint8)
-            ends_row = codes[np.flatnonzero((codes == ord(mark)) | (codes == ord("\n")))] == ord("\n")
+            cell_ends = codes[np.flatnonzero((codes == ord(mark)) | (codes == ord("\n")))]
+            ends_row = cell_ends == ord("\n")  # This must hold for every `width`-th cell, and for no other.
             if len(ends_row) != self.width * ends_row.sum() or not ends_row[self.width - 1 :: self.width].all():
                 return []
             cells = text.replace("\n", mark).split(mark)[:-1]
@@ -143,12 +147,15 @@ class Dialect:
             if len(rows) != len(lines) or set(map(len, rows)) != {self.width}:
                 return []
             cells = list(chain.from_iterable(rows))
-        lasts = cells[self.width - 1 :: self.width]
-        has_empty_row = "" in lasts and re.search(rf'\n["{re.escape(mark)}]*\n', "\n" + text)
-        return [] if has_empty_row or (self.header and self.header[-1] in lasts and self._has_header(cells)) else cells
+        last_column = cells[self.width - 1 :: self.width]
+        has_empty_row = "" in last_column and re.search(rf'\n["{re.escape(mark)}]*\n', "\n" + text)
+        return [] if has_empty_row or self._may_repeat_header(cells, last_column) else cells
 
-    def _has_header(self, cells: list[str]) -> bool:
-        return self.width > 1 and self.header[-2] in (cell.lstrip(BOM) for cell in cells[self.width - 2 :: self.width])
+    def _may_repeat_header(self, cells: list[str], last_column: list[str]) -> bool:
+        """A quick test for `repeats_header` in any row: the last two columns each hold their own name."""
+        if len(self.header) < 2 or self.header[-1] not in last_column:
+            return False
+        return self.header[-2] in (cell.lstrip(BOM) for cell in cells[self.width - 2 :: self.width])
 
     def repeats_header(self, cells: list[str]) -> bool:
         """Files that were joined have their headers among the rows. A lone name may be a sentence."""
@@ -189,12 +196,12 @@ def has_quoted_cells(lines: list[str], separator: str) -> bool:
     quoted = [cell for cell in cells if '"' in cell]
     if not quoted or not all(map(_QUOTED.fullmatch, quoted)):
         return False
-    inners = {cell[1:-1] for cell in quoted}
+    contents = {cell[1:-1] for cell in quoted}
     below_first = cells[lines[0].count(separator) + 1 :]
     unquoted = {cell for cell in below_first if cell and '"' not in cell and not is_number(cell)}
-    if " " in inners:  # The word " may have the tag ".
+    if " " in contents:  # `" "` may be the word `"` and its tag `"`.
         return False
-    if separator == ONE_COLUMN and any("," in cell for cell in inners & unquoted):  # Both , and "," may be words.
+    if separator == ONE_COLUMN and any("," in cell for cell in contents & unquoted):  # Both , and "," may be words.
         return False
     needs_quotes = re.compile('[",; ]' if separator == ONE_COLUMN else '[",;]')
-    return not unquoted or all(map(needs_quotes.search, inners))
+    return not unquoted or all(map(needs_quotes.search, contents))

@@ -63,7 +63,8 @@ def even_separator(lines: list[tuple[int, str]]) -> str | None:
 
 
 def _table_form(lines: list[tuple[int, str]], expected: Expected) -> Form | None:
-    spread = lines[:SAMPLE] + lines[SAMPLE :: len(lines) // SAMPLE + 1]  # The top of a sorted list is all punctuation.
+    # The first lines, and as many from all over the rest, since the top of a sorted list is all punctuation.
+    spread = lines[:SAMPLE] + lines[SAMPLE :: len(lines) // SAMPLE + 1]
     table = _with_separator(spread, expected) or _one_column(lines, expected)
     if table is None:
         return None
@@ -72,7 +73,7 @@ def _table_form(lines: list[tuple[int, str]], expected: Expected) -> Form | None
     if table.has_header:
         first_line = heading[-1].numbers[-1] + 1
     dialect = Dialect(table.separator, table.width, table.header, first_line, _has_bare_quotes(table, lines, expected))
-    guessed = [row.line for row in (heading[:-1] if table.names else heading)]
+    guessed = [row.line for row in (heading[:-1] if table.known_names else heading)]
     parted = "of one column"
     if table.separator != ONE_COLUMN:
         parted = f"parted by {SEPARATORS.get(table.separator, quoted(table.separator))}"
@@ -200,7 +201,7 @@ def _one_column(lines: list[tuple[int, str]], expected: Expected) -> Sample | No
     for index, row in enumerate(sample.rows[: MOST_TITLES + 1]):
         may_be_header = index == 0 or (expected.is_named_table and sample.is_set_off(index))
         if may_be_header and len(row.cells) == 1 and column_name(row.line) in names:
-            return sample.below(index, names=1)
+            return sample.below(index, known_names=1)
     may_be_quoted = is_list or (expected.is_named_table and not has_tabs)
     if may_be_quoted and any('"' in line for _, line in lines) and not _has_bare_quotes(sample, lines, expected):
         return sample
@@ -209,7 +210,7 @@ def _one_column(lines: list[tuple[int, str]], expected: Expected) -> Sample | No
 
 def _has_bare_quotes(table: Sample, lines: list[tuple[int, str]], expected: Expected) -> bool:
     """Whether the quotes between tabs or bars are punctuation, and not what a spreadsheet would write."""
-    if Dialect(table.separator).is_strict:
+    if Dialect(table.separator).has_strict_quotes:
         return False
     heading = table.rows[: table.start]
     unjudged = {row.numbers[0] for row in (heading[:-1] if table.has_header else heading)}
@@ -229,7 +230,7 @@ def _is_sure(table: Sample, expected: Expected) -> bool:
     if table.width == 1:
         return True
     if table.is_punctuation:
-        return table.names > 1 and table.has_data
+        return table.known_names > 1 and table.has_data
     if table.has_header:
-        return table.names > 1 or table.has_data or expected.is_named_table
+        return table.known_names > 1 or table.has_data or expected.is_named_table
     return _opens_with_files(table) or (expected.is_named_table and table.has_data)

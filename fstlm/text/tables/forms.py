@@ -50,7 +50,9 @@ class Form:
     read: Callable[[Iterable[Block]], Iterator[Records]]
     is_sure: bool = True  # False if plain text could look the same
     has_names: bool = True  # False if its fields have only numbers
-    has_one_text: bool = False  # Then a --field that it lacks is no error: it is meant for another file.
+    # Whether the form itself says where the text is, as in `words (id)`. Then a --field that it lacks is no error: it
+    # is meant for another file.
+    has_one_text: bool = False
     # Of a table with separators:
     dialect: Dialect | None = None
     columns: Sequence[Column] = ()  # in its first rows

@@ -21,7 +21,9 @@ from fstlm.text.tables.records import Records
 
 _STRING = r'"(?:[^"\\\n]|\\.)*+"'
 _OBJECT = rf"""\{{\s*(?:{_STRING}|'\w+')\s*:"""  # A Python dictionary too, so that it is refused as bad JSON.
+# The opening of a line that is an object, or a whole line that is an array with a string first.
 _LINE = re.compile(rf"\s*(?:{_OBJECT}|\[\s*{_STRING}\s*(?:,.*)?\]\s*$)")
+# The opening of an array of objects, of arrays or of strings.
 _ARRAY = re.compile(rf"\s*\[\s*(?:{_OBJECT}|\[\s*{_STRING}\s*,|{_STRING}\s*(?:,\s*(?:\"|$)|\]\s*$))")
 _EMPTY_ARRAY = re.compile(r"\s*\[\s*\]\s*$")
 # The opening of an object that takes several lines.
@@ -38,7 +40,8 @@ def json_form(lines: list[str], expected: Expected) -> Form | None:
     records = [line.rstrip() for line in lines if _LINE.match(line)]
     opens_with_record = _LINE.match(lines[0]) is not None and records[0].endswith(("}", "]"))
     is_array = _ARRAY.match(start) or (says_json and _EMPTY_ARRAY.match(start))
-    if is_array and not (opens_with_record and records[0].endswith("]") and len(lines) > 1):
+    has_array_on_each_line = opens_with_record and records[0].endswith("]") and len(lines) > 1
+    if is_array and not has_array_on_each_line:
         return Form("a JSON array", partial(_documents, is_array=True))
     if _SPREAD.match(start):
         return Form("JSON", partial(_documents, is_array=False))
@@ -51,6 +54,7 @@ def json_form(lines: list[str], expected: Expected) -> Form | None:
 
 
 def _lines(blocks: Iterable[Block]) -> Iterator[Records]:
+    """A value on each line. A block that the quick decoder refuses is read again line by line."""
     import msgspec
 
     decoder = msgspec.json.Decoder()
@@ -87,11 +91,12 @@ def _documents(blocks: Iterable[Block], is_array: bool) -> Iterator[Records]:
     decode = json.JSONDecoder(strict=False).raw_decode
     rest = ""
     line = 0  # the number of the line that holds `text[counted]`
-    is_open = False  # whether an array is
+    is_open = False  # whether an array has begun and not ended
     for block in blocks:
         text = rest + block.data.decode()
         line = line or block.line
-        at = counted = 0
+        at = 0  # how far the text is parsed
+        counted = 0  # and how far its line breaks are counted
         numbers, values = [], []
         while (at := _GAP.match(text, at).end()) < len(text):  # type: ignore[union-attr]
             line += text.count("\n", counted, at)

@@ -72,9 +72,11 @@ def _with_counts(pattern: re.Pattern[str]) -> Form:
 
 
 def _read(pattern: re.Pattern[str], names: list[str], lacking: str, blocks: Iterable[Block]) -> Iterator[Records]:
+    """The pattern's groups are the fields with these `names`. `lacking` is what a line that does not match lacks."""
     for block in blocks:
         text = block.data.decode()
-        rows, numbers = pattern.findall(text), block.line + np.arange(text.count("\n"))
+        rows = pattern.findall(text)
+        numbers = block.line + np.arange(text.count("\n"))
         if len(rows) != len(numbers):
             lines = text.split("\n")[:-1]
             for index, line in enumerate(lines):

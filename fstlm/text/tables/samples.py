@@ -22,7 +22,9 @@ MOST_TITLES = 5  # lines above a header
 
 # A mark before a space, a closing quote or the line's end; or the comma of 1,000 or 1,5.
 _PUNCTUATION = re.compile(r"""[,;|](?=["”’']?(?: |$))|(?<![\w.-])\d{1,3},(?=\d)""")
+# What a column may be called: up to four words, or one such as `#` or `_id`.
 _NAME = re.compile(r"[^\W\d][\w.:/#()%-]*(?: [\w#()%-]+){0,3}|[#_]\w*")
+# What a column of data may hold besides, so that it is no header: a comment, a missing value, or anything with a digit.
 _IN_PLACE_OF_DATA = re.compile(r"(?is)#.*|n/?a|nan|null|none|[-+]?inf(inity)?|\W*|\D*\d.*")
 
 
@@ -46,7 +48,7 @@ class Sample:
     rows: list[Row]  # that are not empty
     start: int = 0  # how many of them are titles and header
     has_header: bool = False
-    names: int = 0  # how many of the header's names are usual ones or the user's
+    known_names: int = 0  # how many of the header's names are usual ones or the user's
 
     @staticmethod
     def of(lines: list[tuple[int, str]], separator: str) -> Sample:
@@ -56,9 +58,9 @@ class Sample:
             rows.append(Row([lines[at][0] for at in taken], line, cells or line.split(separator)))
         return Sample(separator, [row for row in rows if "".join(row.cells).strip()])
 
-    def below(self, index: int, names: int = 0) -> Sample:
+    def below(self, index: int, known_names: int = 0) -> Sample:
         """The table whose header is `rows[index]`."""
-        return Sample(self.separator, self.rows, index + 1, True, names)
+        return Sample(self.separator, self.rows, start=index + 1, has_header=True, known_names=known_names)
 
     @property
     def body(self) -> list[Row]:
