@@ -57,7 +57,7 @@ def _phrase_entries(table: Table, names: Sequence[str]) -> list[Entry]:
     else:
         entries = with_spaced_counts(table, entries_of(table, names))
         warn_of_titles(table, entries, names)
-        warn_of_missing_phrases(table, entries)
+        _warn_of_missing_phrases(table, entries)
     check_stray_weights(table, entries)
     return entries
 
@@ -90,7 +90,7 @@ def warn_of_titles(table: Table, entries: list[Entry], names: Sequence[str]) -> 
         warn(f"{table.name}:{first.row.number}: {quoted(first.text)} is read as a phrase; remove it if it is a title")
 
 
-def warn_of_missing_phrases(table: Table, entries: list[Entry]) -> None:
+def _warn_of_missing_phrases(table: Table, entries: list[Entry]) -> None:
     """A row with nothing in the phrases' column may have its phrase in another."""
     if missing := [entry.row for entry in entries if not (entry.text or entry.weight)]:
         others = f", like {len(missing) - 1:,} more" if len(missing) > 1 else ""
