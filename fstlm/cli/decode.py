@@ -10,7 +10,7 @@ from typing import Annotated, Any, BinaryIO
 
 import fstlm
 from fstlm.cli.declare import WRITTEN, Argument, AsJson, Loading, Option
-from fstlm.cli.transcripts import Blank, G2p, References, Tune, printed, report, said_in, summed_up
+from fstlm.cli.transcripts import Blank, G2p, References, Tune, printed, report_graph, said_in, summed_up
 from fstlm.formats.lattices.htk import htk_text
 from fstlm.runtime.errors import error_at
 from fstlm.runtime.options import Options, flag_of, option
@@ -69,9 +69,7 @@ def decode(
         kept = {item.name for item in fields(fstlm.DecodeOptions)}
         for name in (name for name, value in others.items() if value is not None and name not in kept):
             raise fstlm.FstlmError(f"{flag_of(name)} goes with a model, not with a graph; give the model in its place")
-        from fstlm.speech.graph.folder import language_of
-
-        report(fstlm.decode(model, posteriors, fstlm.DecodeOptions(**given)), said, as_json, language_of(model))
+        report_graph(model, posteriors, fstlm.DecodeOptions(**given), said, as_json)
         return
     if tokens is None:
         raise fstlm.FstlmError("give --tokens, the file that names the posteriors' columns, such as vocab.json")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
@@ -13,6 +14,7 @@ from fstlm.cli.declare import AsJson, Loading, ModelPath
 from fstlm.cli.transcripts import Blank, G2p, References, Said, Tune, report, said_in
 from fstlm.formats.lattices.wordgraph import Unreadable, WordGraph
 from fstlm.runtime.progress import note
+from fstlm.speech.graph.weighting import GivenWeights
 from fstlm.speech.sphinx import TranscribeOptions
 from fstlm.text.ids import KnownIds, utterance_id
 
@@ -30,6 +32,7 @@ def graph(
     model: ModelPath,
     tokens: Annotated[Path, typer.Option(help="The acoustic model's outputs: a list, a symbol table or vocab.json.")],
     output: Annotated[Path, typer.Option("--output", "-o", help="The folder to write in.")],
+    weights: GivenWeights,
     loading: Loading,
     lexicon: Annotated[
         Path | None, typer.Option(help="Lines of a word and its tokens. [default: the tokens spell the words]")
@@ -37,7 +40,8 @@ def graph(
     g2p: G2p = None,
     blank: Blank = None,
 ) -> None:
-    fstlm.build_graph(loading.language_model(model), lexicon, tokens, output, loading.encoding, blank, g2p)
+    loaded = loading.language_model(model)
+    fstlm.build_graph(loaded, lexicon, tokens, output, loading.encoding, blank, g2p, **asdict(weights))
 
 
 def rescore(

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict
+from itertools import tee
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
@@ -103,3 +104,17 @@ def report(
     transcripts: Iterable[fstlm.Transcript], references: Said | None, as_json: bool, language: str | None
 ) -> None:
     summed_up(printed(transcripts, as_json), references, as_json, language)
+
+
+def report_graph(
+    graph: Path, posteriors: list[Path], options: fstlm.DecodeOptions, references: Said | None, as_json: bool
+) -> None:
+    """Decodes with a static graph."""
+    from fstlm.speech.graph.decoding import readings
+    from fstlm.speech.graph.folder import language_of
+
+    language = language_of(graph)
+    first, again = tee(readings(graph, posteriors, options, greedy=references is not None))
+    done = printed((each.decoded for each in first), as_json)
+    greedy = [each.greedy for each in again if each.greedy is not None]
+    summed_up(done, references, as_json, language, greedy=greedy or None)

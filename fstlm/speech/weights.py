@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from typing import Any
 
 from fstlm.runtime.options import Options, option
 
@@ -13,3 +14,9 @@ class WeightOptions(Options):
 
     model_weight: float = option(0.5, "The weight of the model's log probability beside the posteriors'.", 1e-3, 1e3)
     word_penalty: float = option(1.5, "The cost of each word, in nats; below 0, a bonus.", -1e6, 1e6)
+
+
+def unless_given(name: str, default: str) -> Any:
+    """A field of `WeightOptions` that is None unless it is given. `default` says in its help what holds then."""
+    [item] = (item for item in fields(WeightOptions) if item.name == name)
+    return option(None, f"{item.metadata['help']} [default: {default}]", item.metadata["least"], item.metadata["most"])

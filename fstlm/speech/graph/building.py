@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -20,9 +21,11 @@ from fstlm.speech.acoustic.alphabet import Characters, Entries, Phones
 from fstlm.speech.acoustic.guesses import pronouncer_of
 from fstlm.speech.acoustic.tokens import Tokens
 from fstlm.speech.acoustic.writing import Writing
-from fstlm.speech.graph.folder import GRAPH, check_folder, write_graph
+from fstlm.speech.graph.folder import GRAPH, Recipe, check_folder, write_graph
 from fstlm.speech.graph.stages import over_letters, over_tokens, trimmed
 from fstlm.speech.graph.topology import over_frames
+from fstlm.speech.graph.weighting import GivenWeights, weighted
+from fstlm.text.scripts import UNSPACED
 
 # Measured on an English 4-gram: the arcs for each spelled word of the grammar, and what one arc takes to build.
 _ARCS_A_WORD, _ARCS_A_WORD_IN_PIECES = 14, 50
@@ -39,19 +42,24 @@ def build_graph(
     encoding: str | None = None,
     blank: str | int | None = None,
     g2p: Pronouncer | PathLike | None = None,
+    model_weight: float | None = None,
+    word_penalty: float | None = None,
 ) -> None:
     """Writes TLG.fst, words.txt, tokens.txt and graph.json. The graph reads 1 + a column, and writes words.
 
     `tokens` lists the acoustic model's outputs. With no `lexicon`, they are characters or pieces that spell the
     words. `blank` is a token or a column, and is otherwise found by its name. `g2p` pronounces what the lexicon lacks.
+    `model_weight` and `word_penalty` are built into the arcs, which otherwise have the model's own costs.
     """
+    weights = GivenWeights(model_weight=model_weight, word_penalty=word_penalty).to_build_in()
     with protecting([lexicon, tokens]), side_files("graph"):
         writing = Writing(model, lexicon, pronouncer_of(g2p), encoding)
         make_folder(folder)
         listed = Tokens.read(tokens, blank, encoding)
         check_folder(folder, listed)
         alphabet = writing.alphabet(listed)
-        if writing.is_spelled and alphabet.needs_gap and model.tokenization.unit == "char":
+        needs_gap = alphabet.needs_gap and not _is_unspaced(model.spoken_words())
+        if writing.is_spelled and needs_gap and model.tokenization.unit == "char":
             raise FstlmError(
                 "a graph writes words, but this is a model of characters; use 'fstlm decode MODEL' with it"
             )
@@ -65,10 +73,17 @@ def build_graph(
         usable = grammar.keeping(
             ((spellings[grammar.olabel] > 0) | (grammar.olabel == 0)) & np.isfinite(grammar.weight)
         )
-        if (graph := _compiled(trimmed(usable), entries, alphabet)) is None:
+        if (graph := _compiled(trimmed(usable), entries, alphabet, needs_gap)) is None:
             raise error_at(lexicon or tokens, None, "gives too few of the model's words to make a sentence")
-        write_graph(folder, graph, words, listed, model.tokenization.normalize)
+        if weights is not None:
+            graph = weighted(graph, weights.model_weight, weights.word_penalty)
+        write_graph(folder, graph, words, listed, Recipe(model.tokenization.normalize, writing.is_spelled, weights))
     note(f"wrote {Path(folder, GRAPH)}: {graph.states:,} states, from a grammar of {grammar.arcs:,} arcs")
+
+
+def _is_unspaced(words: list[str]) -> bool:
+    """Whether most are in a script without spaces. An acoustic model writes none there, even if it has the token."""
+    return 2 * sum(1 for _ in filter(re.compile(UNSPACED).search, words)) > len(words)
 
 
 def _entries(writing: Writing, alphabet: Characters | Phones, tokens: Tokens) -> Entries:
@@ -90,9 +105,11 @@ def _foretell(spelled_words: int, alphabet: Characters | Phones) -> None:
         )
 
 
-def _compiled(grammar: Transducer, entries: Entries, alphabet: Characters | Phones) -> Transducer | None:
+def _compiled(
+    grammar: Transducer, entries: Entries, alphabet: Characters | Phones, needs_gap: bool
+) -> Transducer | None:
     """None if it would accept nothing."""
     if not grammar.states:
         return None
-    machine = over_tokens(over_letters(grammar, entries, alphabet.letters, alphabet.needs_gap), alphabet.letters)
+    machine = over_tokens(over_letters(grammar, entries, alphabet.letters, needs_gap), alphabet.letters)
     return over_frames(machine, alphabet.blank + 1) if machine.olabel.any() else None

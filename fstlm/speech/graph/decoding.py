@@ -4,28 +4,43 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from fstlm.runtime.advice import offering
 from fstlm.runtime.arguments import checked
 from fstlm.runtime.arrays import Floats, Ints
 from fstlm.runtime.errors import FstlmError, error_at
 from fstlm.runtime.extras import needs
-from fstlm.runtime.options import Options, option
+from fstlm.runtime.options import option
 from fstlm.runtime.output.atomic import PathLike
 from fstlm.runtime.progress import note, warn
+from fstlm.speech.acoustic.greedy import GreedyReading
 from fstlm.speech.acoustic.posteriors import FLOOR, log_posteriors, read_utterances
 from fstlm.speech.acoustic.tokens import Tokens
 from fstlm.speech.graph.folder import OpenGraph, open_graph
+from fstlm.speech.graph.weighting import GivenWeights
 from fstlm.speech.transcripts import Transcript
+from fstlm.speech.weights import unless_given
 from fstlm.text.files.source import Files
 
 
 @dataclass(frozen=True, kw_only=True)
-class DecodeOptions(Options):
-    model_weight: float = option(1.0, "The weight of the graph's costs beside the posteriors'.", 1e-3, 1e3)
+class DecodeOptions(GivenWeights):
+    """A weight or a penalty takes the place of the graph's. A graph that has none gets those of `WeightOptions`."""
+
+    model_weight: float | None = unless_given("model_weight", "the graph's, or the beam search's")
+    word_penalty: float | None = unless_given(
+        "word_penalty", "the graph's; or the beam search's, if no weight is given"
+    )
     beam: float = option(20.0, "Drop the paths this many nats behind the best.", 1e-3, 1e6)
     max_active: int = option(7000, "Keep at most this many paths.", 21, 2**31 - 1)
+
+
+class Readings(NamedTuple):
+    decoded: Transcript
+    greedy: Transcript | None = None  # where the tokens spell the words
 
 
 @checked
@@ -33,25 +48,37 @@ def decode(graph: PathLike, posteriors: Files, options: DecodeOptions | None = N
     """`graph` is the folder from `build_graph`. Each array in the files is an utterance: frames × tokens of
     logits, probabilities or their natural logarithms.
     """
-    options = options or DecodeOptions()
+    for each in readings(graph, posteriors, options or DecodeOptions()):
+        yield each.decoded
+
+
+def readings(graph: PathLike, posteriors: Files, options: DecodeOptions, greedy: bool = False) -> Iterator[Readings]:
+    """What `decode` gives, with the greedy reading if it is asked for."""
     kaldifst, kaldi = needs("kaldifst", "asr"), needs("kaldi_decoder", "asr")
-    opened, weight = open_graph(graph), options.model_weight
-    # The graph's costs are fixed, so the posteriors are divided by the weight. So are the beams, to keep their meaning.
-    limits = kaldi.FasterDecoderOptions(beam=options.beam / weight, max_active=options.max_active)
-    limits.beam_delta /= weight
-    decoder, columns = kaldi.FasterDecoder(opened.fst, limits), _Columns(opened)
+    opened = open_graph(graph, options)
+    # The graph's costs are fixed, so the posteriors are divided by the scale. So are the beams, to keep their meaning.
+    limits = kaldi.FasterDecoderOptions(beam=options.beam / opened.scale, max_active=options.max_active)
+    limits.beam_delta /= opened.scale
+    decoder = kaldi.FasterDecoder(opened.fst, limits)
+    columns = _Columns(opened)
     for name, place, load in read_utterances(posteriors):
         try:
-            scores = columns.arranged(log_posteriors(load(), place), place) / weight
+            scores = columns.arranged(log_posteriors(load(), place), place)
         except FstlmError as error:
-            yield Transcript(name, error=str(error))
+            yield Readings(Transcript(name, error=str(error)))
             continue
-        decoder.decode(kaldi.DecodableCtc(np.ascontiguousarray(scores, np.float32)))
+        decoder.decode(kaldi.DecodableCtc(np.ascontiguousarray(scores / opened.scale, np.float32)))
         found, path = decoder.get_best_path()
         if not decoder.reached_final():
             warn(f"{place}: no path reached the end of a sentence, so the words may be cut short; try a wider --beam")
         labels = kaldifst.get_linear_symbol_sequence(path)[2] if found else ()
-        yield Transcript(name, tuple(opened.words[label].decode() for label in labels))
+        decoded = Transcript(name, tuple(opened.words[label].decode() for label in labels))
+        if greedy and opened.is_spelled and opened.tokens is not None:
+            reading = GreedyReading(opened.tokens)
+            reading.feed(scores)
+            yield Readings(decoded, Transcript(name, reading.words()))
+        else:
+            yield Readings(decoded)
 
 
 class _Columns:
@@ -66,7 +93,9 @@ class _Columns:
             raise error_at(place, None, "has no frames")
         if self._unfitted is not None:
             try:
-                self._fit(self._unfitted, self._unfitted.fitted(scores))
+                with offering(frozenset()):  # The blank was chosen when the graph was built.
+                    seen = self._unfitted.fitted(scores)
+                self._fit(self._unfitted, seen)
             except FstlmError as error:
                 raise error_at(place, None, str(error)) from None
         if scores.shape[1] != self._width:
@@ -79,7 +108,7 @@ class _Columns:
             ours, theirs = (dict(zip(each.names, each.spellings, strict=True)) for each in (built, seen))
             is_lost = any(text and ours.get(name) != text for name, text in theirs.items())
             if is_lost or len(built.boundaries) != len(seen.boundaries):
-                cure = f"build it again from a list that names every column, with --blank {seen.blank}"
+                cure = f"build it again from a list that names every column, with 'fstlm graph --blank {seen.blank}'"
                 raise FstlmError(f"the posteriors show {seen.describe()}; the graph differs, so {cure}")
             note(f"the posteriors show {seen.describe()}")
             column = {name: index for index, name in enumerate(seen.names) if index != seen.blank}

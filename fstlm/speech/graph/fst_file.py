@@ -4,28 +4,35 @@ from __future__ import annotations
 
 import mmap
 import struct
+import tempfile
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from fstlm.automata.transducer import Transducer, read_openfst_file
-from fstlm.runtime.arrays import Ints
+from fstlm.runtime.arrays import Floats, Ints
 from fstlm.runtime.errors import error_at, reason
 from fstlm.runtime.extras import needs
 from fstlm.runtime.jit.kernels import kernel, wide
 from fstlm.runtime.output.signatures import OPENFST
+from fstlm.runtime.parallel.spill import scratch_folder, spilling
+from fstlm.speech.graph.weighting import weighted
 
 _PREAMBLE = OPENFST + struct.pack("<i6si8si", 6, b"vector", 8, b"standard", 2)  # The last is the version.
 _COUNTS = struct.Struct("<iQqqq")  # flags, properties, start, states, arcs
 _HEADER = len(_PREAMBLE) + _COUNTS.size
 _ERROR = 4  # a property
+_OF_ANY_VECTOR = 3  # the properties "expanded" and "mutable"
 _INFINITY, _SIZE_BITS = 0x7F800000, 0x7FFFFFFF  # of a 32-bit float
 _SOUND, _DAMAGED, _FOREIGN = range(3)
 
 
-def read_graph(path: Path, tokens: int, words: int) -> Any:
-    """A `kaldifst` FST, whose input labels are at most `tokens` and whose output labels are below `words`."""
+def read_graph(path: Path, tokens: int, words: int, word_penalty: float = 0.0) -> Any:
+    """A `kaldifst` FST, whose input labels are at most `tokens` and whose output labels are below `words`.
+
+    `word_penalty` is added to each arc that writes a word.
+    """
     try:
         verdict = _verdict(path, tokens, words)
     except OSError as error:
@@ -34,7 +41,29 @@ def read_graph(path: Path, tokens: int, words: int) -> Any:
         raise error_at(path, None, "is not a whole OpenFst file of the type vector, with standard arcs; build it again")
     if verdict == _FOREIGN:
         raise error_at(path, None, "has labels that tokens.txt or words.txt lacks; build the graph again")
-    return needs("kaldifst", "asr").StdVectorFst.read(str(path))
+    read = needs("kaldifst", "asr").StdVectorFst.read
+    if not word_penalty:
+        return read(str(path))
+    # kaldifst changes arcs only one by one, from Python, and reads only files.
+    with spilling(scratch_folder()), tempfile.TemporaryDirectory(prefix="fstlm-", dir=scratch_folder()) as folder:
+        copy = Path(folder, path.name)
+        with open(copy, "wb") as file:
+            _write_penalised(path, word_penalty, file)
+        return read(str(copy))
+
+
+def _write_penalised(path: Path, word_penalty: float, output: BinaryIO) -> None:
+    """`path` is a graph that was found sound."""
+    with open(path, "rb") as file:
+        data = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY)
+    flags, _, start, states, arcs = _COUNTS.unpack_from(data, len(_PREAMBLE))
+    if flags:
+        weighted(Transducer.from_openfst(read_openfst_file(path)), 1.0, word_penalty).write_vector(output)
+        return
+    _COUNTS.pack_into(data, len(_PREAMBLE), flags, _OF_ANY_VECTOR, start, states, arcs)  # It may have been unweighted.
+    body = np.frombuffer(data, "<u4", (len(data) - _HEADER) // 4, _HEADER)
+    _penalise(body, body.view("<f4"), states, word_penalty)
+    output.write(data)
 
 
 def _verdict(path: Path, tokens: int, words: int) -> int:
@@ -78,3 +107,16 @@ def _check(body: Ints, states: int, tokens: int, words: int) -> int:
     if at != len(body) or not is_sound:
         return _DAMAGED
     return _SOUND if is_known else _FOREIGN
+
+
+@kernel
+def _penalise(body: Ints, costs: Floats, states: int, word_penalty: float) -> int:
+    """`body` is laid out as for `_check`, and `costs` is the same memory as floats. Returns its length."""
+    at = 0
+    for _ in range(states):
+        end = at + 3 + 4 * wide(body[at + 1])
+        for arc in range(at + 3, end, 4):
+            if body[arc + 1]:
+                costs[arc + 2] += word_penalty
+        at = end
+    return at

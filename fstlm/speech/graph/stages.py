@@ -29,15 +29,17 @@ def over_letters(grammar: Transducer, entries: Entries, letters: Batch, needs_ga
     """Spells the words that `grammar` writes. `letters` has what each token writes.
 
     A state of the grammar keeps its number, and a word may start there. If a gap must follow a word, the word ends
-    in a twin of that state, from which a gap leads back.
+    in a twin of that state, from which a gap leads back. Otherwise a gap, if the tokens have one, is optional.
     """
     size, source = grammar.states, grammar.source
     shift = size if needs_gap else 0
     arcs, states = _spelled_arcs(grammar, entries, shift)
     ready = np.arange(size, dtype=np.int32)
     after = ready + shift
+    if needs_gap or (letters.tokens == GAP).any():
+        arcs.append((ready, 1 + GAP, 0, 0.0, ready))
     if needs_gap:
-        arcs += [(ready, 1 + GAP, 0, 0.0, ready), (after, 1 + GAP, 0, 0.0, ready)]
+        arcs.append((after, 1 + GAP, 0, 0.0, ready))
     if (letters.tokens == SILENCE).any():
         between = np.union1d(ready, after)
         arcs.append((between, 1 + SILENCE, 0, 0.0, between))

@@ -38,6 +38,8 @@ CASES = {
     "two-added-specials": (TEXT, VOCAB, None, 8, "50132151", "go too"),
     "first-is-the-blank": (TEXT, "x\ng\no\nt\n", PLAIN, 4, "123202", "go too"),
     "characters": (TEXT, VOCAB, None, 6, "3530135321513", "go too"),
+    "unused-space": ("我们 去\n去 我们\n", "<blk>\n我\n们\n去\n<space>\n", None, 5, "0102030", "我们 去"),
+    "optional-space": ("我们 去\n去 我们\n", "<blk>\n我\n们\n去\n<space>\n", None, 5, "4124344123", "我们 去 我们 去"),
     "whole-pieces": (TEXT, PIECES, None, 9, "246", "go too"),
     "small-pieces": (TEXT, PIECES, None, 9, "561371561", "go too go"),
 }
@@ -80,6 +82,23 @@ def test_the_blank_is_named_and_can_be_chosen(cli):
     first, second = (build(cli, TEXT, FAIRSEQ, PLAIN, *flags).err for flags in ((), ("--blank", "<pad>")))
     assert "the blank is '<s>' (column 0)" in first and "sherpa-onnx" not in first
     assert "the blank is '<pad>' (column 1)" in second and "sherpa-onnx takes column 0" in second
+
+
+def test_advice_on_the_blank_is_for_building_since_decoding_takes_none(cli):
+    build(cli, TEXT, "<blk>\ng\no\nt\n", None)
+    np.save("u.npy", posteriors("3" * 30 + "12", 4))
+    said = cli("decode", "g", "u.npy").err
+    assert "'fstlm graph --blank 3'" in said and said.count("--blank") == 1
+
+
+def test_the_greedy_reading_is_rated_where_the_tokens_spell_the_words(cli):
+    np.save("u.npy", posteriors("0132", 6))  # go t
+    Path("said").write_text("u GO\n")
+    build(cli, "go\n", VOCAB, None)
+    rates = json.loads(cli("decode", "g", "u.npy", "--reference", "said", "--json").out)
+    assert rates["ignoring_case"] == {"rate": 0, "greedy_rate": 1}
+    build(cli, "go\n", VOCAB, PLAIN)
+    assert "greedy" not in cli("decode", "g", "u.npy", "--reference", "said").err
 
 
 def test_posteriors_with_a_boundary_that_the_graph_lacks_are_refused(cli):

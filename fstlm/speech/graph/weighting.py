@@ -1,0 +1,55 @@
+"""A model's weight and a word penalty in a static graph: built into its arcs, or applied when it is decoded."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from fstlm.automata.transducer import Transducer
+from fstlm.runtime.options import Options
+from fstlm.speech.weights import WeightOptions, unless_given
+
+OWN_COSTS = WeightOptions(model_weight=1.0, word_penalty=0.0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class GivenWeights(Options):
+    """What a user asks of a graph, which may be neither."""
+
+    model_weight: float | None = unless_given("model_weight", "none is built in")
+    word_penalty: float | None = unless_given("word_penalty", "none is built in")
+
+    def over(self, others: WeightOptions) -> WeightOptions:
+        """These where they are given, and otherwise `others`."""
+        return WeightOptions(
+            model_weight=others.model_weight if self.model_weight is None else float(self.model_weight),
+            word_penalty=others.word_penalty if self.word_penalty is None else float(self.word_penalty),
+        )
+
+    def to_build_in(self) -> WeightOptions | None:
+        return None if self.model_weight is None and self.word_penalty is None else self.over(OWN_COSTS)
+
+
+class Reweighting(NamedTuple):
+    """A path is to cost scale × (its cost in the graph + penalty × its number of words)."""
+
+    scale: float
+    penalty: float
+
+
+def reweighting(given: GivenWeights, built_in: WeightOptions | None) -> Reweighting:
+    """What is given takes the place of what is built in. The default penalty is for the default weight alone."""
+    defaults = WeightOptions() if given.model_weight is None else OWN_COSTS
+    wanted = given.over(built_in or defaults)
+    present = built_in or OWN_COSTS
+    scale = wanted.model_weight / present.model_weight
+    return Reweighting(scale, wanted.word_penalty / scale - present.word_penalty)
+
+
+def weighted(graph: Transducer, model_weight: float, word_penalty: float) -> Transducer:
+    """The penalty goes on each arc that writes a word. Those read a frame, so a bonus makes no negative ε cycle."""
+    costs = graph.weight * np.float32(model_weight)
+    costs[graph.olabel > 0] += np.float32(word_penalty)
+    return replace(graph, weight=costs, final=graph.final * np.float32(model_weight))
