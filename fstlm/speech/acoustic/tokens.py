@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fstlm.runtime.advice import if_offered
 from fstlm.runtime.arrays import Floats, Ints
 from fstlm.runtime.errors import FstlmError, error_at, quoted
 from fstlm.runtime.output.atomic import PathLike
@@ -103,10 +104,12 @@ class Tokens:
         is_mute = top not in (*self.silences, *self.boundaries) and not self.spellings[top]
         is_beaten = 2 * wins[top] > frames and 4 * wins[self.blank] < wins[top] and top not in self.silences
         if is_beaten and (frames >= _ENOUGH_FRAMES or is_mute):
-            cause = f"{self._called(top)} wins {wins[top]} of {frames} frames; if that is the blank, give --blank {top}"
+            cure = if_offered("--blank", f"give --blank {top}", f"build again with 'fstlm graph --blank {top}'")
+            cause = f"{self._called(top)} wins {wins[top]} of {frames} frames; if that is the blank, {cure}"
             warn(f"{place}: the blank is taken to be {self._called(self.blank)}, but {cause}")
         elif is_guess and frames and not wins[self.blank]:
-            warn(f"{place}: no token is named as the blank, so {self._called(self.blank)} is a guess; give --blank")
+            cure = if_offered("--blank", "give --blank", "name it to 'fstlm graph --blank'")
+            warn(f"{place}: no token is named as the blank, so {self._called(self.blank)} is a guess; {cure}")
 
     def _check_boundary(self, best: Ints, place: str) -> None:
         said = best[(np.diff(best, prepend=-1) != 0) & (best != self.blank)]
