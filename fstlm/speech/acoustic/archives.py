@@ -35,26 +35,32 @@ _VECTOR = re.compile(rb"\0B([FD])V \x04(.{4})", re.DOTALL)
 _TARGET = re.compile(r"(.+?)(?::([0-9]{1,18}))?(?:\[(?:([0-9]+):([0-9]+)|:)?(?:,(?:([0-9]+):([0-9]+)|:))?\])?")
 
 
-def ark_entries(path: Path) -> Iterator[Entry]:
+def ark_entries(path: Path, place: str) -> Iterator[Entry]:
     """Raises at an entry whose end cannot be found, since the next one cannot be found either."""
-    data, at = _mapped(path), 0
+    data = _mapped(path)
+    at = 0
     while not _END.match(data, at):
         if not (key := _KEY.match(data, at)):
-            raise error_at(path, None, f"is not a Kaldi archive from byte {at} on")
+            raise error_at(place, None, f"is not a Kaldi archive from byte {at} on")
         name = key[1].decode("utf-8-sig", "replace")
-        load, at = _matrix(path, data, key.end(), f"{path}:{name}")
-        yield name, f"{path}:{name}", load
+        load, at = _matrix(path, data, key.end(), f"{place}:{name}")
+        yield name, f"{place}:{name}", load
 
 
 def scp_entries(path: Path) -> Iterator[Entry]:
-    for _, number, line in read_lines(Text(path)):
+    for place, number, line in read_lines(Text(path)):
         name, target = [*re.split("[ \t]+", line, maxsplit=1), ""][:2]
-        yield name, f"{path}:{number}", partial(_pointed_at, target, path.parent, f"{path}:{number}")
+        yield name, f"{place}:{number}", partial(_pointed_at, target, path.parent, f"{place}:{number}")
+
+
+def is_command(name: str) -> bool:
+    """Whether Kaldi would run the name."""
+    return name.rstrip().endswith("|") or name.startswith("|")
 
 
 def _pointed_at(target: str, folder: Path, place: str) -> Array:
     """`file:offset`, with Kaldi's optional ranges of rows and columns, whose ends are included."""
-    if target.endswith("|") or target.startswith("|"):
+    if is_command(target):
         raise error_at(place, None, f"{quoted(target)} is a command, which is never run; write its output to an .ark")
     if not (found := _TARGET.fullmatch(target)):
         raise error_at(place, None, "needs an utterance's id and then a place such as posteriors.ark:12")

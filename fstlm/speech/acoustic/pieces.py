@@ -64,6 +64,8 @@ def _of_sentencepiece(name: str) -> str:
 
 
 def _of_wordpiece(name: str) -> str:
+    if name == "▁":  # NeMo keeps this one piece of SentencePiece's as it is.
+        return " "
     return name[2:] if name.startswith("##") and name != "##" else f" {name}"
 
 

@@ -13,12 +13,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from fstlm.runtime.errors import FstlmError, error_at, quoted, some_of
+from fstlm.speech.acoustic.sentencepiece_model import read_pieces
 from fstlm.speech.acoustic.token_names import FAIRSEQ, UNLISTED_BLANK, is_blank, is_special
 from fstlm.text.files.source import Text, fields
 from fstlm.text.lists.sheets import spelled_lines
 from fstlm.text.lists.symbols import DISAMBIGUATION, labelled, symbol_rows
 from fstlm.text.tables.forms import is_named
 
+_IN_MEMORY = "tokens"  # what messages call a list that is no file
 _SPACE = "<a-space>"  # stands for the space token while a table is read
 _SPACE_AND_NUMBER = re.compile(r'(?:" "[ \t,;]| +[\t,;]?)([0-9]+)[ \t]*')
 _SCORED = re.compile(r"([^\t]+)\t(0|0\.0*|-[0-9.]+(?:e[-+]?[0-9]+)?)[ \t]*")  # a line of SentencePiece's .vocab
@@ -36,11 +38,11 @@ class Listing(NamedTuple):
 
 def read_listing(source: Any, encoding: str | None = None) -> Listing:
     if isinstance(source, str | os.PathLike):
-        listing = _of_file(Text(source, encoding))
+        listing = _of_path(os.fspath(source), encoding)
     elif isinstance(source, Mapping):
-        listing = _of_json("tokens", source, {})
+        listing = _of_json(_IN_MEMORY, _of_language(_IN_MEMORY, source, None), {})
     elif isinstance(source, Iterable) and not isinstance(source, bytes | Set):
-        listing = _of_names("tokens", source)
+        listing = _of_names(_IN_MEMORY, source)
     else:
         kind = type(source).__name__
         raise FstlmError(f"tokens are a path, a sequence of names or a mapping of names to columns, not {kind}")
@@ -69,7 +71,7 @@ def _of_columns(place: str, pairs: Iterable[tuple[Any, Any]]) -> Listing:
             raise error_at(place, None, f"{cause}; give a list of tokens, such as vocab.json")
         if names.setdefault(int(column), name) != name:
             raise error_at(place, None, f"{quoted(str(names[int(column)]))} and {quoted(str(name))} have one number")
-    first = int(min(names, default=0) == 1)
+    first = 1 if min(names, default=0) == 1 else 0
     if missing := [column for column in range(first, first + len(names)) if column not in names]:
         raise error_at(place, None, f"no token has the number {missing[0]}; they must count up from 0, one a column")
     listing = _of_names(place, (names[column] for column in sorted(names)))
@@ -78,16 +80,48 @@ def _of_columns(place: str, pairs: Iterable[tuple[Any, Any]]) -> Listing:
     return listing
 
 
-def _of_file(text: Text) -> Listing:
-    place, lines = text.name, [pair for _, lines in spelled_lines(text) for pair in lines]
+def _of_path(path: str, encoding: str | None) -> Listing:
+    """`vocab.json:deu` picks a language, unless a file has that very name."""
+    file, _, language = path.rpartition(":")
+    if language and not os.path.exists(path) and (os.path.exists(file) or is_named(file, "json")):
+        return _of_text(Text(file, encoding), language)
+    if pieces := read_pieces(path):
+        specials = frozenset(piece.name for piece in pieces if piece.is_special)
+        return Listing(path, tuple(piece.name for piece in pieces), specials)
+    return _of_text(Text(path, encoding), None)
+
+
+def _of_text(text: Text, language: str | None) -> Listing:
+    place = text.name
+    lines = [pair for _, lines in spelled_lines(text) for pair in lines]
     content = "\n".join(line for _, line in lines)
     if not (is_named(place, "json") or _JSON.match(content)):
-        return _of_lines(place, lines)
+        return _of_lines(place, _of_language(place, lines, language))
     beside = Path(place).with_name("added_tokens.json")
     added = {}
     if Path(place).name == "vocab.json" and beside.is_file():
         added = _parsed(str(beside), "\n".join(line for _, lines in spelled_lines(Text(beside)) for _, line in lines))
-    return _of_json(place, _parsed(place, content), added if isinstance(added, dict) else {})
+    vocabulary = _of_language(place, _parsed(place, content), language)
+    return _of_json(place, vocabulary, added if isinstance(added, dict) else {})
+
+
+def _of_language(place: str, content: Any, language: str | None) -> Any:
+    """The vocabulary that is meant, of a vocab.json that has one for each language as MMS's does; else the whole."""
+    is_nested = isinstance(content, Mapping) and all(isinstance(value, Mapping) for value in content.values())
+    if not (is_nested and content) or "model" in content:
+        if language is not None:
+            raise error_at(place, None, f"has no languages to pick from; leave out {quoted(':' + language)}")
+        return content
+    if language in content:
+        return content[language]
+    first = next(iter(content))
+    if language is None and len(content) == 1:
+        return content[first]
+    languages = some_of([*map(str, content)], 4)
+    if language is not None:
+        raise error_at(place, None, f"has no language {quoted(language)}; it has {languages}")
+    example = f"tokens[{first!r}]" if place == _IN_MEMORY else f"{place}:{first}"
+    raise error_at(place, None, f"holds a vocabulary for each language ({languages}); pick one, as in {example}")
 
 
 def _parsed(place: str, content: str) -> Any:
@@ -99,23 +133,25 @@ def _parsed(place: str, content: str) -> Any:
 
 
 def _of_json(place: str, content: Any, added: Mapping[str, Any]) -> Listing:
-    """Hugging Face's vocab.json and tokenizer.json, or an array. `added` counts where it goes on from the list."""
+    """Hugging Face's vocab.json and tokenizer.json, pyctcdecode's alphabet.json, or an array.
+
+    `added` counts where it goes on from the list.
+    """
     if isinstance(content, list):
         return _of_names(place, content)
     if not isinstance(content, Mapping):
         raise error_at(place, None, "holds no tokens")
     if isinstance(content.get("model"), Mapping):
         return _of_tokenizer(place, content)
-    if content and all(isinstance(value, Mapping) for value in content.values()):
-        languages = some_of([*map(str, content)], 4)
-        raise error_at(place, None, f"holds a vocabulary for each language ({languages}); save yours in its own file")
+    if isinstance(content.get("labels"), list):
+        return _of_names(place, content["labels"])
     if all(isinstance(key, Integral) for key in content) or all(
         str(key).isdecimal() and isinstance(value, str) for key, value in content.items()
     ):
         return _of_columns(place, ((name, int(column)) for column, name in content.items()))
     more = [pair for pair in added.items() if pair[0] not in content and pair[1] not in content.values()]
     follows = [column for _, column in more if column in range(len(content), len(content) + len(more))]
-    return _of_columns(place, [*content.items(), *more * (len(follows) == len(more))])
+    return _of_columns(place, [*content.items(), *(more if len(follows) == len(more) else [])])
 
 
 def _of_tokenizer(place: str, content: Mapping[str, Any]) -> Listing:

@@ -17,7 +17,8 @@ from fstlm.runtime.options import option
 from fstlm.runtime.output.atomic import PathLike
 from fstlm.runtime.progress import note, warn
 from fstlm.speech.acoustic.greedy import GreedyReading
-from fstlm.speech.acoustic.posteriors import FLOOR, log_posteriors, read_utterances
+from fstlm.speech.acoustic.posteriors import log_posteriors, read_utterances
+from fstlm.speech.acoustic.softmax import FLOOR
 from fstlm.speech.acoustic.tokens import Tokens
 from fstlm.speech.graph.folder import OpenGraph, open_graph
 from fstlm.speech.graph.weighting import GivenWeights
@@ -63,7 +64,7 @@ def readings(graph: PathLike, posteriors: Files, options: DecodeOptions, greedy:
     columns = _Columns(opened)
     for name, place, load in read_utterances(posteriors):
         try:
-            scores = columns.arranged(log_posteriors(load(), place), place)
+            scores = columns.arranged(load(), place)
         except FstlmError as error:
             yield Readings(Transcript(name, error=str(error)))
             continue
@@ -87,17 +88,23 @@ class _Columns:
     def __init__(self, graph: OpenGraph) -> None:
         self._unfitted, self._width = graph.tokens, graph.width
         self._order: Ints | None = None
+        self._blank: int | None = None  # among the posteriors' columns
 
-    def arranged(self, scores: Floats, place: str) -> Floats:
-        if not len(scores):
+    def arranged(self, frames: Floats, place: str) -> Floats:
+        """As natural logarithms."""
+        if not len(frames):
             raise error_at(place, None, "has no frames")
         if self._unfitted is not None:
+            scores = log_posteriors(frames, place)
             try:
                 with offering(frozenset()):  # The blank was chosen when the graph was built.
                     seen = self._unfitted.fitted(scores)
+                if (scores == scores[:, :1]).all():  # Padding alone shows nothing, and is blank in any order.
+                    return log_posteriors(np.zeros((len(frames), self._width)), place, self._unfitted.blank)
                 self._fit(self._unfitted, seen)
             except FstlmError as error:
                 raise error_at(place, None, str(error)) from None
+        scores = log_posteriors(frames, place, self._blank)
         if scores.shape[1] != self._width:
             cause = f"has the shape {scores.shape}, but the graph needs frames × {self._width} tokens"
             raise error_at(place, None, cause)
@@ -115,3 +122,4 @@ class _Columns:
             self._order = np.array([column.get(name, -1) for name in built.names])
             self._order[built.blank] = seen.blank
         self._unfitted, self._width = None, len(seen.names)
+        self._blank = seen.blank

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from fstlm.runtime.errors import FstlmError
-from fstlm.speech.acoustic import posteriors
+from fstlm.speech.acoustic import numpy_files, posteriors
 from fstlm.speech.acoustic.posteriors import batch_utterances, frames_of, log_posteriors, read_utterances
 
 P = np.array([[0.5, 0.25, 0.25], [0.125, 0.125, 0.75]], np.float32)
@@ -78,7 +78,8 @@ def test_a_bad_batch_is_refused_at_once(arguments):
 
 @pytest.mark.parametrize("large", [0, 1 << 20])
 def test_a_folder_is_read_past_its_bad_files(tmp_path, monkeypatch, large):
-    monkeypatch.setattr(posteriors, "_LARGE", large)
+    monkeypatch.setattr(posteriors, "LARGE", large)
+    monkeypatch.setattr(numpy_files, "LARGE", large)
     np.save(tmp_path / "a.npy", np.array([{}]))
     np.save(tmp_path / "b.npy", np.stack([P, P]))
     np.savez_compressed(tmp_path / "c.npz", objects=np.array([{}]), good=P)

@@ -1,4 +1,5 @@
 import json
+import pickle
 
 import numpy as np
 import pytest
@@ -163,3 +164,96 @@ def test_fitted_tokens_have_the_width_or_are_refused(names, blank, width, winner
         return
     assert len(tokens.names) == len(tokens.spellings) == width and tokens.spellings[tokens.blank] == ""
     assert blank is None or tokens.blank == (width - 1 if blank < 0 else blank)
+
+
+def test_a_line_of_print_shows_an_unlisted_blank_that_wins_under_half_its_frames():
+    line = np.array([0, 1, 1, 0, 2, 2, 3, 3, 0, 2, 2, 0, 1, 1])
+    tokens = Tokens.read(["a", "b", " "])
+    assert tokens.fitted(won_by(line, 4)).names == ("<blank>", "a", "b", " ")
+    assert tokens.fitted(won_by((line - 1) % 4, 4)).names == ("a", "b", " ", "<blank>")
+    assert Tokens.read(["a", "b", " ", "^"]).fitted(won_by((line - 1) % 4, 4)).blank == 3
+
+
+def test_an_empty_line_shows_an_unlisted_blank():
+    assert Tokens.read(["a", "b"]).fitted(won_by([0] * 8, 3)).blank == 0
+
+
+@pytest.mark.parametrize("value", [0, -100, -np.inf])
+def test_padding_shows_no_blank_and_brings_no_warning(value, caplog):
+    tokens = Tokens.read(["|", "a", "b"])
+    padding = np.full((50, 4), value, np.float32)
+    assert tokens.fitted(padding).blank == 3
+    assert tokens.fitted(np.concatenate([won_by([3, 1, 3], 4), padding])).blank == 3
+    assert Tokens.read(["|", "a", "b", "<blk>"]).fitted(padding).blank == 3
+    assert not caplog.text
+
+
+def test_no_fitting_changes_a_later_one_and_a_layout_is_one_object():
+    tokens = Tokens.read(["a", "b"])
+    first, last = won_by([0, 1, 0, 1, 0], 3), won_by([2, 1, 2, 1, 2], 3)
+    fits = [tokens.fitted(scores) for scores in (first, last, first, last)]
+    assert [fit.blank for fit in fits] == [0, 2, 0, 2]
+    assert fits[0] is fits[2] and fits[1] is fits[3] is tokens
+    copy, fit = pickle.loads(pickle.dumps((tokens, fits[0])))
+    assert copy.fitted(first) is fit and copy.fitted(last) is copy
+
+
+def test_each_warning_comes_once_for_a_list(caplog):
+    tokens = Tokens.read(["<blk>", "|", "a", "b"])
+    for repeats in (30, 31):
+        tokens.fitted(won_by([3, 3, 2] * repeats, 4))
+    assert len(caplog.records) == 2
+
+
+@pytest.mark.parametrize("blank", [None, 0])
+def test_paddleocr_lists_neither_its_blank_nor_its_space(read, blank):
+    tokens = read('!\n"\n#\n,\n|\n\u3000\n▁\n中\n', blank=blank).fitted(won_by([0, 5, 0, 9], 10))
+    assert tokens.spellings == ("", "!", '"', "#", ",", "|", " ", "▁", "中", " ")
+    assert (tokens.blank, tokens.boundaries) == (0, (9,))
+
+
+def test_a_refusal_counts_the_tokens_that_are_listed(read):
+    with pytest.raises(FstlmError, match="has 3 tokens"):
+        read("a\nb\nc\n").fitted(won_by([0], 9))
+
+
+def test_a_language_is_picked_after_a_colon(read, tmp_path):
+    languages = {"eng": {"<pad>": 0, "a": 1}, "deu": {"<pad>": 0, "ä": 1}}
+    with pytest.raises(FstlmError, match=r"as in .*vocab\.json:eng"):
+        read(languages, "vocab.json")
+    assert Tokens.read(tmp_path / "vocab.json:deu").names == ("<pad>", "ä")
+    with pytest.raises(FstlmError, match="no language 'fra'"):
+        Tokens.read(tmp_path / "vocab.json:fra")
+    with pytest.raises(FstlmError, match=r"as in tokens\['eng'\]"):
+        Tokens.read(languages)
+    assert read({"deu": languages["deu"]}, "one.json").names == ("<pad>", "ä")
+    read(languages["deu"], "flat.json")
+    with pytest.raises(FstlmError, match="no languages"):
+        Tokens.read(tmp_path / "flat.json:deu")
+
+
+def test_an_alphabet_of_pyctcdecode_is_read(read):
+    assert read({"labels": ["", " ", "a", "⁇"], "is_bpe": False}).spellings == ("", " ", "a", "")
+
+
+def test_a_vocabulary_of_nemo_gains_the_unknown_piece_and_the_blank(read):
+    tokens = read("the\n##at\n▁\n", "vocab.txt")
+    assert tokens.fitted(won_by([4, 1, 4], 5)).spellings == ("", " the", "at", " ", "")
+    with pytest.raises(FstlmError, match=r"give its tokenizer\.model"):
+        tokens.fitted(won_by([6, 1] * 9, 7))
+
+
+def test_a_sentencepiece_model_is_read(tmp_path):
+    score = b"\x15\0\0\0\0"
+    pieces = [
+        b"\n\x0e\n\x05<unk>" + score + b"\x18\x02",
+        b"\n\x0c\n\x03end" + score + b"\x18\x03",
+        b"\n\x0c\n\x05" + "▁go".encode() + score,
+        b"\n\x8a\x01\n\x82\x01" + b"x" * 130 + score,
+    ]
+    path = tmp_path / "tokenizer.model"
+    path.write_bytes(b"".join(pieces) + b"\x12\x00")
+    assert Tokens.read(path).spellings == ("", "", " go", "x" * 130, "")
+    path.write_bytes(b"".join(pieces)[:-9])
+    with pytest.raises(FstlmError, match="cut short"):
+        Tokens.read(path)

@@ -83,3 +83,12 @@ def test_synthesised_speech_is_transcribed_with_a_city_from_the_slot(cli, tmp_pa
     done = cli("transcribe", "m", "a.wav", "text.wav", "stereo.flac", "--slot", "city=cities", code=1)
     assert done.out == f"a {said}\nstereo {said}\n"
     assert all(part in done.err for part in ("no pronunciation: qqzzy", "text.wav: is not audio", "from 44100 Hz"))
+
+
+def test_padding_adds_no_letter_and_settles_no_blank(tmp_path):
+    model = fstlm.train_ngram(["ab"] + ["aba"] * 20)
+    (tmp_path / "tokens").write_text("a\nb\n|\n")
+    fstlm.build_graph(model, None, tmp_path / "tokens", tmp_path / "graph")
+    said = 20 * np.eye(4)[[0, 1, 0, 2, 0]]  # The blank is first, where the graph has it last.
+    np.savez(tmp_path / "p.npz", empty=np.zeros((30, 4)), padded=np.concatenate([said, np.zeros((30, 4))]))
+    assert [found.words for found in fstlm.decode(tmp_path / "graph", tmp_path / "p.npz")] == [(), ("ab",)]
