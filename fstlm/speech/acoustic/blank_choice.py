@@ -19,6 +19,7 @@ ENOUGH_FRAMES = 20  # to tell the blank from a token that is held for long
 _FAR_MORE_FRAMES = 4  # times those of the likeliest blank, for another to take its place
 _FAR_MORE_RUNS = 1.5  # likewise, for a listed letter to become the blank: a space may have a few more runs than it
 _FEWEST_RUNS = 2  # One run may be any token that is held.
+_FEWEST_RUNS_OF_LETTER = 4  # for it to become the blank: one word may well have it three times
 _LEAST_SHARE_OF_RUNS = 1 / 6  # In real speech and print the blank has a fifth to a half of them.
 
 
@@ -83,6 +84,7 @@ class Candidates:
     def _wins_runs(self, column: int, tally: Tally) -> bool:
         ours, theirs = tally.runs[self.layouts[0].blank], tally.runs[column]
         margin = 1 if self._is_unlisted else _FAR_MORE_RUNS
+        fewest = _FEWEST_RUNS if self._is_unlisted else _FEWEST_RUNS_OF_LETTER
         if column in self._silences or theirs <= margin * ours:
             return False
-        return bool(theirs >= max(_FEWEST_RUNS, _LEAST_SHARE_OF_RUNS * tally.runs.sum()))
+        return bool(theirs >= max(fewest, _LEAST_SHARE_OF_RUNS * tally.runs.sum()))
