@@ -24,3 +24,14 @@ def stated(tokens, *frames):
         for name, cost in ({frame: 0} if isinstance(frame, str) else frame).items():
             row[tokens.index(name)] = cost
     return -costs - np.logaddexp.reduce(-costs, axis=1, keepdims=True)
+
+
+def heard(tokens, *pieces, sureness=0.98):
+    """A string is read a character a frame. Anything else is one frame's costs by token. A blank follows each."""
+    rest = dict.fromkeys(tokens, np.log(len(tokens) / (1 - sureness)))
+    frames = []
+    for piece in pieces:
+        spelled = [{letter.replace(" ", "<space>"): 0} for letter in piece] if isinstance(piece, str) else [piece]
+        for frame in spelled:
+            frames += [rest | frame, rest | {tokens[0]: 0}]
+    return stated(tokens, *frames)

@@ -16,7 +16,7 @@ from fstlm.runtime.errors import error_at
 from fstlm.runtime.options import Options, flag_of, option
 from fstlm.runtime.output.signatures import OPENFST, begins_with
 from fstlm.runtime.progress import note
-from fstlm.speech.beam.planning import BeamOptions
+from fstlm.speech.beam.options import BeamOptions
 from fstlm.text.files.compression import compressed_output
 
 
@@ -32,6 +32,7 @@ class Searching(Options):
     model_weight: float | None = _unless_given("model_weight")
     word_penalty: float | None = _unless_given("word_penalty")
     unknown_penalty: float | None = _unless_given("unknown_penalty")
+    adaptive: bool | None = _unless_given("adaptive")
     boost: float | None = _unless_given("boost")
     beam: float | None = _unless_given("beam")
     max_active: int | None = _unless_given("max_active")
@@ -39,7 +40,7 @@ class Searching(Options):
 
 
 def decode(
-    model: Annotated[Path, Argument(metavar="MODEL", help="A model, an ARPA file, or a folder from 'fstlm graph'.")],
+    model: Annotated[Path, Argument(metavar="MODEL", help="A model, an ARPA file, a graph's folder, or 'none'.")],
     posteriors: Annotated[
         list[Path], Argument(metavar="POSTERIORS", help=".npy, .npz, .ark or .scp files, or folders.")
     ],
@@ -62,6 +63,9 @@ def decode(
     given = {name: value for name, value in vars(searching).items() if value is not None}
     _check_order(model)
     said = said_in(reference, loading)
+    is_none = str(model) == "none" and not model.exists()
+    if is_none and loading.slots:
+        raise fstlm.FstlmError("--slot needs a model; with none, give the members as --hotwords")
     if model.is_dir() or begins_with(model, OPENFST):
         others: dict[str, Any] = {"tokens": tokens, "lexicon": lexicon, "g2p": g2p, "blank": blank}
         others |= {"hotwords": hotwords, "slot": loading.slots}
@@ -76,14 +80,30 @@ def decode(
     if tune and said is None:
         raise fstlm.FstlmError("--tune needs --reference")
     with nullcontext() if lattices is None else compressed_output(lattices) as file:
-        loaded = loading.language_model(model)
+        loaded = None if is_none else loading.language_model(model)
         decoder = fstlm.Decoder(loaded, tokens, lexicon, g2p=g2p, blank=blank, encoding=loading.encoding, **given)
         if tune and said is not None:
             decoder = decoder.tuned(posteriors, said, hotwords=hotwords)
-            note("chose --model-weight {model_weight:g} --word-penalty {word_penalty:g}".format(**decoder.options))
-        found = decoder.decode_files(posteriors, hotwords=hotwords, n_best=n_best or 0, lattice=file is not None)
+            _note_choice(decoder.options)
+        asked: dict[str, Any] = {"n_best": n_best or 0, "lattice": file is not None, "greedy": said is not None}
+        found = decoder.decode_files(posteriors, hotwords=hotwords, **asked)
         done = printed(_saving_lattices(found, file), as_json, _lines)
-    summed_up(done, said, as_json, loaded.tokenization.normalize, _record)
+    language = None if loaded is None else loaded.tokenization.normalize
+    summed_up(done, said, as_json, language, _record, _greedy(done))
+
+
+def _note_choice(options: dict[str, Any]) -> None:
+    if options["adaptive"]:
+        note("no fixed weight and penalty do better than the adaptive ones, so those stay")
+    else:
+        note("chose --model-weight {model_weight:g} --word-penalty {word_penalty:g}".format(**options))
+
+
+def _greedy(done: list[Any]) -> list[fstlm.Transcript] | None:
+    """None with a lexicon, where the greedy reading has no words."""
+    if all(each.greedy is None for each in done):
+        return None
+    return [fstlm.Transcript(each.id, each.greedy or ()) for each in done]
 
 
 def _check_order(model: Path) -> None:

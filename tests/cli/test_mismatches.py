@@ -58,7 +58,9 @@ def test_tokens_that_the_model_writes_bring_no_warning(cli, trained, tokens, tex
 
 
 def test_an_arpa_file_of_characters_is_not_taken_for_words_in_silence(cli, trained):
-    assert "--unit char" in cli("decode", trained("m.arpa", TEXT, "--unit", "char"), *recording(LETTERS)).err
+    arpa = trained("m.arpa", TEXT, "--unit", "char")
+    assert "read as characters" in cli("decode", arpa, *recording(LETTERS)).err
+    assert "each is read as a word" in cli("graph", arpa, "--tokens", "tokens.txt", "-o", "graph").err
     assert "warning" not in cli("decode", trained("m", TEXT, "--unit", "char"), *recording(LETTERS)).err
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -14,7 +15,16 @@ from fstlm.text.batch import Batch
 from fstlm.text.spelling import normal_form
 from fstlm.text.vocabulary import FIRST_WORD
 
-GAP, SILENCE = 0, 1  # Letters that are part of no word. The others start at FIRST_WORD, as labels do.
+# Letters that are in no word of the model. The others start at FIRST_WORD, as labels do.
+GAP = 0  # between words
+SILENCE = 1
+BYTE = 2  # a part of a character
+OTHER = 3  # a character that bytes make, and that no token or word has
+
+_UNWRITTEN = -1  # in place of a letter that no token writes
+_RAW_BYTE = re.compile("[\udc80-\udcff]")  # in a token's spelling, as Python's "surrogateescape" has it
+_FEW_CASED_WORDS = 0.02  # A lower-case text may still have "I" and "TV". In a cased one, a third of the words are.
+_FEW_CASED_TOKENS = 0.25  # of the other case's letters: an upper-case list may still have "ß"
 
 
 class Entries(NamedTuple):
@@ -29,9 +39,12 @@ class Phones:
     """With a lexicon, each token is a letter. `lexicon` answers as `Pronunciations.of` does."""
 
     def __init__(self, tokens: Tokens, lexicon: Callable[[Sequence[str]], tuple[Ints, Batch, Floats]]) -> None:
-        self._lexicon, self.size, self.blank = lexicon, FIRST_WORD + len(tokens.names), tokens.blank
+        self._lexicon = lexicon
+        self.size = FIRST_WORD + len(tokens.names)
+        self.blank = tokens.blank
         self._letter = np.arange(FIRST_WORD, self.size, dtype=np.int32)
-        self._letter[list(tokens.silences)], self._letter[list(tokens.boundaries)] = SILENCE, GAP
+        self._letter[list(tokens.silences)] = SILENCE
+        self._letter[list(tokens.boundaries)] = GAP
         writes = np.arange(len(tokens.names)) != tokens.blank
         self.letters = Batch(self._letter[writes], offsets_of(writes))
         self.needs_gap = bool(tokens.boundaries)
@@ -45,43 +58,130 @@ class Phones:
 class Characters:
     """Without a lexicon, a letter is a character, and a token writes one or several.
 
-    Accents are letters of their own, so that a word matches however the tokens write them. Case is ignored unless
-    both the tokens and the model's words have both cases.
+    An accent is a letter of its own, so that a word matches however the tokens write it; but not to a model of
+    characters, for which they `are_composed`, nor where tokens write bytes. Case is ignored unless both the tokens and
+    the words have both cases. `lower` is the model's way to fold it.
+
+    Tokens that write parts of characters have the letter `BYTE`, and the search puts the characters together. A static
+    graph cannot, so it takes the alphabet `in_bytes`, where every letter is a byte of UTF-8.
     """
 
-    def __init__(self, tokens: Tokens, words: Sequence[str], are_composed: bool = False) -> None:
-        ours, theirs = " ".join(tokens.spellings), " ".join(word for word in words if word[0] not in "<[$")
-        self._folds = ours in (ours.lower(), ours.upper()) or theirs in (theirs.lower(), theirs.upper())
-        self._is_upper, self._are_composed = self._folds and theirs == theirs.upper() != theirs.lower(), are_composed
-        self._codes = np.array(sorted(set(map(ord, self._plain(ours))) - {ord(" ")}), np.uint32)
-        self.size, self.blank = FIRST_WORD + len(self._codes), tokens.blank
-        self.letters = self._spelled(tokens.spellings)
-        if tokens.silences:
-            rows = self.letters.lists()
-            self.letters = Batch.of([[SILENCE] if n in tokens.silences else row for n, row in enumerate(rows)])
+    def __init__(
+        self,
+        tokens: Tokens,
+        words: Sequence[str],
+        are_composed: bool = False,
+        lower: Callable[[str], str] = str.lower,
+        in_bytes: bool = False,
+    ) -> None:
+        spellings = "".join(tokens.spellings)
+        has_bytes = _RAW_BYTE.search(spellings) is not None
+        self._in_bytes = in_bytes and has_bytes
+        self._are_composed = are_composed or has_bytes
+        self._lower = lower
+        spoken = [word for word in words if word[0] not in "<[$"]
+        self._unifies_apostrophes = not any("’" in word for word in spoken)
+        self._case_of_words = _case_of_words(spoken)
+        named = zip(tokens.names, tokens.spellings, strict=True)  # Bytes such as <0x41> are there whatever the case.
+        has_cased_tokens = _has_both_cases("".join(spelling for name, spelling in named if not name.startswith("<0x")))
+        self._folds = not has_cased_tokens or self._case_of_words is not None
+        has_cased_words = any(word != word.swapcase() for word in spoken)
+        self.keeps_case = self._folds and (has_cased_tokens or not has_cased_words)  # the tokens' own
+
+        writable = " ".join([spellings, *words]) if has_bytes else spellings
+        self._codes = np.array(sorted(set(map(ord, self._plain(writable))) - {ord(" ")}), np.int32)
+        if not self._in_bytes:
+            self._codes = self._codes[(self._codes < 0xDC80) | (self._codes > 0xDCFF)]
+        self.characters = ["", "", "", "", *map(chr, self._codes.tolist())]  # of each letter
+        self.size = len(self.characters)
+        self.blank = tokens.blank
+        self.letters, self.written = self._of_tokens(tokens)
         self.needs_gap = bool((self.letters.tokens == GAP).any())
+        self._assembled = set(normal_form(writable + writable.swapcase()) + "’") if has_bytes else set()
 
     def _plain(self, text: str) -> str:
-        text = normal_form(text.lower() if self._folds else text)
+        """With a character for each letter."""
+        if self._folds:
+            text = self._lower(text).replace("ς", "σ")  # A token does not know if it ends its word.
+        if self._unifies_apostrophes:
+            text = text.replace("’", "'")
+        text = normal_form(text)
+        if self._in_bytes:
+            return text.encode("utf-8", "surrogateescape").decode("latin-1")
         return text if self._are_composed else unicodedata.normalize("NFD", text)
 
-    def _spelled(self, texts: Sequence[str]) -> Batch:
-        """A space is `GAP`, and a character that no token writes is -1."""
-        codes = np.frombuffer(self._plain("\n".join([*texts, ""])).encode("utf-32-le", "replace"), "<u4")
+    def plain_codes(self, texts: Sequence[str]) -> Batch:
+        """The code points of each text's letters."""
+        joined = self._plain("".join(text + "\n" for text in texts))
+        codes = np.frombuffer(joined.encode("utf-32-le", "surrogatepass"), "<i4")
+        is_end = codes == ord("\n")
+        return Batch(codes, np.append(0, np.flatnonzero(is_end) + 1)).keeping(~is_end)
+
+    def letters_of(self, codes: Ints) -> Ints:
+        """For code points from `plain_codes`. A space is `GAP`, and a character that no token writes is below 0."""
         place = np.searchsorted(self._codes, codes)
-        letters = np.where(np.append(self._codes, 0)[place] == codes, FIRST_WORD + place, -1)
+        letters = np.where(np.append(self._codes, -1)[place] == codes, FIRST_WORD + place, _UNWRITTEN)
         letters[codes == ord(" ")] = GAP
-        lines = Batch(letters.astype(np.int32), np.append(0, np.flatnonzero(codes == ord("\n")) + 1))
-        return lines.keeping(codes != ord("\n"))
+        return letters.astype(np.int32)
+
+    def _of_tokens(self, tokens: Tokens) -> tuple[Batch, Ints]:
+        """Each token's letters; and beside each letter the code point that the token has for it, or a `BYTE`'s value.
+
+        Of the letters of one character, the first has its code point and the others 0.
+        """
+        characters = Batch.of([[*map(ord, normal_form(spelling))] for spelling in tokens.spellings])
+        distinct, index = np.unique(characters.tokens, return_inverse=True)
+        plain = self.plain_codes([*map(chr, distinct.tolist())])
+        codes = characters._replace(tokens=index).substituting(plain)
+        lengths = plain.lengths[index]
+        written = np.zeros(len(codes.tokens), np.int32)
+        written[offsets_of(lengths)[:-1][lengths > 0]] = characters.tokens[lengths > 0]
+        letters = self.letters_of(codes.tokens)
+        is_byte = letters == _UNWRITTEN
+        letters[is_byte] = BYTE
+        written[is_byte] &= 0xFF
+
+        silences = np.array(tokens.silences, int)  # They spell nothing so far.
+        places = codes.offsets[silences]
+        sizes = codes.lengths.copy()
+        sizes[silences] = 1
+        return Batch(np.insert(letters, places, SILENCE), offsets_of(sizes)), np.insert(written, places, 0)
+
+    def assembled(self) -> tuple[Ints, Ints]:
+        """The code points, ascending, that are a letter when bytes make them; and those letters."""
+        characters = sorted(self._assembled)
+        plain = self.plain_codes(characters)
+        is_one = plain.lengths == 1
+        letters = self.letters_of(plain.tokens[plain.offsets[:-1][is_one]])
+        codes = np.array([*map(ord, characters)], np.int32)[is_one]
+        return codes[letters >= 0], letters[letters >= 0]
 
     def entries(self, words: Sequence[str]) -> Entries:
         """Of the words that the tokens can spell."""
-        letters = self._spelled(words)
+        codes = self.plain_codes(words)
+        letters = codes._replace(tokens=self.letters_of(codes.tokens))
         faults = sum_by(owners_of(letters.offsets), letters.tokens < FIRST_WORD, letters.size)
         word = np.flatnonzero((faults == 0) & (letters.lengths > 0))
         return Entries(word, letters.take(word), np.zeros(len(word)))
 
-    def text(self, letters: Sequence[int]) -> str:
-        """In the case of the model's words."""
-        text = unicodedata.normalize("NFC", "".join(chr(self._codes[letter - FIRST_WORD]) for letter in letters))
-        return text.upper() if self._is_upper else text
+    def text(self, written: Sequence[int]) -> str:
+        """From code points as the tokens have them. Tokens of one case are given the case of the model's words."""
+        text = unicodedata.normalize("NFC", "".join(map(chr, written)))
+        if self.keeps_case or not self._folds:
+            return text
+        return text.upper() if self._case_of_words == "upper" else self._lower(text)
+
+
+def _case_of_words(words: Sequence[str]) -> str | None:
+    """The case that nearly all of them are in, "lower" or "upper"; or None if they have both."""
+    with_upper = sum(word != word.lower() for word in words)
+    if with_upper <= _FEW_CASED_WORDS * len(words):
+        return "lower"
+    with_lower = sum(word != word.upper() for word in words)
+    return "upper" if with_lower <= _FEW_CASED_WORDS * len(words) else None
+
+
+def _has_both_cases(spellings: str) -> bool:
+    characters = set(spellings)
+    fewer, more = sorted([sum(map(str.isupper, characters)), sum(map(str.islower, characters))])
+    return fewer > _FEW_CASED_TOKENS * more

@@ -11,19 +11,24 @@ from fstlm.speech.acoustic.token_names import is_phone, is_special
 from fstlm.speech.acoustic.tokens import Tokens
 
 _FEWEST_PHONES = 6
-_SPACES = ("<space>", "|", "▁")  # as an ARPA file of characters may write a space
+SPACE_SYMBOLS = ("<space>", "|", "▁")  # as an ARPA file of characters may write a space
 
 
-def warn_of_mismatch(model: Model, tokens: Tokens) -> None:
+def warn_of_mismatch(model: Model, tokens: Tokens, reads_words: bool) -> None:
     """For a model that is given no lexicon."""
     words = model.spoken_words()
     if phones := _unwritten_phones(tokens, words):
         warn(f"the tokens seem to be phones, such as {some_of(phones, 3)}, but are read as letters; give --lexicon")
-    spaces = [space for space in _SPACES if space in model.vocabulary]
-    if spaces and model.tokenization.unit == "word" and all(len(word) == 1 or is_special(word) for word in words):
+    spaces = [space for space in SPACE_SYMBOLS if space in model.vocabulary]
+    if (
+        spaces
+        and reads_words
+        and model.tokenization.unit == "word"
+        and all(len(word) == 1 or is_special(word) for word in words)
+    ):
         warn(
             f"the model has only characters and {quoted(spaces[0])}, but each is read as a word; "
-            "give a model file that is trained with --unit char, which an ARPA file does not keep"
+            "'fstlm decode MODEL' reads them as characters, with no graph"
         )
 
 

@@ -59,6 +59,11 @@ class Pronunciations:
         given = source if isinstance(source, Mapping) else Text(source, encoding)
         return Pronunciations(read_lexicon(given, is_token=lambda phone: column_of(phone) >= 0), tokens)
 
+    def words(self) -> list[str]:
+        """Those that it pronounces, each once."""
+        spoken = dict.fromkeys(self._lexicon.word_lines.split("\n")[:-1])
+        return [word for word in spoken if word.lower() not in _NO_WORDS]
+
     def of(self, words: Sequence[str]) -> tuple[Ints, Batch, Floats]:
         """For each pronunciation, in the order of `words`: the word's index, its columns, and -ln of its probability.
 

@@ -14,6 +14,7 @@ from fstlm.speech.acoustic.guesses import Guesses
 from fstlm.speech.acoustic.mismatches import advice_on_spelling, warn_of_mismatch
 from fstlm.speech.acoustic.pronunciations import Pronunciations
 from fstlm.speech.acoustic.tokens import Tokens
+from fstlm.text.prose.languages import folded
 
 if TYPE_CHECKING:
     from fstlm.models.g2p.pronouncer import Pronouncer
@@ -32,16 +33,21 @@ class Writing:
     def is_spelled(self) -> bool:
         return self.lexicon is None and self.pronouncer is None
 
-    def alphabet(self, tokens: Tokens, are_composed: bool = False) -> Characters | Phones:
-        """With `are_composed`, a letter and its accents are one, as they are to a model of characters."""
+    def alphabet(self, tokens: Tokens, are_composed: bool = False, in_bytes: bool = True) -> Characters | Phones:
+        """The flags are those of `Characters`."""
         if self.is_spelled:
-            return Characters(tokens, self.model.spoken_words(), are_composed)
+            return Characters(tokens, self.model.spoken_words(), are_composed, self._lower, in_bytes)
         if self.pronouncer is None:
             return Phones(tokens, Pronunciations.read(self.lexicon, tokens, self.encoding).of)
         listed = None if self.lexicon is None else Pronunciations.read(self.lexicon, tokens, self.encoding)
         return Phones(tokens, Guesses(listed, self.pronouncer, tokens).of)
 
-    def check(self, tokens: Tokens, unwritable: list[str]) -> None:
+    def _lower(self, text: str) -> str:
+        """In the model's language, if it has one: Turkish has its own rule for I."""
+        language = self.model.tokenization.normalize
+        return text.lower() if language is None else folded(text, language)
+
+    def check(self, tokens: Tokens, unwritable: list[str], reads_words: bool = True) -> None:
         """Warns of the words that the alphabet cannot write, and raises if they are all the model's."""
         if unwritable:
             if len(unwritable) == len(self.model.spoken_words()):
@@ -50,7 +56,7 @@ class Writing:
             words = f"{some_of(unwritable)}{self._advice(unwritable)}"
             warn(f"{len(unwritable):,} word(s) {self._lack()}, so cannot be recognised: {words}")
         if self.is_spelled:
-            warn_of_mismatch(self.model, tokens)
+            warn_of_mismatch(self.model, tokens, reads_words)
 
     def _lack(self) -> str:
         """Why some words cannot be written, as the rest of a sentence about them."""

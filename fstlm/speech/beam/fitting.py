@@ -1,58 +1,95 @@
-"""Fitting a model's words, a token list and a lexicon to the posteriors, once for all of a decoder's calls."""
+"""Fitting a model, a token list and a lexicon to an utterance's posteriors.
+
+Each utterance settles for itself which column is which token, so no call changes a later one. What is built for a
+layout of the columns is kept.
+"""
 
 from __future__ import annotations
 
 import threading
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from fstlm.automata.cascade import Cascade
+from fstlm.automata.grammar import Grammar
+from fstlm.lm.cascade_model import CascadeModel
 from fstlm.lm.model import Model
-from fstlm.runtime.arrays import Floats
-from fstlm.runtime.errors import blaming, error_at
+from fstlm.runtime.arrays import Array, Floats
+from fstlm.runtime.errors import blaming
 from fstlm.runtime.progress import note
 from fstlm.speech.acoustic.posteriors import log_posteriors
+from fstlm.speech.acoustic.pronunciations import Pronunciations
 from fstlm.speech.acoustic.tokens import Tokens
 from fstlm.speech.acoustic.writing import Writing
+from fstlm.speech.beam.network import CHARACTERS, WORDS
 from fstlm.speech.beam.planning import Planner
+from fstlm.speech.beam.units import Units, units_of
+from fstlm.text.sentences import Tokenization
+from fstlm.text.vocabulary import BOS, Vocabulary
 
-if TYPE_CHECKING:
-    from fstlm.models.g2p.pronouncer import Pronouncer
+OPENING_FRAMES = 100  # that tell which column is the blank, and how sure the acoustic model is at first
 
-TELLING_FRAMES = 1500  # from which the tokens are checked
+
+class Opening(NamedTuple):
+    """An utterance's first frames, and the tokens as those show them to be laid out."""
+
+    tokens: Tokens
+    scores: Floats  # log posteriors
+
+
+def flat_model(words: list[str]) -> Model:
+    """In which all the words are equally likely. It stands in where there is no model."""
+    vocabulary = Vocabulary(words)
+    costs = np.full(len(vocabulary), np.log(len(words) + 2))  # and <unk> and </s>
+    costs[[0, BOS]] = np.inf
+    return CascadeModel("ngram", vocabulary, Tokenization(), {}, Cascade.of_words(Grammar.memoryless(costs)))
 
 
 class Fitting:
-    """A model's words as an acoustic model writes them. Which column is what is settled by the first posteriors."""
-
-    def __init__(
-        self, model: Model, tokens: Tokens, lexicon: Any, g2p: Pronouncer | None, encoding: str | None
-    ) -> None:
+    def __init__(self, model: Model | None, tokens: Tokens, lexicon: Any, g2p: Any, encoding: str | None) -> None:
+        self._arguments = (model, tokens, lexicon, g2p, encoding)
+        self.has_model = model is not None
+        if model is None:
+            model = flat_model([] if lexicon is None else Pronunciations.read(lexicon, tokens, encoding).words())
         self.model = model
-        self.tokens = tokens
-        self.is_fitted = False
+        self._listed = tokens
         self._writing = Writing(model, lexicon, g2p, encoding)
-        self._lock = threading.RLock()
-        self._planner: Planner | None = None
+        self._lock = threading.Lock()
+        self._planners: list[tuple[Tokens, Planner]] = []
 
-    def check_width(self, frames: Floats, place: str) -> None:
+    def __reduce__(self) -> Any:
+        """Another process builds its own planners, which hold addresses."""
+        return Fitting, self._arguments
+
+    @property
+    def is_spelled(self) -> bool:
+        return self._writing.is_spelled
+
+    def opening(self, frames: Array, place: str) -> Opening:
+        """Of an utterance, from its first frames or from more."""
+        frames = frames[:OPENING_FRAMES]
+        scores = log_posteriors(frames, place)
+        with blaming(place):
+            tokens = self._listed.fitted(scores)
+        may_have_padding = (scores[:, tokens.blank] == scores[:, tokens.blank - 1]).any()
+        return Opening(tokens, log_posteriors(frames, place, tokens.blank) if may_have_padding else scores)
+
+    def planner_for(self, tokens: Tokens) -> Planner:
         with self._lock:
-            if len(frames) and not self.is_fitted:
-                scores = log_posteriors(frames[:TELLING_FRAMES], place)
-                with blaming(place):
-                    tokens = self.tokens.fitted(scores)
-                note(tokens.describe())
-                self.tokens = tokens
-                self.is_fitted = True
-        if len(frames) and frames.shape[1] != len(self.tokens.names):
-            raise error_at(place, None, f"has the shape {frames.shape}, not frames × {len(self.tokens.names)} tokens")
+            for known, planner in self._planners:
+                if known is tokens:
+                    return planner
+            note(tokens.describe())
+            planner = self._new_planner(tokens)
+            self._planners.append((tokens, planner))
+            return planner
 
-    def planner(self, frames: Floats, place: str) -> Planner:
-        with self._lock:
-            self.check_width(frames, place)
-            self._planner = self._planner or self._planner_for(self.tokens)
-            return self._planner
-
-    def _planner_for(self, tokens: Tokens) -> Planner:
-        alphabet = self._writing.alphabet(tokens, are_composed=self.model.tokenization.unit == "char")
-        planner = Planner(self.model, alphabet)
-        self._writing.check(tokens, planner.unwritable)
+    def _new_planner(self, tokens: Tokens) -> Planner:
+        units = units_of(self.model, tokens) if self.is_spelled else Units(WORDS)
+        if units.unit != WORDS and self.model.tokenization.unit == "word":
+            note(f"the model's words are read as {'characters' if units.unit == CHARACTERS else 'pieces'}")
+        alphabet = self._writing.alphabet(tokens, are_composed=units.unit == CHARACTERS, in_bytes=False)
+        planner = Planner(self.model, alphabet, units, self.has_model)
+        self._writing.check(tokens, planner.unwritable, reads_words=units.unit == WORDS)
         return planner

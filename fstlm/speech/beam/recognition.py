@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from fstlm.automata.transducer import Transducer
 from fstlm.formats.lattices.wordgraph import END, START, Link, WordGraph
-from fstlm.runtime.arrays import Floats
 from fstlm.speech.acoustic.alphabet import Characters
+from fstlm.speech.beam.alternatives import best_sentences
 from fstlm.speech.beam.planning import Plan
 from fstlm.speech.beam.search import Past
-from fstlm.speech.beam.traces import END as SENTENCE_END
-from fstlm.speech.beam.traces import MERGE, SPELLED, best_path
-from fstlm.speech.best_sentences import Acceptor, unique_paths
+from fstlm.speech.beam.traces import MERGE, best_path
+from fstlm.speech.beam.workspace import SPELLED
 from fstlm.speech.transcripts import Transcript
-from fstlm.text.batch import Batch
 
 _SHARPNESS, _DOUBT = 0.75, 0.9  # of the logistic curve from a margin to a confidence, as fitted on real speech
 
@@ -43,90 +43,90 @@ class Recognition(Transcript):
     timings: tuple[TimedWord, ...] = ()
     alternatives: tuple[Alternative, ...] = ()  # if asked for; the first is this one
     lattice: WordGraph | None = field(default=None, repr=False)  # if asked for; `rescore` takes it
+    greedy: tuple[str, ...] | None = None  # if asked for, and the tokens spell: the words with no model and no search
 
     @property
     def text(self) -> str:
         return " ".join(self.words)
 
 
-def _word_of(plan: Plan, past: Past, index: int) -> str:
-    """Of a record. One that is no word has none."""
-    word = int(past.traces["word"][index])
+def _text_of(plan: Plan, past: Past, word: int, last_letter: int) -> str:
+    """Of a record with these fields. One that is no word has none."""
     if word != SPELLED:
         return plan.words[word] if word >= 0 else ""
-    letters = []
-    link = past.traces["last_letter"][index]
+    codes = []
+    link = last_letter
     while link:
-        letter, link = past.letters[link].item()
-        letters.append(letter)
+        code, link = past.letters.item(link)
+        codes.append(code)
     assert isinstance(plan.alphabet, Characters)
-    return plan.alphabet.text(letters[::-1])
+    return plan.alphabet.text(codes[::-1])
 
 
-def timed_words(plan: Plan, past: Past, frame_seconds: float) -> tuple[TimedWord, ...]:
-    """The words on the best path.
+def _word_of(plan: Plan, past: Past, index: int) -> str:
+    return _text_of(plan, past, past.traces["word"].item(index), past.traces["last_letter"].item(index))
+
+
+def timed_words(plan: Plan, past: Past, frame_seconds: float) -> tuple[tuple[TimedWord, ...], int]:
+    """The words on the best path, and how many of them were written with the model faded out.
 
     A word's confidence grows with its margin: how far behind the best path without that word is.
     """
+    margins = np.minimum(past.traces["lag"], plan.network.fields.settings.lattice_beam)
+    backwards = np.empty(len(past.traces), np.int32)
+    count = best_path(past.traces, past.last, margins, backwards)
+    timed = []
+    faded = 0
+    end = past.end
+    for index in backwards[:count].tolist():
+        record = past.traces[index]
+        if word := _text_of(plan, past, record["word"], record["last_letter"]):
+            start = int(record["start"])
+            first, last = (round(frames * frame_seconds, 6) for frames in (start, max(end, start + 1)))
+            confidence = 1 / (1 + math.exp(_DOUBT - _SHARPNESS * margins.item(index)))
+            timed.append(TimedWord(word, first, last, round(confidence, 4)))
+            faded += int(record["is_faded"])
+        end = int(record["previous_end"])
+    return tuple(reversed(timed)), faded
+
+
+def alternatives_of(plan: Plan, past: Past, count: int) -> tuple[Alternative, ...]:
+    acoustic = float(past.traces["acoustic"][past.last])
+    word_of = cache(partial(_word_of, plan, past))
+    return tuple(
+        Alternative(tuple(filter(None, map(word_of, traces))), -past.cost - lag, -acoustic - acoustic_lag)
+        for traces, lag, acoustic_lag in best_sentences(
+            past.traces, past.last, count, plan.network.fields.settings.lattice_beam
+        )
+    )
+
+
+def lattice_of(plan: Plan, past: Past, name: str) -> WordGraph:
+    """With acoustic costs, and one path for each sentence: that of its best alignment."""
+    import pywrapfst
+
+    from fstlm.speech.best_sentences import Acceptor
+
+    every_path = _word_graph(plan, past)
+    acceptor = Acceptor.of(every_path, list(dict.fromkeys(link.word for link in every_path.links if link.word)))
+    fst = Transducer.from_openfst(pywrapfst.determinize(acceptor.fst, delta=1e-4).minimize(1e-4).topsort())
+    words = np.array(["", "", *acceptor.spellings[1:]], object)[fst.ilabel].tolist()
+    links = list(map(Link, fst.source.tolist(), fst.target.tolist(), words, fst.weight.tolist()))
+    ends = [Link(state, END, "", float(fst.final[state])) for state in np.flatnonzero(np.isfinite(fst.final)).tolist()]
+    return WordGraph(name, name, [Link(START, fst.start, "", 0), *links, *ends])
+
+
+def _word_graph(plan: Plan, past: Past) -> WordGraph:
+    """Each record is a node, with a link from each record that it points to."""
     traces = past.traces
-    margins = np.minimum(traces["lag"], plan.network.settings.lattice_beam)
-    backwards = np.empty(len(traces), np.int32)
-    count = best_path(traces, past.last, margins, backwards)
-    path = backwards[:count][::-1]
+    records = np.arange(1, len(traces))
+    merges = np.flatnonzero(traces["word"] == MERGE)
+    sources = np.concatenate([traces["previous"][records], traces["loser"][merges]])
+    targets = np.concatenate([records, merges])
+    words = [_word_of(plan, past, index) for index in records.tolist()] + [""] * len(merges)
 
-    ends = np.append(traces["previous_end"][path[1:]], past.end)[:count]
-    is_word = traces["word"][path] != SENTENCE_END
-    path = path[is_word]
-    starts = traces["start"][path]
-    ends = np.maximum(ends[is_word], starts + 1)
-    confidences = 1 / (1 + np.exp(_DOUBT - _SHARPNESS * margins[path]))
-
-    words = [_word_of(plan, past, index) for index in path.tolist()]
-    times = [np.round(frames * frame_seconds, 6).tolist() for frames in (starts, ends)]
-    return tuple(map(TimedWord, words, *times, confidences.round(4).tolist()))
-
-
-class Paths:
-    """All the paths that a search kept. Each record is a node, with an arc from each record that it points to."""
-
-    def __init__(self, plan: Plan, past: Past) -> None:
-        self._past = past
-        traces = past.traces
-        records = np.arange(1, len(traces))
-        merges = np.flatnonzero(traces["word"] == MERGE)
-        self._sources = np.concatenate([traces["previous"][records], traces["loser"][merges]])
-        self._targets = np.concatenate([records, merges])
-        self._words = [_word_of(plan, past, index) for index in records.tolist()] + [""] * len(merges)
-        self._lags = np.append(np.zeros(len(records)), traces["lag"][merges])
-
-        # A record has the costs of the best path to it, so an arc costs the difference, and a loser's its lag too.
-        acoustic = traces["acoustic"][self._targets] - traces["acoustic"][self._sources]
-        acoustic[len(records) :] += traces["acoustic_lag"][merges]
-        self._acoustic = self._acceptor(acoustic)
-
-    def _acceptor(self, costs: Floats) -> Acceptor:
-        links = list(map(Link, self._sources.tolist(), self._targets.tolist(), self._words, costs.tolist()))
-        graph = WordGraph("", "", [Link(START, 0, "", 0), *links, Link(self._past.last, END, "", 0)])
-        return Acceptor.of(graph, [word for word in dict.fromkeys(self._words) if word])
-
-    def best(self, count: int) -> tuple[Alternative, ...]:
-        acceptor = self._acceptor(self._lags)
-        found = unique_paths(acceptor.fst, count)
-        acoustic_costs = self._acoustic.acoustic_costs(Batch.of([sentence for _, sentence in found])).tolist()
-        alternatives = []
-        for (lag, sentence), acoustic in zip(found, acoustic_costs, strict=True):
-            words = tuple(acceptor.spellings[word] for word in sentence[:-1])
-            alternatives.append(Alternative(words, -self._past.cost - lag, -acoustic))
-        return tuple(alternatives)
-
-    def lattice(self, name: str) -> WordGraph:
-        """With one path for each sentence, that of its best alignment."""
-        import pywrapfst
-
-        fst = Transducer.from_openfst(pywrapfst.determinize(self._acoustic.fst, delta=1e-4).minimize(1e-4).topsort())
-        words = np.array(["", "", *self._acoustic.spellings[1:]], object)[fst.ilabel].tolist()
-        links = list(map(Link, fst.source.tolist(), fst.target.tolist(), words, fst.weight.tolist()))
-        ends = [
-            Link(state, END, "", float(fst.final[state])) for state in np.flatnonzero(np.isfinite(fst.final)).tolist()
-        ]
-        return WordGraph(name, name, [Link(START, fst.start, "", 0), *links, *ends])
+    # A record has the cost of the best path to it, so a link costs the difference, and a loser's its lag too.
+    costs = traces["acoustic"][targets] - traces["acoustic"][sources]
+    costs[len(records) :] += traces["acoustic_lag"][merges]
+    links = map(Link, sources.tolist(), targets.tolist(), words, costs.tolist())
+    return WordGraph("", "", [Link(START, 0, "", 0), *links, Link(past.last, END, "", 0)])

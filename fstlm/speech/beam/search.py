@@ -9,20 +9,12 @@ import numpy as np
 from fstlm.runtime.arrays import Array, Floats, Ints, offsets_of, ranges
 from fstlm.runtime.jit.packing import Packed
 from fstlm.runtime.progress import while_wanted
-from fstlm.speech.beam.frames import finish, read_frames
+from fstlm.speech.beam.frames import begin, finish, peek, read_frames
 from fstlm.speech.beam.network import Network
+from fstlm.speech.beam.planning import Plan
 from fstlm.speech.beam.spellings import ROOT, WORD_END
 from fstlm.speech.beam.traces import LETTER, MERGE, TRACE, best_path, compact_letters, compact_traces
-from fstlm.speech.beam.workspace import (
-    CACHED_STEP,
-    CANDIDATES,
-    HYPOTHESIS,
-    LETTERS,
-    STATES,
-    STATUS,
-    Workspace,
-    hash_of_state,
-)
+from fstlm.speech.beam.workspace import CACHED_STEP, CANDIDATES, HYPOTHESIS, LETTERS, STATES, STATUS, Workspace
 
 # The arrays' first sizes, which are enough for most utterances. Those of hash tables are powers of 2.
 _CANDIDATES = 1 << 12
@@ -40,7 +32,7 @@ _WORK_A_CALL = 1 << 21  # hypotheses × frames in one call of a kernel, since Ct
 
 
 class Past(NamedTuple):
-    """The records that lead to one of them."""
+    """The records that lead to one of them. They hold only until the search goes on."""
 
     traces: Array
     letters: Array
@@ -50,50 +42,67 @@ class Past(NamedTuple):
 
 
 class Search:
-    def __init__(self, network: Network, start: Ints) -> None:
-        """`start` is the model's first state."""
-        self._network = network
-        self._workspace = _empty_workspace(network, len(start))
+    def __init__(self, plan: Plan, opening: Floats) -> None:
+        """`opening` is the first frames, which `read` is given too."""
+        self._network = plan.network
+        self._settings = plan.network.fields.settings
+        self._stored_size = len(plan.states)
+        self._spare_workspaces = plan.spare_workspaces
+        try:
+            self._packed = self._spare_workspaces.pop()
+        except IndexError:
+            self._packed = Packed(_empty_workspace(plan.network.fields, self._stored_size))
+        self._first_packed = self._packed
         self._status = self._workspace.status[0]
         self._last_full_frame: dict[int, int] = {}  # of each array
+        for records in (self._workspace.status, self._workspace.hypotheses[:1], self._workspace.traces[:1]):
+            records.view(np.uint8).fill(0)
+        self._workspace.states[: self._stored_size] = plan.states
+        begin(plan.network, self._packed, self._stored_size, opening)
 
-        self._workspace.states[: len(start)] = start
-        first = self._workspace.hypotheses[0]
-        first["token"] = network.settings.blank
-        first["state_size"] = len(start)
-        first["state_hash"] = hash_of_state(start, 0, len(start))
-        self._status["hypotheses"] = 1
-        self._status["traces"] = 1
-        self._status["letters"] = 1
-        self._status["states"] = len(start)
-        self._status["adaptive_beam"] = network.settings.beam
+    def close(self) -> None:
+        """Leaves its arrays to a later search, unless they have grown. Making them takes longer than a short line."""
+        if self._packed is self._first_packed:
+            self._spare_workspaces.append(self._packed)
 
     def read(self, posteriors: Floats) -> None:
         """Frames × tokens of natural-log posteriors, as 32-bit numbers, all finite."""
-        frames_a_call = _WORK_A_CALL // self._network.settings.max_active + 1
+        frames_a_call = _WORK_A_CALL // self._settings.max_active + 1
         for start in while_wanted(range(0, len(posteriors), frames_a_call)):
             unread = posteriors[start : start + frames_a_call]
-            while (done := read_frames(Packed(self._network), Packed(self._workspace), unread)) < len(unread):
+            while (done := read_frames(self._network, self._packed, unread)) < len(unread):
                 unread = unread[done:]
                 self._make_space()
 
     def best_so_far(self) -> Past:
-        """The finished words of the best hypothesis. Its arrays hold only until the search goes on."""
+        """The complete words of the best hypothesis."""
         best = self._hypotheses[0]
+        last = peek(self._packed)
         is_between_words = best["node"] in (ROOT, WORD_END)
         end = best["letter_end"] if is_between_words else best["previous_end"]
-        return Past(self._traces, self._letters, int(best["trace"]), float(best["cost"]), int(end))
+        traces = self._workspace.traces[: self._status["traces"] + 1]
+        return Past(traces, self._letters, last, float(best["cost"]), int(end))
 
-    def finished(self) -> tuple[Past, bool]:
-        """The paths within the lattice beam, and whether they reach the end of a sentence. The search may go on."""
+    def finished(self, with_rivals: bool) -> tuple[Past, bool]:
+        """The best path, and whether it reaches the end of a sentence. The search may go on.
+
+        `with_rivals`, the records are a copy that has just the paths within the lattice beam.
+        """
         last = self._finish(is_forced=False)
         is_whole = last > 0
         if not is_whole:
             last = self._finish(is_forced=True)
-        traces = self._traces.view(np.uint8).copy().view(TRACE)  # NumPy would copy records field by field.
-        count, new_index = self._compact(traces, np.array([last]))
-        last = int(new_index[last])
-        return Past(traces[:count], self._letters, last, float(traces["cost"][last]), 0), is_whole
+        traces = self._traces
+        if with_rivals:
+            traces = traces.view(np.uint8).copy().view(TRACE)  # NumPy would copy records field by field.
+            count, new_index = self._compact(traces, np.array([last]))
+            traces = traces[:count]
+            last = int(new_index[last])
+        return Past(traces, self._letters, last, float(traces["cost"][last]), 0), is_whole
+
+    @property
+    def _workspace(self) -> Workspace:
+        return self._packed.fields
 
     @property
     def _hypotheses(self) -> Array:
@@ -109,7 +118,7 @@ class Search:
 
     def _finish(self, is_forced: bool) -> int:
         while True:
-            last = finish(Packed(self._network), Packed(self._workspace), is_forced)
+            last = finish(self._network, self._packed, is_forced)
             if not self._status["full"]:
                 return int(last)
             self._make_space()
@@ -118,7 +127,7 @@ class Search:
         least_lag = np.full(len(traces), np.inf)
         least_lag[wanted] = 0
         new_index = np.zeros(len(traces), np.int32)
-        return compact_traces(traces, self._network.settings.lattice_beam, least_lag, new_index), new_index
+        return compact_traces(traces, self._settings.lattice_beam, least_lag, new_index), new_index
 
     def _make_space(self) -> None:
         full = int(self._status["full"])
@@ -133,27 +142,31 @@ class Search:
             self._free_traces()
         self._last_full_frame[full] = int(self._status["frames"])
 
+    def _replace(self, **arrays: Array) -> None:
+        self._packed = Packed(self._workspace._replace(**arrays))
+
     def _grow_candidates(self) -> None:
         size = 2 * len(self._workspace.candidates)
-        self._workspace = self._workspace._replace(
+        self._replace(
             hypotheses=_resized(self._hypotheses, size),
             candidates=np.empty(size, HYPOTHESIS),
             buckets=np.zeros(_BUCKETS_A_CANDIDATE * size, np.int32),
         )
 
     def _free_states(self) -> None:
-        """Keeps the hypotheses' states alone. The cached steps point to the others, so they go too."""
+        """Keeps the stored states and the hypotheses'. The cached steps point to the others, so they go too."""
         hypotheses, states = self._hypotheses, self._workspace.states
         starts, first_user, state_of = np.unique(hypotheses["state_start"], return_index=True, return_inverse=True)
         sizes = hypotheses["state_size"][first_user]
         _, places = ranges(starts, starts + sizes)
-        hypotheses["state_start"] = offsets_of(sizes)[state_of]
+        hypotheses["state_start"] = self._stored_size + offsets_of(sizes)[state_of]
         self._workspace.cached_steps["key"] = 0
-        states[: len(places)] = states[places]
-        self._keep("states", len(places))
+        kept = np.concatenate([states[: self._stored_size], states[places]])
+        self._replace(states=_resized(kept, max(len(states), len(kept))))
+        self._keep("states", len(kept))
 
     def _free_traces(self) -> None:
-        if not self._network.settings.keeps_alignments:
+        if not self._settings.keeps_alignments:
             self._forget_losers()
         hypotheses = self._hypotheses
         count, new_index = self._compact(self._traces, hypotheses["trace"])
@@ -177,7 +190,7 @@ class Search:
         is_crowded = 4 * count > len(array)
         has_just_been_full = self._last_full_frame.get(int(self._status["full"])) == self._status["frames"]
         if is_crowded or has_just_been_full:
-            self._workspace = self._workspace._replace(**{name: _resized(array[:count], 2 * len(array))})
+            self._replace(**{name: _resized(array[:count], 2 * len(array))})
 
     def _forget_losers(self) -> None:
         """With no lattice to give, old losers matter only for the words' margins, which are kept in their place."""
@@ -189,10 +202,10 @@ class Search:
         traces["lag"] = lags
 
 
-def _empty_workspace(network: Network, state_size: int) -> Workspace:
+def _empty_workspace(network: Network, stored_size: int) -> Workspace:
     most_tokens = max(network.settings.max_active // _HYPOTHESES_A_TOKEN, _FEWEST_TOKENS)
-    token_places = min(network.letters.size, most_tokens) + 1
-    workspace = Workspace(
+    token_places = min(network.tokens.letters.size, most_tokens) + 1
+    return Workspace(
         status=np.zeros(1, STATUS),
         hypotheses=np.empty(_CANDIDATES, HYPOTHESIS),
         candidates=np.empty(_CANDIDATES, HYPOTHESIS),
@@ -200,15 +213,12 @@ def _empty_workspace(network: Network, state_size: int) -> Workspace:
         scratch=np.empty(2, HYPOTHESIS),
         traces=np.empty(_TRACES, TRACE),
         letters=np.empty(_LETTERS, LETTER),
-        states=np.empty(max(_STATES, state_size), np.int64),
-        cached_steps=np.zeros(_CACHED_STEPS, CACHED_STEP),
+        states=np.empty(max(_STATES, stored_size), np.int64),
+        cached_steps=np.empty(_CACHED_STEPS, CACHED_STEP),
         tokens=np.empty(token_places, np.int32),
         token_costs=np.empty(token_places),
         histogram=np.empty(_HISTOGRAM_BARS, np.int64),
     )
-    for array in (workspace.hypotheses, workspace.traces, workspace.letters):
-        array[:1] = 0
-    return workspace
 
 
 def _resized(array: Array, size: int) -> Array:

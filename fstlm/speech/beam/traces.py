@@ -3,7 +3,8 @@
 Record 0 is the start. A word's record points to what came before it. When two hypotheses recombine, a `MERGE` points
 to both pasts: the winner's, and the loser's with its lag. So the records are the best path, and a lattice.
 
-The letters of a word are a chain of their own, from the last back to the first. Letter 0 is the end of every chain.
+The letters of a word, as the code points that the tokens have, are a chain of their own from the last back to the
+first. Letter 0 is the end of every chain.
 """
 
 from __future__ import annotations
@@ -14,13 +15,14 @@ import numpy as np
 
 from fstlm.runtime.arrays import Array, Floats, Ints
 from fstlm.runtime.jit.kernels import kernel, wide
-from fstlm.speech.beam.workspace import LETTERS, TRACES, Workspace, hash_with
+from fstlm.speech.beam.workspace import LETTERS, NO_WORD, SPELLED, TRACES, Workspace, hash_with
 
-SPELLED, END, MERGE = -1, -2, -3  # in place of a word: one that its letters give, the sentence's end, a recombination
+END, MERGE = -3, -4  # in place of a word: the sentence's end, and a recombination
 
 TRACE = np.dtype(
     [
         ("history", np.int64),  # a hash of the words so far
+        ("word_hash", np.int64),  # the same for all spellings that differ only in case
         ("cost", np.float64),  # of the best path to here
         ("acoustic", np.float64),  # the acoustic part of that
         ("lag", np.float64),  # of a MERGE's loser behind its winner; of a word's best forgotten rival behind it
@@ -32,11 +34,12 @@ TRACE = np.dtype(
         ("start", np.int32),  # the word's first frame
         ("previous_end", np.int32),  # the frame after the word before, whose last token may outlast its own record
         ("frames", np.int32),  # how many had been read when the word was written
+        ("is_faded", np.bool_),  # whether the model had been set aside
     ],
     align=True,
 )
 
-LETTER = np.dtype([("letter", np.int32), ("previous", np.int32)])
+LETTER = np.dtype([("code", np.int32), ("previous", np.int32)])
 
 
 @kernel
@@ -58,7 +61,7 @@ def _new_trace(workspace: Workspace, word: int, previous: int) -> int:
 
 
 @kernel
-def write_letter(workspace: Workspace, hypothesis: Any, letter: int) -> None:
+def write_letter(workspace: Workspace, hypothesis: Any, code: int) -> None:
     """Adds a letter to a hypothesis's unfinished word. A full array is treated as in `_new_trace`."""
     status = workspace.status[0]
     index = status.letters
@@ -66,7 +69,7 @@ def write_letter(workspace: Workspace, hypothesis: Any, letter: int) -> None:
         status.letters += 1
     else:
         status.full = LETTERS
-    workspace.letters[index].letter = letter
+    workspace.letters[index].code = code
     workspace.letters[index].previous = hypothesis.last_letter
     hypothesis.last_letter = index
 
@@ -76,11 +79,12 @@ def write_word(workspace: Workspace, hypothesis: Any, word: int) -> None:
     """Adds a word, or `END`, to a hypothesis's past."""
     index = _new_trace(workspace, word, hypothesis.trace)
     trace = workspace.traces[index]
-    word_hash = word
     if word == SPELLED:
         trace.last_letter = hypothesis.last_letter
-        word_hash = hypothesis.spelling_hash
-    trace.history = hash_with(workspace.traces[hypothesis.trace].history, word_hash)
+    trace.word_hash = hypothesis.spelling_hash if hypothesis.spelling_hash else word
+    trace.history = hash_with(workspace.traces[hypothesis.trace].history, trace.word_hash)
+    trace.lag = hypothesis.margin
+    trace.is_faded = hypothesis.is_faded
     trace.cost = hypothesis.cost
     trace.acoustic = hypothesis.acoustic
     trace.start = hypothesis.word_start
@@ -89,6 +93,8 @@ def write_word(workspace: Workspace, hypothesis: Any, word: int) -> None:
     hypothesis.trace = index
     hypothesis.last_letter = 0
     hypothesis.spelling_hash = 0
+    hypothesis.pending = NO_WORD
+    hypothesis.margin = np.inf
 
 
 @kernel
@@ -108,11 +114,11 @@ def write_merge(workspace: Workspace, winner: Any, loser: Any) -> None:
 
 
 @kernel
-def compact_traces(traces: Array, beam: float, least_lag: Floats, new_index: Ints) -> int:
-    """Drops the records on no path within `beam` of a wanted one, in place. Returns how many remain.
+def find_least_lags(traces: Array, beam: float, least_lag: Floats) -> None:
+    """Finds the lag of the best path through each record to a wanted one, if that is within `beam`.
 
-    `least_lag` comes in as 0 for the wanted records and infinite for the rest. It becomes the lag of the best path
-    through each record. `new_index` gets each remaining record's place.
+    `least_lag` comes in as 0 for the wanted records and infinite for the rest. A merge whose loser is on no such
+    path gets an infinite lag.
     """
     least_lag[0] = 0
     for index in range(len(traces) - 1, 0, -1):
@@ -125,6 +131,15 @@ def compact_traces(traces: Array, beam: float, least_lag: Floats, new_index: Int
             least_lag[trace.loser] = min(least_lag[trace.loser], loser_lag)
             if loser_lag > beam:
                 trace.lag = np.inf
+
+
+@kernel
+def compact_traces(traces: Array, beam: float, least_lag: Floats, new_index: Ints) -> int:
+    """Drops the records on no path within `beam` of a wanted one, in place. Returns how many remain.
+
+    `least_lag` is as for `find_least_lags`. `new_index` gets each remaining record's place.
+    """
+    find_least_lags(traces, beam, least_lag)
     count = 0
     for index in range(len(traces)):
         if least_lag[index] > beam:
@@ -154,7 +169,7 @@ def compact_letters(letters: Array, new_index: Ints) -> int:
     for index in range(1, len(letters)):
         if new_index[index]:
             new_index[index] = count
-            letters[count].letter = letters[index].letter
+            letters[count].code = letters[index].code
             letters[count].previous = new_index[letters[index].previous]
             count += 1
     return count
@@ -178,7 +193,7 @@ def _lower_margins(traces: Array, merge: Any, margins: Floats) -> None:
     loser = _last_word(traces, wide(merge.loser))
     while winner and traces[winner].history != traces[loser].history:
         ours, theirs = traces[winner], traces[loser]
-        if loser and ours.word == theirs.word and ours.word != SPELLED:
+        if loser and ours.word_hash == theirs.word_hash:
             winner = _last_word(traces, wide(ours.previous))
             loser = _last_word(traces, wide(theirs.previous))
         elif not loser or ours.start >= theirs.start:

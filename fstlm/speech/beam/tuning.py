@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cache
 from itertools import product
 
 from fstlm.runtime.errors import FstlmError
 from fstlm.runtime.progress import track
+from fstlm.speech.beam.options import BeamOptions
 from fstlm.speech.transcripts import Transcript, caseless_errors, references_of
 
 _STEPS = ((1.5, 1.0), (1.5**0.5, 0.5))  # a factor on the weight, and nats of penalty: coarse, and then fine
@@ -15,31 +17,34 @@ _MOST_MOVES = 8
 
 
 def fewest_errors(
-    decode: Callable[[float, float], Iterable[Transcript]],
+    decode: Callable[[BeamOptions], Iterable[Transcript]],
     references: Mapping[str, Sequence[str]],
-    weight: float,
-    penalty: float,
+    start: BeamOptions,
     language: str | None = None,
-) -> tuple[float, float]:
-    """A pattern search from a weight and a penalty: it moves to the best neighbour for as long as one is better."""
+) -> BeamOptions:
+    """A pattern search over fixed weights and penalties: it moves to the best neighbour while one is better."""
 
     @cache
-    def errors(point: tuple[float, float]) -> int:
-        transcripts = [transcript for transcript in decode(*point) if transcript.error is None]
+    def errors(options: BeamOptions) -> int:
+        transcripts = [transcript for transcript in decode(options) if transcript.error is None]
         if not (said := references_of((transcript.id for transcript in transcripts), references)):
             raise FstlmError(
                 "no readable utterance has a reference to tune on; each line of those is an id and its words"
             )
         return sum(caseless_errors(each.words, said[each.id], language) for each in transcripts if each.id in said)
 
-    point = (weight, penalty)
+    point = replace(start, adaptive=False)
     for factor, step in track(_STEPS, "tuning", len(_STEPS)):
         for _ in range(_MOST_MOVES):
-            around = [
-                (min(max(float(f"{point[0] * factor**up:.2g}"), 1e-3), 1e3) if up else point[0], point[1] + step * more)
-                for up, more in product((0, -1, 1), repeat=2)
-            ]
-            if (best := min(around, key=errors)) == point:
+            if (best := min(_around(point, factor, step), key=errors)) == point:
                 break
             point = best
-    return point
+    return min(point, start, key=errors)
+
+
+def _around(point: BeamOptions, factor: float, step: float) -> list[BeamOptions]:
+    """The point itself, and then its eight neighbours. Their weights have two digits, to be typed as flags."""
+    weight, penalty = point.model_weight, point.word_penalty
+    weights = [weight, *(min(max(float(f"{other:.2g}"), 1e-3), 1e3) for other in (weight / factor, weight * factor))]
+    penalties = [penalty, penalty - step, penalty + step]
+    return [replace(point, model_weight=one, word_penalty=other) for one, other in product(weights, penalties)]

@@ -15,14 +15,21 @@ from fstlm.runtime.jit.kernels import kernel, wide
 
 OUTSIDE = -1  # in place of a trie node, once a word's letters have left the trie
 
+# In place of one of the decoder's words:
+SPELLED = -1  # the word that some letters give
+NO_WORD = -2
+
 HYPOTHESIS = np.dtype(
     [
         ("cost", np.float64),  # acoustic + weight × the model's + penalties - boosts
         ("acoustic", np.float64),  # all of that but the model's cost and the word penalty
+        ("favour", np.float64),  # how much more the best path to here would cost with no hotwords
         ("key", np.int64),  # a hash of all that its future depends on
         ("state_hash", np.int64),  # of the model's state
-        ("spelling_hash", np.int64),  # of the letters of a word that has left the trie, or 0
+        ("spelling_hash", np.int64),  # of the letters since its last record, if the tokens spell
         ("lookahead", np.float32),  # what its unfinished word is expected to cost
+        ("plain_lookahead", np.float32),  # the same with no hotwords
+        ("margin", np.float32),  # the least lag of the other spellings of this word that have lost to it
         ("node", np.int32),  # in the trie of spellings, or `OUTSIDE`
         ("speller_state", np.int32),  # while it is `OUTSIDE`; else 0
         ("token", np.int32),  # that it read in the last frame, which may be the blank
@@ -30,10 +37,17 @@ HYPOTHESIS = np.dtype(
         ("state_size", np.int32),
         ("hotword_node", np.int32),
         ("trace", np.int32),  # the record of its last word
-        ("last_letter", np.int32),  # of its unfinished word, in `Workspace.letters`; or 0
+        ("pending", np.int32),  # a word that is complete, but waits for its record as marks may follow; or `NO_WORD`
+        ("last_letter", np.int32),  # since its last record, in `Workspace.letters`; or 0
         ("word_start", np.int32),  # the first frame of its unfinished word
         ("letter_end", np.int32),  # the frame after its last letter
         ("previous_end", np.int32),  # the frame after the word before the unfinished one
+        ("partial_code", np.int32),  # the bits that bytes have given of a character
+        ("bytes_due", np.int8),  # how many more that character needs
+        ("number", np.int8),  # the last two digits of the number that it is in, or 0
+        ("is_faded", np.bool_),  # whether it has set the model aside
+        ("is_unspaced", np.bool_),  # whether its last letter is
+        ("has_words", np.bool_),  # whether the model has read a word
     ],
     align=True,
 )
@@ -61,6 +75,19 @@ STATUS = np.dtype(
         ("full", np.int64),
         ("adaptive_beam", np.float64),  # the beam, narrowed while there are too many hypotheses
         ("cutoff", np.float64),  # the best candidate's cost and look-ahead + the adaptive beam
+        ("plain_beam", np.float64),  # This and the next: the same for the costs with no hotwords.
+        ("plain_cutoff", np.float64),
+        ("best_token", np.int64),  # of this frame
+        ("previous_best_token", np.int64),
+        ("toll", np.float64),  # that a faded hypothesis pays in this frame
+        ("heard_frames", np.int64),  # how many the next two cover
+        ("heard_doubt", np.float64),  # the sum of their best tokens' costs
+        ("heard_size", np.float64),  # the number of letters in their greedy reading
+        ("greedy_node", np.int64),  # in the trie, of the greedy reading's unfinished word; or `OUTSIDE`
+        ("greedy_letters", np.int64),  # of that word
+        ("known_letters", np.int64),  # in the greedy reading's words that the model knows
+        ("word_letters", np.int64),  # in all its words
+        ("doubt_level", np.int64),  # which of the network's prices hold
     ]
 )
 

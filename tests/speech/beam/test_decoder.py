@@ -1,6 +1,7 @@
 """`Decoder` and `fstlm decode MODEL`, on simulated posteriors and on real speech."""
 
 import json
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -76,7 +77,7 @@ def test_a_long_stream_keeps_little_more_than_its_words(decoder, monkeypatch):
     for _ in range(300):
         stream.feed(frames)
     words = stream.finish().words
-    assert len(words) >= 290 * len(DEV[0].split()) and len(stream._search._workspace.traces) < 100 * len(words)
+    assert len(words) >= 290 * len(DEV[0].split()) and len(stream._reader.search._workspace.traces) < 100 * len(words)
 
 
 def test_forgetting_old_rivals_changes_no_word_or_confidence(decoder, monkeypatch):
@@ -104,6 +105,43 @@ def test_a_padded_batch_of_logits_or_probabilities_decodes_as_each_alone(decoder
     expected = [decoder.decode(frames).words for frames in arrays]
     for batch in (padded + 7, np.exp(padded)):
         assert [found.words for found in decoder.decode_batch(batch, list(map(len, arrays)))] == expected
+
+
+def test_padding_frames_write_nothing():
+    decoder, frames = fstlm.Decoder(fstlm.train_ngram(["the rooms"] * 9 + ["the room"]), TOKENS), heard("the room")
+    for length in (20, 200):
+        assert decoder.decode(np.vstack([frames, np.zeros((length, len(TOKENS)))])) == decoder.decode(frames)
+
+
+def test_no_call_changes_a_later_one():
+    """The list leaves out the blank, so each utterance must show where it is."""
+    names, first = TOKENS[1:], heard("show me the flights")
+    last = np.roll(first, -1, axis=1)
+    decoder = fstlm.Decoder(model_of("ngram"), names)
+    alone = [fstlm.Decoder(model_of("ngram"), names).decode(frames) for frames in (first, last)]
+    decoder.decode(np.zeros((50, len(TOKENS))))
+    assert [decoder.decode(frames) for frames in (first, last, first)] == [*alone, alone[0]]
+    assert {found.text for found in alone} == {"show me the flights"}
+
+
+def test_a_decoder_that_has_worked_can_be_pickled(decoder):
+    frames = heard("show me", 1.5)
+    expected = decoder.decode(frames)
+    assert pickle.loads(pickle.dumps(decoder)).decode(frames) == expected
+
+
+def test_none_decodes_with_hotwords_alone_and_the_greedy_rate_is_given(cli, files):
+    np.save("u.npy", np.logaddexp(heard("to oslo") + 1, heard("to osla") + 2))
+    Path("hot").write_text("oslo\n")
+    Path("said").write_text("u to oslo\n")
+    done = cli("decode", "none", "u.npy", "--tokens", "vocab.json", "--hotwords", "hot", "--reference", "said")
+    assert done.out == "u TO OSLO\n" and "the greedy reading has 50.00% and the decoder 0.00%" in done.err
+
+
+def test_with_no_model_the_lexicons_words_are_equally_likely():
+    decoder = fstlm.Decoder(None, TOKENS, {"two": ["t u"], "too": ["t u"], "go": ["g o"]})
+    assert decoder.decode(heard("go tu"), hotwords=["too"]).text == "go too"
+    assert decoder.decode(heard("go tu"), hotwords={"too": -1}).text == "go two"
 
 
 def test_a_bad_utterance_gets_a_line_and_the_rest_go_on(cli, files):

@@ -30,11 +30,11 @@ def test_a_known_word_keeps_up_with_an_unknown_one_that_has_not_been_paid_for():
 
 
 def test_a_hotword_is_kept_before_it_has_earned_its_boost():
-    """It starts third, 4 nats behind, and gains 6."""
+    """It starts third, 2.5 nats behind, and its first phone is worth a third of 4.5."""
     lexicon = {"plain": ["A C D"], "other": ["D C D"], "hot": ["B C D"]}
-    frames = [{"A": 0, "D": 2, "B": 4}, "C", "D"]
+    frames = [{"A": 0, "D": 1.5, "B": 2.5}, "C", "D"]
     assert words_found(PHONES, lexicon, frames, beam=6.5) == "plain"
-    assert words_found(PHONES, lexicon, frames, ["hot"], boost=6, beam=6.5, max_active=1) == "hot"
+    assert words_found(PHONES, lexicon, frames, ["hot"], boost=4.5, beam=6.5, max_active=1) == "hot"
 
 
 def test_a_phrase_is_kept_between_its_words():

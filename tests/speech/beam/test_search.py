@@ -172,6 +172,22 @@ def test_a_model_of_characters_scores_the_spelled_text(form, seed):
     check(found, totals(acoustic, model.score(list(map(" ".join, acoustic)))), 1)
 
 
+@pytest.mark.parametrize("form", PIECES)
+@settings(max_examples=6)
+@given(seeds)
+def test_with_no_model_the_best_spellings_gain_their_hotwords_boosts(form, seed):
+    hotwords = {"ab": 2, "b a": 1, "a": -1, "ba": 0.5}
+    scores = spelled(posteriors := noise(seed, 5, len(PIECES[form][0])), form)
+    for words, (phrase, weight) in itertools.product(scores, hotwords.items()):
+        line = f" {' '.join(words)} "
+        times = len(re.findall(f"(?= {phrase} )", line))
+        if weight > 0 and " " not in phrase:
+            times -= len(re.findall(f"(?= {phrase} {phrase} )", line))
+        scores[words] += times * 1.5 * weight * len(phrase.split())
+    names = [name if name == "[PAD]" else name.lower() for name in PIECES[form][0]]
+    check(fstlm.Decoder(None, names, boost=1.5, beam=1e6).decode(posteriors, hotwords=hotwords, n_best=5), scores)
+
+
 @given(seeds)
 def test_each_occurrence_of_a_hotword_or_phrase_gains_its_boost(seed):
     model, posteriors = model_of("ngram"), noise(seed, 5, 3)
@@ -190,14 +206,15 @@ def test_each_occurrence_of_a_hotword_or_phrase_gains_its_boost(seed):
 @settings(max_examples=5)
 @given(seeds)
 def test_neither_chunks_nor_scant_room_change_a_result(monkeypatch, kind, seed):
-    names = ["<pad>", "|", *"tofrmbsn"]
-    decoder, posteriors = fstlm.Decoder(model_of(kind), names, unknown_penalty=-6), noise(seed, 120, len(names))
-    whole = decoder.decode(posteriors, n_best=3)
+    names = ["<pad>", "|", *"tofrmbsn1."]
+    options = {"adaptive": seed % 2 == 0, "unknown_penalty": -6}
+    posteriors, request = noise(seed, 160, len(names)), {"n_best": 3, "hotwords": ["form", "to rob"]}
+    whole = fstlm.Decoder(model_of(kind), names, **options).decode(posteriors, **request)
     with monkeypatch.context() as patch:
         for name in ("_CANDIDATES", "_TRACES", "_LETTERS", "_STATES", "_CACHED_STEPS"):
             patch.setattr(search, name, 8)
-        stream = decoder.stream(n_best=3)
-        for chunk in np.split(posteriors, np.sort(np.random.default_rng(seed).integers(121, size=9))):
+        stream = fstlm.Decoder(model_of(kind), names, **options).stream(**request)
+        for chunk in np.split(posteriors, np.sort(np.random.default_rng(seed).integers(161, size=9))):
             stream.feed(chunk)
             stream.partial()
         assert stream.finish() == whole and len(whole.words) > 2

@@ -1,0 +1,82 @@
+"""The defaults: they help a model that fits, and fade out one that does not."""
+
+import logging
+import string
+
+import numpy as np
+import pytest
+from simulated import heard
+from zoo import model_of
+
+import fstlm
+
+TOKENS = ["<blk>", "<space>", *string.ascii_lowercase]
+FOREIGN = "vi har en ny by ved en sjo og de er jo sa glad"
+FIXED = {"model_weight": 0.5, "word_penalty": 1.5}
+
+
+def with_weak_spaces(text):
+    """Each space wins by 3 nats, less than an unknown word costs."""
+    words = text.split()
+    return heard(TOKENS, words[0], *(piece for word in words[1:] for piece in ({"<space>": 0, "<blk>": 3}, word)))
+
+
+@pytest.mark.parametrize("kind", ["ngram", "mixture"])
+def test_a_model_of_another_language_fades_out_and_a_note_says_so_once(kind, caplog):
+    frames, decoder = with_weak_spaces(FOREIGN), fstlm.Decoder(model_of(kind), TOKENS)
+    assert len(fstlm.Decoder(model_of(kind), TOKENS, **FIXED).decode(frames).words) < 5
+    with caplog.at_level(logging.INFO, "fstlm"):
+        assert [decoder.decode(frames).text for _ in range(4)] == [FOREIGN] * 4
+    assert caplog.text.count("does not fit") == 1
+
+
+def test_the_model_is_taken_up_again_where_it_fits(caplog):
+    decoder = fstlm.Decoder(model_of("ngram"), TOKENS)
+    known = heard(TOKENS, " i want to fly from b", {"a": 0, "o": 1}, "ston to denver")
+    found = decoder.decode(np.vstack([with_weak_spaces(FOREIGN), known]))
+    assert found.text == f"{FOREIGN} i want to fly from boston to denver"
+
+
+def test_a_model_that_fits_brings_no_note(caplog):
+    with caplog.at_level(logging.INFO, "fstlm"):
+        fstlm.Decoder(model_of("ngram"), TOKENS).decode_batch([heard(TOKENS, "i want to fly to boston")] * 9)
+    assert "does not fit" not in caplog.text
+
+
+def test_a_strange_word_is_believed_of_a_sure_model_and_not_of_an_unsure_one():
+    """It wins by the same 9 nats. Only the rest of the utterance differs."""
+    decoder = fstlm.Decoder(model_of("ngram"), TOKENS, beam=20)
+
+    def last_word(sureness):
+        opening = heard(TOKENS, "i want to fly from denver to ", sureness=sureness)
+        strange = heard(TOKENS, "b", {"u": 0, "o": 9}, "ston", sureness=0.99999)
+        return decoder.decode(np.vstack([opening, strange])).words[-1]
+
+    assert [last_word(0.999), last_word(0.8)] == ["buston", "boston"]
+
+
+@pytest.mark.parametrize("given", [{"model_weight": 0.5}, {"word_penalty": 1.5}, {"unknown_penalty": 0.0}])
+def test_a_given_weight_turns_it_off_and_the_options_come_back(given):
+    frames, decoder = with_weak_spaces(FOREIGN), fstlm.Decoder(model_of("ngram"), TOKENS, **given)
+    assert decoder.decode(frames) == fstlm.Decoder(model_of("ngram"), TOKENS, adaptive=False).decode(frames)
+    options = fstlm.Decoder(model_of("ngram"), TOKENS).options
+    assert fstlm.Decoder(model_of("ngram"), TOKENS, **options).decode(frames).text == FOREIGN
+
+
+def test_tuning_keeps_the_adaptive_weights_if_none_do_better():
+    known = heard(TOKENS, "to b", {"a": 0, "o": 3}, "ston")
+    posteriors, said = {"a": with_weak_spaces(FOREIGN), "b": known}, {"a": FOREIGN.split(), "b": ["to", "boston"]}
+    tuned = fstlm.Decoder(model_of("ngram"), TOKENS).tuned(posteriors, said)
+    assert fstlm.word_error_rate(tuned.decode_batch(posteriors), said).errors == 0
+
+
+@pytest.mark.parametrize(("texts", "most"), [("../ocr/train.txt", 0.08), ("slurp/train.txt", 0.1455)])
+def test_on_real_receipts_their_own_model_helps_and_another_does_no_harm(corpora, texts, most):
+    """The greedy reading has 14.55%."""
+    if not (ocr := corpora.parent / "ocr").exists():
+        pytest.skip("there is no folder of receipts beside the corpora")
+    decoder = fstlm.Decoder(fstlm.train_ngram(corpora / texts, fstlm.NgramOptions(order=4)), ocr / "tokens.txt")
+    found = [
+        fstlm.Transcript(each.id, tuple(each.text.upper().split())) for each in decoder.decode_files(ocr / "test.npz")
+    ]
+    assert fstlm.word_error_rate(found, fstlm.read_references(ocr / "test.text")).rate <= most
