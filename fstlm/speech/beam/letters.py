@@ -110,6 +110,8 @@ def _read_byte(hypothesis: Any, byte: int) -> bool:
         hypothesis.bytes_due = 1 if byte < 0xE0 else 2 if byte < 0xF0 else 3
         hypothesis.partial_code = byte & (0x3F >> hypothesis.bytes_due)
         return 0xC2 <= byte <= 0xF4
+    if hypothesis.partial_code == 0 and byte < (0xA0 if hypothesis.bytes_due == 2 else 0x90):
+        return False  # After E0 or F0, it would make a character that has a shorter form (RFC 3629, section 4).
     code = hypothesis.partial_code << 6 | byte & 0x3F
     hypothesis.partial_code = code
     hypothesis.bytes_due -= 1
@@ -140,10 +142,11 @@ def _read_letter(
     _time_letter(workspace, hypothesis)
     if code:
         write_letter(workspace, hypothesis, code)
-    hypothesis.spelling_hash = hash_with(hypothesis.spelling_hash, code if letter == OTHER else letter)
+    folded_code = code if letter == OTHER else wide(kind.code)
+    hypothesis.spelling_hash = hash_with(hypothesis.spelling_hash, folded_code)
     hypothesis.is_unspaced = kind.is_unspaced
     if network.settings.has_hotwords:
-        _boost_letter(network, hypothesis, kind, code if letter == OTHER else wide(kind.code))
+        _boost_letter(network, hypothesis, kind, folded_code)
     if is_passed:
         hypothesis.pending = SPELLED
         return True

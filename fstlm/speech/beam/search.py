@@ -13,7 +13,7 @@ from fstlm.speech.beam.frames import begin, finish, peek, read_frames
 from fstlm.speech.beam.network import Network
 from fstlm.speech.beam.planning import Plan
 from fstlm.speech.beam.spellings import ROOT, WORD_END
-from fstlm.speech.beam.traces import LETTER, MERGE, TRACE, best_path, compact_letters, compact_traces
+from fstlm.speech.beam.traces import LETTER, MERGE, TRACE, best_path, common_ancestor, compact_letters, compact_traces
 from fstlm.speech.beam.workspace import CACHED_STEP, CANDIDATES, HYPOTHESIS, LETTERS, STATES, STATUS, Workspace
 
 # The arrays' first sizes, which are enough for most utterances. Those of hash tables are powers of 2.
@@ -27,7 +27,6 @@ _BUCKETS_A_CANDIDATE = 4  # so that most probes end at the first bucket
 _HISTOGRAM_BARS = 256
 _FEWEST_TOKENS = 32  # of a frame, that are tried if they are within the beam
 _HYPOTHESES_A_TOKEN = 8  # A wider search tries more tokens: one for each so many of `max_active`.
-_SETTLED_FRAMES = 500  # This far back, ten seconds of speech, the best path no longer changes.
 _WORK_A_CALL = 1 << 21  # hypotheses × frames in one call of a kernel, since Ctrl-C waits for it
 
 
@@ -193,12 +192,19 @@ class Search:
             self._replace(**{name: _resized(array[:count], 2 * len(array))})
 
     def _forget_losers(self) -> None:
-        """With no lattice to give, old losers matter only for the words' margins, which are kept in their place."""
+        """With no lattice to give, losers matter only for the words' margins.
+
+        The path that all the hypotheses share can no longer change. So its words take their margins now, and its
+        merges get an infinite lag, for which `compact_traces` drops them.
+        """
         traces = self._traces
+        is_reached = np.zeros(len(traces), bool)
+        is_reached[self._hypotheses["trace"]] = True
+        settled = common_ancestor(traces, is_reached, int(is_reached.sum()))
+        traces = traces[: settled + 1]
         lags = traces["lag"].copy()
-        best_path(traces, int(self._hypotheses[0]["trace"]), lags, np.empty(len(traces), np.int32))
-        is_old = traces["frames"] < self._status["frames"] - _SETTLED_FRAMES
-        lags[is_old & (traces["word"] == MERGE)] = np.inf
+        best_path(traces, settled, lags, np.empty(len(traces), np.int32))
+        lags[traces["word"] == MERGE] = np.inf
         traces["lag"] = lags
 
 

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from fstlm.runtime.arrays import Array, Floats, Ints
+from fstlm.runtime.arrays import Array, Bools, Floats, Ints
 from fstlm.runtime.jit.kernels import kernel, wide
 from fstlm.speech.beam.workspace import LETTERS, NO_WORD, SPELLED, TRACES, Workspace, hash_with
 
@@ -33,7 +33,6 @@ TRACE = np.dtype(
         ("loser", np.int32),  # a MERGE's other record; else 0
         ("start", np.int32),  # the word's first frame
         ("previous_end", np.int32),  # the frame after the word before, whose last token may outlast its own record
-        ("frames", np.int32),  # how many had been read when the word was written
         ("is_faded", np.bool_),  # whether the model had been set aside
     ],
     align=True,
@@ -89,7 +88,6 @@ def write_word(workspace: Workspace, hypothesis: Any, word: int) -> None:
     trace.acoustic = hypothesis.acoustic
     trace.start = hypothesis.word_start
     trace.previous_end = hypothesis.previous_end
-    trace.frames = workspace.status[0].frames + 1
     hypothesis.trace = index
     hypothesis.last_letter = 0
     hypothesis.spelling_hash = 0
@@ -106,7 +104,6 @@ def write_merge(workspace: Workspace, winner: Any, loser: Any) -> None:
     merge.history = past.history
     merge.cost = past.cost
     merge.acoustic = past.acoustic
-    merge.frames = past.frames
     merge.loser = loser.trace
     merge.lag = loser.cost - winner.cost
     merge.acoustic_lag = loser.acoustic - winner.acoustic
@@ -173,6 +170,24 @@ def compact_letters(letters: Array, new_index: Ints) -> int:
             letters[count].previous = new_index[letters[index].previous]
             count += 1
     return count
+
+
+@kernel
+def common_ancestor(traces: Array, is_reached: Bools, paths: int) -> int:
+    """The last record that is on the best path to each of some records, which are `paths` in number.
+
+    `is_reached` comes in true for those. Their paths are walked back together until only one is left.
+    """
+    for index in range(len(traces) - 1, 0, -1):
+        if not is_reached[index]:
+            continue
+        if paths == 1:
+            return index
+        previous = traces[index].previous
+        if is_reached[previous]:
+            paths -= 1
+        is_reached[previous] = True
+    return 0
 
 
 @kernel

@@ -71,21 +71,27 @@ def test_a_stream_that_waits_to_tell_the_blank_does_not_rely_on_the_callers_buff
     assert stream.finish().text == "show me the flights"
 
 
-def test_a_long_stream_keeps_little_more_than_its_words(decoder, monkeypatch):
+@pytest.mark.parametrize("kind", ["ngram", "mixture"])
+def test_a_long_stream_keeps_little_more_than_its_words(kind, monkeypatch):
     monkeypatch.setattr(search, "_TRACES", 1 << 10)
-    stream, frames = decoder.stream(), heard(DEV[0] + " ", 1.0)
+    stream, frames = fstlm.Decoder(model_of(kind), TOKENS).stream(), heard(DEV[0] + " ", 1.0)
     for _ in range(300):
         stream.feed(frames)
     words = stream.finish().words
     assert len(words) >= 290 * len(DEV[0].split()) and len(stream._reader.search._workspace.traces) < 100 * len(words)
 
 
-def test_forgetting_old_rivals_changes_no_word_or_confidence(decoder, monkeypatch):
-    frames = np.concatenate([heard(line + " ", 1.8, seed) for seed, line in enumerate(DEV[:30])])
-    monkeypatch.setattr(search, "_TRACES", 1 << 20)
-    whole = decoder.decode(frames)
-    monkeypatch.setattr(search, "_TRACES", 1 << 8)
-    assert decoder.decode(frames) == whole and len({word.confidence for word in whole.timings}) > 10
+@pytest.mark.parametrize(("noise", "first_seed"), [(1.8, 0), (2.2, 150), (2.2, 350)])
+def test_forgetting_old_rivals_changes_no_word_or_confidence(monkeypatch, noise, first_seed):
+    frames = np.concatenate([heard(line + " ", noise, seed) for seed, line in enumerate(DEV[:30], first_seed)])
+
+    def decoded(traces):
+        """By a new decoder, since a used one keeps its arrays."""
+        monkeypatch.setattr(search, "_TRACES", traces)
+        return fstlm.Decoder(model_of("ngram"), TOKENS).decode(frames)
+
+    whole = decoded(1 << 21)
+    assert decoded(1 << 8) == whole and len({word.confidence for word in whole.timings}) > 10
 
 
 def test_hotwords_and_slots_hold_for_one_call():

@@ -112,6 +112,21 @@ def test_half_a_character_is_never_written():
     assert decoded(None, BYTES, {"▁the": 0}, {"<0xC3>": 0, "e": 2}).text == "thee"
 
 
+@pytest.mark.parametrize("overlong", [b"\xe0\x83\xa9", b"\xf0\x80\x83\xa9", b"\xf0\x84\xb8\x80"])
+def test_bytes_that_utf_8_forbids_as_too_long_are_never_written(overlong):
+    frames = [{f"<0x{byte:02X}>": 0, "<blk>": 2} for byte in overlong]
+    assert decoded(None, BYTES, {"▁the": 0}, *frames).text == "the"
+
+
+def test_a_character_that_only_bytes_make_is_not_taken_for_one_of_a_large_alphabet():
+    """The alphabet has over 0xE9 letters, so one of them has the number that is the code point of "é"."""
+    han = [chr(0x4E00 + number) for number in range(250)]
+    decoder = fstlm.Decoder(None, [*BYTES, *han], beam=8, max_active=10_000)
+    frames = heard([*BYTES, *han], {"<0xC3>": 0} | dict.fromkeys(han, 0), {"<0xA9>": 0, "<blk>": 0})
+    found = decoder.decode(frames, n_best=1000)
+    assert {each.words for each in found.alternatives} >= {(character,) for character in ["é", *han]}
+
+
 CHINESE = ["我们 明天 去 北京", "她 是 我 的 姐姐", "他 是 我 的 哥哥"] * 2
 HAN = ["<blk>", "<space>", *sorted({*"".join(CHINESE)} - {" "}), *"南兰津精。，GPS5"]
 
