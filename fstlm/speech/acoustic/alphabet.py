@@ -15,7 +15,7 @@ from fstlm.text.batch import Batch
 from fstlm.text.spelling import normal_form
 from fstlm.text.vocabulary import FIRST_WORD
 
-# Letters that are in no word of the model. The others start at FIRST_WORD, as labels do.
+# Letters that are in no word of the model. The others start at FIRST_WORD, so that an n-gram can take them as labels.
 GAP = 0  # between words
 SILENCE = 1
 BYTE = 2  # a part of a character
@@ -30,9 +30,9 @@ _FEW_CASED_TOKENS = 0.25  # of the other case's letters: an upper-case list may 
 class Entries(NamedTuple):
     """Spellings of words, each as its letters."""
 
-    word: Ints
+    word: Ints  # an index into the words that were asked for; one may have several spellings, or none
     letters: Batch
-    cost: Floats
+    cost: Floats  # -ln p(this spelling | the word)
 
 
 class Phones:
@@ -58,9 +58,11 @@ class Phones:
 class Characters:
     """Without a lexicon, a letter is a character, and a token writes one or several.
 
-    An accent is a letter of its own, so that a word matches however the tokens write it; but not to a model of
-    characters, for which they `are_composed`, nor where tokens write bytes. Case is ignored unless both the tokens and
-    the words have both cases. `lower` is the model's way to fold it.
+    An accent is a letter of its own, so that a word matches however the tokens write it. But it stays in its character
+    if the letters `are_composed`, as a model of characters needs, and where tokens write bytes.
+
+    Case is ignored unless both the tokens and the words have both cases. `lower` is the model's way to fold it. Where
+    it is ignored, `keeps_case` says whether words are written in the tokens' case, and not in the model's.
 
     Tokens that write parts of characters have the letter `BYTE`, and the search puts the characters together. A static
     graph cannot, so it takes the alphabet `in_bytes`, where every letter is a byte of UTF-8.
@@ -79,20 +81,19 @@ class Characters:
         self._in_bytes = in_bytes and has_bytes
         self._are_composed = are_composed or has_bytes
         self._lower = lower
-        spoken = [word for word in words if word[0] not in "<[$"]
+        spoken = [word for word in words if word[0] not in "<[$"]  # not <noise>, [laughter] or a $slot
         self._unifies_apostrophes = not any("’" in word for word in spoken)
         self._case_of_words = _case_of_words(spoken)
         named = zip(tokens.names, tokens.spellings, strict=True)  # Bytes such as <0x41> are there whatever the case.
         has_cased_tokens = _has_both_cases("".join(spelling for name, spelling in named if not name.startswith("<0x")))
         self._folds = not has_cased_tokens or self._case_of_words is not None
         has_cased_words = any(word != word.swapcase() for word in spoken)
-        self.keeps_case = self._folds and (has_cased_tokens or not has_cased_words)  # the tokens' own
+        self.keeps_case = self._folds and (has_cased_tokens or not has_cased_words)
 
         writable = " ".join([spellings, *words]) if has_bytes else spellings
-        self._codes = np.array(sorted(set(map(ord, self._plain(writable))) - {ord(" ")}), np.int32)
-        if not self._in_bytes:
-            self._codes = self._codes[(self._codes < 0xDC80) | (self._codes > 0xDCFF)]
-        self.characters = ["", "", "", "", *map(chr, self._codes.tolist())]  # of each letter
+        characters = sorted(set(_RAW_BYTE.sub("", self._plain(writable))) - {" "})
+        self._codes = np.array([*map(ord, characters)], np.int32)  # of the letters from FIRST_WORD on
+        self.characters = [""] * FIRST_WORD + characters  # of each letter
         self.size = len(self.characters)
         self.blank = tokens.blank
         self.letters, self.written = self._of_tokens(tokens)
@@ -100,7 +101,7 @@ class Characters:
         self._assembled = set(normal_form(writable + writable.swapcase()) + "’") if has_bytes else set()
 
     def _plain(self, text: str) -> str:
-        """With a character for each letter."""
+        """The text with one character for each letter: case, apostrophes and accents are as the alphabet has them."""
         if self._folds:
             text = self._lower(text).replace("ς", "σ")  # A token does not know if it ends its word.
         if self._unifies_apostrophes:
@@ -139,9 +140,9 @@ class Characters:
         letters = self.letters_of(codes.tokens)
         is_byte = letters == _UNWRITTEN
         letters[is_byte] = BYTE
-        written[is_byte] &= 0xFF
+        written[is_byte] &= 0xFF  # The escape U+DCxx stands for the byte xx.
 
-        silences = np.array(tokens.silences, int)  # They spell nothing so far.
+        silences = np.array(tokens.silences, int)  # Their spellings are empty, and each gets one SILENCE.
         places = codes.offsets[silences]
         sizes = codes.lengths.copy()
         sizes[silences] = 1
@@ -160,8 +161,8 @@ class Characters:
         """Of the words that the tokens can spell."""
         codes = self.plain_codes(words)
         letters = codes._replace(tokens=self.letters_of(codes.tokens))
-        faults = sum_by(owners_of(letters.offsets), letters.tokens < FIRST_WORD, letters.size)
-        word = np.flatnonzero((faults == 0) & (letters.lengths > 0))
+        unwritable = sum_by(owners_of(letters.offsets), letters.tokens < FIRST_WORD, letters.size)
+        word = np.flatnonzero((unwritable == 0) & (letters.lengths > 0))
         return Entries(word, letters.take(word), np.zeros(len(word)))
 
     def text(self, written: Sequence[int]) -> str:

@@ -1,12 +1,17 @@
 """CTC beam search: posteriors ∘ spellings ∘ model, composed on the fly.
 
+A token is a column of the posteriors, and writes letters: characters, or with a lexicon one phone. A gap is the
+letter between two words. "The model" is the language model, and a label is one of its symbols. Costs are in nats.
+
 What users call, and what they get:
   decoder, stream, options, tuning, recognition, alternatives, tally
 
 What a search reads, which is built in Python:
   fitting       settles an utterance's tokens, and keeps a planner for them
-  planning      builds the `network` from the model, the trie of `spellings`, and these:
-  units, marks  whether the model reads words, characters or pieces; which digits and punctuation it can judge
+  planning      builds the `network` for a call, from the model and these:
+  units         whether the model reads words, characters or pieces
+  known_words   the model's words and those that a call adds, in the trie of `spellings`
+  model_letters what the model makes of each letter and token, by the rules for digits and punctuation in `marks`
   boosting      the boosts, for the automaton in `hotwords`
   prices        the weights, for each level of the acoustic model's doubt
 

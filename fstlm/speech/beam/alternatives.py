@@ -27,6 +27,7 @@ _PREFIX = np.dtype(
 )
 _SEEN = np.dtype([("hash", np.int64), ("trace", np.int64)])
 _FULL = -1
+_FIRST_PREFIXES = 4  # for each record, on average, that there is space for at first
 _FIRST_SHARE = 1 / 8  # of the lattice beam. The lists are short within it, and it is doubled while it holds too few.
 
 
@@ -47,10 +48,10 @@ def best_sentences(traces: Array, last: int, count: int, beam: float) -> list[Se
     least_lag = np.full(len(traces), np.inf)
     least_lag[last] = 0
     find_least_lags(traces, beam, least_lag)
-    capacity = 4 * len(traces)
+    capacity = _FIRST_PREFIXES * len(traces)
     width = _FIRST_SHARE * beam
     while True:
-        seen = np.zeros(4 << count.bit_length(), _SEEN)
+        seen = np.zeros(4 << count.bit_length(), _SEEN)  # a power of 2, of which a list fills under a quarter
         lists = _Lists(np.zeros(capacity, _PREFIX), np.zeros(len(traces) + 1, np.int64), seen)
         if _fill(traces, width - least_lag, count, lists) == _FULL:
             capacity *= 4

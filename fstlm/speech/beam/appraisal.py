@@ -38,9 +38,9 @@ def appraise_frame(network: Network, workspace: Workspace, posteriors: Floats) -
     status = workspace.status[0]
     best = _best_token(posteriors)
     status.best_token = best
-    if status.heard_frames == status.frames:
-        _hear(network, status, posteriors, best, status.previous_best_token)
-    doubt = (status.heard_doubt + _PRIOR_LETTERS * _PRIOR_DOUBT) / (status.heard_size + _PRIOR_LETTERS)
+    if status.greedy_frames == status.frames:
+        _extend_greedy(network, status, posteriors, best, status.previous_best_token)
+    doubt = (status.greedy_cost + _PRIOR_LETTERS * _PRIOR_DOUBT) / (status.greedy_size + _PRIOR_LETTERS)
     status.doubt_level = int(min(doubt / DOUBT_STEP, len(network.prices) - 1))
 
     status.toll = 0.0
@@ -57,12 +57,12 @@ def _misfit(status: Any) -> float:
 
 
 @kernel
-def hear_opening(network: Network, workspace: Workspace, posteriors: Floats) -> None:
+def appraise_opening(network: Network, workspace: Workspace, posteriors: Floats) -> None:
     """Takes an utterance's first frames × tokens, before the search reads any."""
     previous_best = network.settings.blank
     for frame in range(len(posteriors)):
         best = _best_token(posteriors[frame])
-        _hear(network, workspace.status[0], posteriors[frame], best, previous_best)
+        _extend_greedy(network, workspace.status[0], posteriors[frame], best, previous_best)
         previous_best = best
 
 
@@ -78,13 +78,13 @@ def _best_token(posteriors: Floats) -> int:
 
 
 @kernel
-def _hear(network: Network, status: Any, posteriors: Floats, best: int, previous_best: int) -> None:
+def _extend_greedy(network: Network, status: Any, posteriors: Floats, best: int, previous_best: int) -> None:
     """Adds a frame to the greedy reading."""
-    status.heard_frames += 1
-    status.heard_doubt -= posteriors[best]
+    status.greedy_frames += 1
+    status.greedy_cost -= posteriors[best]
     if best == previous_best:
         return
-    status.heard_size += network.tokens.token_size[best]
+    status.greedy_size += network.tokens.token_size[best]
     if network.settings.unit == WORDS and network.settings.needs_gap:
         letters = network.tokens.letters
         for letter in letters.tokens[letters.offsets[best] : letters.offsets[best + 1]]:
@@ -96,16 +96,16 @@ def _follow_greedy(network: Network, status: Any, letter: int) -> None:
     """Takes the greedy reading through the trie. A word counts only if gaps or marks show where it begins and ends."""
     kind = network.tokens.kinds[letter]
     if letter == GAP or not kind.is_judged:
-        status.word_letters += status.greedy_letters
+        status.word_letters += status.greedy_word_letters
         if status.greedy_node != OUTSIDE and network.spellings.nodes[status.greedy_node].first_entry:
-            status.known_letters += status.greedy_letters
+            status.known_letters += status.greedy_word_letters
         status.greedy_node = ROOT
-        status.greedy_letters = 0
+        status.greedy_word_letters = 0
     elif letter == BYTE or kind.is_unspaced:
         status.greedy_node = OUTSIDE
-        status.greedy_letters = 0
+        status.greedy_word_letters = 0
     elif letter != SILENCE:
-        status.greedy_letters += 1
+        status.greedy_word_letters += 1
         if status.greedy_node != OUTSIDE:
             child = hashed_child(network.spellings.children, status.greedy_node, letter)
             status.greedy_node = OUTSIDE if child < 0 else child

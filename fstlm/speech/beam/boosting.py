@@ -32,7 +32,7 @@ _LETTERS_A_BEAM = 4  # A word of so many letters may gain a whole beam.
 _BOUNDARY = -1  # as `Hotwords.of` takes it
 
 
-Weighted: TypeAlias = tuple[tuple[str, float], ...]  # phrases and their weights
+WeightedPhrases: TypeAlias = tuple[tuple[str, float], ...]  # phrases and their weights
 
 
 class Phrase(NamedTuple):
@@ -40,18 +40,18 @@ class Phrase(NamedTuple):
     boost: float  # of all its words together
 
 
-def phrases_of(hotwords: HotwordSource, encoding: str | None, model: Model, is_spelled: bool) -> Weighted:
+def phrases_of(hotwords: HotwordSource, encoding: str | None, model: Model, is_spelled: bool) -> WeightedPhrases:
     """As the model's normaliser says them. Where the tokens spell, one with digits is also taken as it is written."""
     check_type("hotwords", hotwords, os.PathLike[str] | Iterable)
     language = model.tokenization.normalize if model.tokenization.normalizer else None
     if not isinstance(hotwords, str | os.PathLike | Mapping):
         hotwords = tuple(hotwords)
-        if all(isinstance(line, str) for line in hotwords):
+        if all(isinstance(line, str) for line in hotwords):  # Unlike a file, they cannot change, so are cached.
             return _read_lines(hotwords, encoding, language, is_spelled)
     return _read(hotwords, encoding, language, is_spelled)
 
 
-def _read(hotwords: HotwordSource, encoding: str | None, language: str | None, is_spelled: bool) -> Weighted:
+def _read(hotwords: HotwordSource, encoding: str | None, language: str | None, is_spelled: bool) -> WeightedPhrases:
     written = read_hotwords(hotwords, encoding)
     if language is None:
         return tuple(written.items())
@@ -75,7 +75,7 @@ def boosted_phrases(weights: Mapping[tuple[str, ...], float], options: BeamOptio
     for words, weight in weights.items():
         asked = boost * weight * len(words)
         most = sum(options.beam * min(size_of(word) / _LETTERS_A_BEAM, 1) for word in words)
-        if asked > max(most, USUAL_BOOST * len(words)):
+        if asked > max(most, USUAL_BOOST * len(words)):  # The usual boost of a short word is cut with no note.
             limited.append(" ".join(words))
         if asked:
             phrases.append(Phrase(words, min(asked, most)))
@@ -90,12 +90,16 @@ def _boost_of_list(length: int) -> float:
 
 
 def over_words(phrases: Sequence[Phrase], index_of: Mapping[str, int]) -> Hotwords:
+    """The automaton that reads indices into the decoder's words."""
     texts, boosts = _without_repeats(phrases)
     return Hotwords.of(Batch.of([[index_of[word] for word in words] for words in texts]), boosts)
 
 
 def over_letters(phrases: Sequence[Phrase], alphabet: Characters, kinds: Array) -> Hotwords:
-    """With a boundary at each end and each space, and on both sides of each letter that stands alone."""
+    """The automaton that reads code points.
+
+    A phrase has a boundary at each end and each space, and on both sides of each letter that stands alone.
+    """
     texts, boosts = _without_repeats(phrases)
     codes = alphabet.plain_codes([f" {' '.join(words)} " for words in texts])
     letters = alphabet.letters_of(codes.tokens)

@@ -149,7 +149,7 @@ class Decoder:
             raise FstlmError("slots need a model that has them; with no model, give their members as hotwords")
         model = with_slots(self._fitting.model, slots, self._encoding) if slots else self._fitting.model
         phrases = () if hotwords is None else phrases_of(hotwords, self._encoding, model, self._fitting.is_spelled)
-        request = Request(self._options, model, phrases, every_path=n_best > 1 or bool(lattice))
+        request = Request(self._options, model, phrases, keeps_alignments=n_best > 1 or bool(lattice))
         return Call(self._fitting, request, int(n_best), bool(lattice), bool(greedy), self._tally)
 
 

@@ -23,7 +23,10 @@ from fstlm.speech.beam.workspace import Workspace
 
 @kernel
 def may_switch(network: Network, workspace: Workspace, hypothesis: Any, token: int) -> bool:
-    """Whether a hypothesis may fade the model out, or take it up, before it reads a token."""
+    """Whether a hypothesis may fade the model out, or take it up, before it reads a token.
+
+    The token must be the frame's best, and a word must be able to end before it.
+    """
     if token != workspace.status[0].best_token or not prices_now(network, workspace).fade < np.inf:
         return False
     if hypothesis.bytes_due:
@@ -44,7 +47,7 @@ def switch(network: Network, workspace: Workspace, hypothesis: Any) -> bool:
     if network.settings.unit == WORDS and hypothesis.node != ROOT and not part_words(network, workspace, hypothesis):
         return False
     hypothesis.is_faded = not hypothesis.is_faded
-    hypothesis.has_words = False
+    hypothesis.owes_space = False
     hypothesis.lookahead = 0
     hypothesis.plain_lookahead = 0
     restore_state(network, hypothesis, NO_HISTORY)

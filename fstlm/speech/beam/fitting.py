@@ -42,11 +42,13 @@ def flat_model(words: list[str]) -> Model:
     """In which all the words are equally likely. It stands in where there is no model."""
     vocabulary = Vocabulary(words)
     costs = np.full(len(vocabulary), np.log(len(words) + 2))  # and <unk> and </s>
-    costs[[0, BOS]] = np.inf
+    costs[[0, BOS]] = np.inf  # Epsilon and <s> are never predicted.
     return CascadeModel("ngram", vocabulary, Tokenization(), {}, Cascade.of_words(Grammar.memoryless(costs)))
 
 
 class Fitting:
+    """What a decoder was made from, and a planner for each layout of the tokens that its utterances have had."""
+
     def __init__(self, model: Model | None, tokens: Tokens, lexicon: Any, g2p: Any, encoding: str | None) -> None:
         self._arguments = (model, tokens, lexicon, g2p, encoding)
         self.has_model = model is not None
@@ -72,6 +74,7 @@ class Fitting:
         scores = log_posteriors(frames, place)
         with blaming(place):
             tokens = self._listed.fitted(scores)
+        # A padding frame has all its columns equal, and is read as a blank. Two equal columns are a quick sign of one.
         may_have_padding = (scores[:, tokens.blank] == scores[:, tokens.blank - 1]).any()
         return Opening(tokens, log_posteriors(frames, place, tokens.blank) if may_have_padding else scores)
 

@@ -15,14 +15,14 @@ import numpy as np
 
 from fstlm.runtime.arrays import Floats
 from fstlm.runtime.jit.kernels import kernel, wide
-from fstlm.speech.beam.appraisal import appraise_frame, hear_opening
+from fstlm.speech.beam.appraisal import appraise_frame, appraise_opening
 from fstlm.speech.beam.charges import add_acoustic, boost, prices_now, restore_state
 from fstlm.speech.beam.fading import may_switch, switch
 from fstlm.speech.beam.hotwords import BOUNDARY
 from fstlm.speech.beam.letters import may_read, read_letters, read_phone
 from fstlm.speech.beam.network import START, Network
 from fstlm.speech.beam.pruning import add_candidate, budget, close_frame, offer, open_frame, select
-from fstlm.speech.beam.spellings import ROOT, WORD_END
+from fstlm.speech.beam.spellings import ROOT
 from fstlm.speech.beam.traces import END, write_word
 from fstlm.speech.beam.words import (
     NO_ENTRY,
@@ -33,12 +33,15 @@ from fstlm.speech.beam.words import (
     may_part_words,
     write_pending,
 )
-from fstlm.speech.beam.workspace import ENDED, EXTENDED, NO_WORD, NOTHING, Workspace
+from fstlm.speech.beam.workspace import ENDED, EXTENDED, NO_WORD, NOTHING, OUTSIDE, Workspace
 
 
 @kernel
 def begin(network: Network, workspace: Workspace, stored_size: int, opening: Floats) -> None:
-    """Makes the first hypothesis. It comes as zeros, as the status does. `opening` tells the first prices."""
+    """Makes the first hypothesis. It comes as zeros, as the status does.
+
+    The stored states fill `stored_size` places of `workspace.states`. The `opening` frames set the first prices.
+    """
     settings = network.settings
     status = workspace.status[0]
     status.hypotheses = 1
@@ -50,14 +53,14 @@ def begin(network: Network, workspace: Workspace, stored_size: int, opening: Flo
     status.previous_best_token = settings.blank
     for cached in workspace.cached_steps:
         cached.key = 0
-    hear_opening(network, workspace, opening)
+    appraise_opening(network, workspace, opening)
 
     first = workspace.hypotheses[0]
     first.token = settings.blank
     first.pending = NO_WORD
     first.margin = np.inf
     first.is_faded = not settings.has_model
-    first.hotword_node = BOUNDARY if settings.is_open and settings.has_hotwords else 0
+    first.hotword_node = BOUNDARY if settings.is_spelled and settings.has_hotwords else 0
     restore_state(network, first, START)
 
 
@@ -159,14 +162,19 @@ def _write_nothing(network: Network, workspace: Workspace, index: int, token: in
 
 @kernel
 def _write_token(network: Network, workspace: Workspace, index: int, token: int, cost: float, switches: bool) -> None:
-    """Offers a hypothesis with a new token. If that has a mark, then once with it as a letter, and once passing it."""
-    is_open = network.settings.is_open
-    for attempt in range(2 if network.tokens.has_mark[token] else 1):
+    """Offers a hypothesis with a new token. If it `switches`, it first fades the model out or takes it up.
+
+    A token that has a mark is read twice: with the mark as a letter, and passing over it.
+    """
+    is_spelled = network.settings.is_spelled
+    readings = 2 if network.tokens.has_mark[token] else 1
+    for reading in range(readings):
+        passes_marks = reading == 1
         hypothesis = _extended(workspace, index, token, cost)
         if switches and not switch(network, workspace, hypothesis):
             return
-        if is_open:
-            lives = read_letters(network, workspace, hypothesis, token, attempt == 1)
+        if is_spelled:
+            lives = read_letters(network, workspace, hypothesis, token, passes_marks)
         else:
             lives = read_phone(network, workspace, hypothesis, token)
         if not lives:
@@ -177,8 +185,9 @@ def _write_token(network: Network, workspace: Workspace, index: int, token: int,
             return
         if is_in_word(hypothesis) and not hypothesis.bytes_due:
             _offer_word_ends(network, workspace)
-        is_dead_end = hypothesis.node > WORD_END and not network.spellings.nodes[hypothesis.node].child_letters
-        if is_open or not is_dead_end:
+        is_in_trie = is_in_word(hypothesis) and hypothesis.node != OUTSIDE
+        is_dead_end = is_in_trie and not network.spellings.nodes[hypothesis.node].child_letters
+        if is_spelled or not is_dead_end:
             offer(network, workspace, EXTENDED)
 
 
@@ -192,16 +201,16 @@ def _offer_word_ends(network: Network, workspace: Workspace) -> None:
     entries = network.spellings.entries
     entry = first_entry(network, hypothesis)
     needs_no_gap = may_part_words(network, hypothesis.is_unspaced)
-    may_end = entry != NO_ENTRY or (settings.is_open and needs_no_gap)
+    may_end = entry != NO_ENTRY or (settings.is_spelled and needs_no_gap)  # No gap may come to end an unknown word.
     while may_end:
         lookahead = hypothesis.lookahead
-        if entry:
+        if entry != NO_ENTRY:
             least_cost = min(prices.weight * entries[entry].unigram_cost, entries[entry].hotword_lookahead)
             lookahead = least_cost + prices.word
         if lookahead <= budget(workspace, hypothesis):
             workspace.scratch[ENDED] = hypothesis
             if end_word(network, workspace, ended, entry) and budget(workspace, ended) >= 0:
-                if needs_no_gap or not settings.is_open:  # No mark will join it.
+                if needs_no_gap or not settings.is_spelled:  # No mark will join it.
                     write_pending(workspace, ended)
                 if needs_no_gap:
                     ended.node = ROOT
@@ -226,7 +235,7 @@ def finish(network: Network, workspace: Workspace, is_forced: int) -> int:
         if not is_in_word(hypothesis):
             write_pending(workspace, hypothesis)
             hypothesis.previous_end = hypothesis.letter_end
-        if network.settings.has_hotwords and network.settings.is_open:
+        if network.settings.has_hotwords and network.settings.is_spelled:
             boost(network, hypothesis, BOUNDARY)
         add_acoustic(hypothesis, hypothesis.lookahead)  # of the word that is dropped, if there is one
         add_acoustic(hypothesis, network.hotwords.partial_boost[hypothesis.hotword_node])  # of a broken phrase

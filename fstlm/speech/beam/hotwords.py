@@ -28,7 +28,7 @@ class Hotwords(NamedTuple):
     """A trie whose root is node 0."""
 
     symbols: Ints  # that the phrases have, ascending: words or code points. Symbol i has the label 2 + i.
-    opening: Ints  # for each label, the node of the phrases that begin with it, or 0
+    root_child: Ints  # for each label, the node of the phrases that begin with it, or 0
     first_child: Ints  # This and the rest are of each node.
     label: Ints  # that leads to it
     fallback: Ints  # the node of its longest proper suffix
@@ -42,25 +42,31 @@ class Hotwords(NamedTuple):
         labels = np.where(phrases.tokens < 0, BOUNDARY, _FIRST_SYMBOL + np.searchsorted(symbols, phrases.tokens))
         labels = labels.astype(np.int32)
         trie, last_nodes = Trie.of_sequences(phrases._replace(tokens=labels), _FIRST_SYMBOL + len(symbols))
-        opening = np.zeros(_FIRST_SYMBOL + len(symbols), np.int32)
+        root_child = np.zeros(_FIRST_SYMBOL + len(symbols), np.int32)
         first_labels = np.append(labels[phrases.offsets[:-1]], BOUNDARY)
-        opening[first_labels] = first_labels  # The trie's node for one label is that label.
+        root_child[first_labels] = first_labels  # The trie's node for one label is that label.
 
-        partial_boost = np.zeros(len(trie))
-        unearned = int((phrases.tokens[:1] < 0).any())  # An opening boundary is no sign of a phrase.
-        boost_a_label = boosts / (phrases.lengths - unearned)
-        nodes = trie.parent[last_nodes]
-        while nodes.any():
-            np.maximum.at(partial_boost, nodes, boost_a_label * (trie.depth[nodes] - unearned))
-            nodes = trie.parent[nodes]
-        partial_boost[0] = 0
-
+        partial_boost = _partial_boosts(trie, last_nodes, phrases, boosts)
         boost = sum_by(last_nodes, boosts, len(trie))
-        for length in range(2, trie.order + 1):
+        for length in range(2, trie.order + 1):  # A node also has what its suffixes have.
             level = trie.level(length)
             boost[level] += boost[trie.fallback[level]]
             partial_boost[level] = np.maximum(partial_boost[level], partial_boost[trie.fallback[level]])
-        return Hotwords(symbols, opening, trie.first_child, trie.label, trie.fallback, boost, partial_boost)
+        return Hotwords(symbols, root_child, trie.first_child, trie.label, trie.fallback, boost, partial_boost)
+
+
+def _partial_boosts(trie: Trie, last_nodes: Ints, phrases: Batch, boosts: Floats) -> Floats:
+    """For each node, the most that a longer phrase has earned there, if each of its labels earns an equal share."""
+    opens_with_boundary = (phrases.tokens[:1] < 0).any()  # All the phrases do, or none.
+    idle_labels = 1 if opens_with_boundary else 0  # That boundary is no sign of a phrase, so it earns nothing.
+    boost_a_label = boosts / (phrases.lengths - idle_labels)
+    partial_boost = np.zeros(len(trie))
+    nodes = trie.parent[last_nodes]
+    while nodes.any():
+        np.maximum.at(partial_boost, nodes, boost_a_label * (trie.depth[nodes] - idle_labels))
+        nodes = trie.parent[nodes]
+    partial_boost[0] = 0
+    return partial_boost
 
 
 @kernel
@@ -80,6 +86,6 @@ def step_hotwords(hotwords: Hotwords, node: int, label: int) -> tuple[float, int
         child = bisect(hotwords.label, hotwords.first_child[suffix], hotwords.first_child[suffix + 1], label)
         suffix = wide(hotwords.fallback[suffix])
     if child < 0:
-        child = wide(hotwords.opening[label])
+        child = wide(hotwords.root_child[label])
     gain = hotwords.boost[child] + hotwords.partial_boost[child] - hotwords.partial_boost[node]
     return gain, child

@@ -20,7 +20,7 @@ from fstlm.runtime.jit.kernels import kernel, large_kernel, wide
 from fstlm.speech.acoustic.alphabet import BYTE, GAP, OTHER, SILENCE
 from fstlm.speech.beam.charges import add_acoustic, boost, prices_now, restore_state, step_model
 from fstlm.speech.beam.hotwords import BOUNDARY, label_of
-from fstlm.speech.beam.network import AFTER_NUMBERS, CHARACTERS, NO_HISTORY, PIECES, WORDS, Network
+from fstlm.speech.beam.network import AFTER_NUMBERS, CHARACTERS, NO_HISTORY, NUMBERS, PIECES, WORDS, Network
 from fstlm.speech.beam.spellings import ROOT, WORD_END, may_have_child
 from fstlm.speech.beam.traces import write_letter
 from fstlm.speech.beam.words import end_any_word, is_in_word, may_part_words, part_words, step_speller
@@ -43,15 +43,15 @@ def may_read(network: Network, workspace: Workspace, hypothesis: Any, letter: in
     node = network.spellings.nodes[hypothesis.node]
     if may_have_child(node, letter):
         return True
-    if not settings.is_open:
+    if not settings.is_spelled:
         return False
     kind = network.tokens.kinds[letter]
-    if letter <= BYTE or kind.is_mark or kind.is_unspaced:
+    if _is_pause(letter) or letter == BYTE or kind.is_mark or kind.is_unspaced:
         return True
-    if hypothesis.node == WORD_END:
+    if hypothesis.node == WORD_END:  # A gap must come first.
         return False
-    is_plain_letter = hypothesis.is_faded or settings.unit != WORDS
-    return is_plain_letter or _lookahead_as_unknown(network, workspace, node) <= budget
+    uses_trie = settings.unit == WORDS and not hypothesis.is_faded
+    return not uses_trie or _lookahead_as_unknown(network, workspace, node) <= budget
 
 
 @kernel
@@ -77,7 +77,7 @@ def read_phone(network: Network, workspace: Workspace, hypothesis: Any, token: i
 
 @large_kernel
 def read_letters(network: Network, workspace: Workspace, hypothesis: Any, token: int, passes_marks: bool) -> bool:
-    """Of a token that spells."""
+    """Reads the letters of a token that spells. A model of pieces then reads the token itself."""
     tokens = network.tokens
     for place in range(tokens.letters.offsets[token], tokens.letters.offsets[token + 1]):
         letter = wide(tokens.letters.tokens[place])
@@ -171,6 +171,7 @@ def _starts_word_without_gap(network: Network, hypothesis: Any, letter: int) -> 
 
 @kernel
 def _time_letter(workspace: Workspace, hypothesis: Any) -> None:
+    """Notes that a letter is written in this frame, and that a word starts here if the letter is its first."""
     frame = workspace.status[0].frames
     if hypothesis.node == ROOT and hypothesis.pending == NO_WORD:
         hypothesis.word_start = frame
@@ -202,15 +203,16 @@ def _pass_mark(network: Network, workspace: Workspace, hypothesis: Any, kind: An
         hypothesis.number = 0
         return True
     # A number is a word that the model has not read. What follows depends on how it is said, if that is known.
-    hypothesis.number = (10 * wide(hypothesis.number) + kind.digit) % 100
+    hypothesis.number = (10 * wide(hypothesis.number) + kind.digit) % NUMBERS
     is_said = len(network.stored_states) > AFTER_NUMBERS
     restore_state(network, hypothesis, AFTER_NUMBERS + hypothesis.number if is_said else NO_HISTORY)
-    hypothesis.has_words = network.settings.unit == CHARACTERS
+    hypothesis.owes_space = network.settings.unit == CHARACTERS
     return True
 
 
 @kernel
 def _score_letter(network: Network, workspace: Workspace, hypothesis: Any, letter: int) -> bool:
+    """Follows a letter through the trie, or else pays for it: to the speller, or to a model of characters."""
     settings = network.settings
     if hypothesis.is_faded:
         hypothesis.node = OUTSIDE
@@ -222,7 +224,7 @@ def _score_letter(network: Network, workspace: Workspace, hypothesis: Any, lette
         return True
     if kind.is_mark and not kind.is_judged:  # Outside a known word it can only be passed over.
         return False
-    follows_word = hypothesis.node == ROOT and hypothesis.has_words
+    needs_space = hypothesis.node == ROOT and hypothesis.owes_space
     hypothesis.lookahead = prices.unknown_lookahead
     hypothesis.plain_lookahead = prices.unknown_lookahead
     if settings.unit == WORDS:
@@ -231,7 +233,7 @@ def _score_letter(network: Network, workspace: Workspace, hypothesis: Any, lette
     hypothesis.node = OUTSIDE
     if settings.unit == PIECES:
         return True
-    if follows_word and settings.space_label and not step_model(network, workspace, hypothesis, settings.space_label):
+    if needs_space and settings.space_label and not step_model(network, workspace, hypothesis, settings.space_label):
         return False
     return step_model(network, workspace, hypothesis, wide(kind.label))
 
@@ -248,7 +250,7 @@ def _follow_trie(network: Network, workspace: Workspace, hypothesis: Any, letter
     node = nodes[child]
     prices = prices_now(network, workspace)
     lookahead = prices.weight * node.unigram_cost + prices.word
-    if network.settings.is_open:
+    if network.settings.is_spelled:
         lookahead = min(lookahead, _lookahead_as_unknown(network, workspace, node))
     hypothesis.node = child
     hypothesis.plain_lookahead = lookahead

@@ -81,12 +81,22 @@ def token_letters(alphabet: Characters | Phones, kinds: Array) -> TokenLetters:
         return sum_by(owners_of(letters.offsets), of_letter[letters.tokens], letters.size).astype(float)
 
     sizes = kinds["size"].copy()
-    sizes[[GAP, BYTE]] = 1
+    sizes[[GAP, BYTE]] = 1  # They cost no letter's price, but count in the doubt and the toll.
     may_be_mark = kinds["is_mark"].copy()
     may_be_mark[BYTE] = True
-    nothing: Ints = np.zeros(0, np.int32)
-    written, assembled = nothing, (nothing, nothing)
+    written: Ints
     if isinstance(alphabet, Characters):
-        written, assembled = alphabet.written, alphabet.assembled()
-    judged_size = summed(sizes * kinds["is_judged"])
-    return TokenLetters(letters, written, kinds, summed(may_be_mark) > 0, summed(sizes), judged_size, *assembled)
+        written = alphabet.written
+        assembled_code, assembled_letter = alphabet.assembled()
+    else:
+        written = assembled_code = assembled_letter = np.zeros(0, np.int32)
+    return TokenLetters(
+        letters=letters,
+        written=written,
+        kinds=kinds,
+        has_mark=summed(may_be_mark) > 0,
+        token_size=summed(sizes),
+        judged_size=summed(np.where(kinds["is_judged"], sizes, 0)),
+        assembled_code=assembled_code,
+        assembled_letter=assembled_letter,
+    )

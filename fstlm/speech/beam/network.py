@@ -46,8 +46,12 @@ PRICES = np.dtype(
 )
 
 STORED_STATE = np.dtype([("hash", np.int64), ("start", np.int32), ("size", np.int32)])
-START, NO_HISTORY = 0, 1  # in `Network.stored_states`. After them, if there are any, come those of the numbers 0 to 99.
-AFTER_NUMBERS = 2
+
+# Places in `Network.stored_states`:
+START = 0  # of a sentence
+NO_HISTORY = 1
+AFTER_NUMBERS = 2  # the first of the states after each number below `NUMBERS`, if the model knows how those are said
+NUMBERS = 100  # The last word of a number as it is said depends on its last two digits.
 
 
 class Settings(NamedTuple):
@@ -55,7 +59,7 @@ class Settings(NamedTuple):
 
     blank: int  # its column
     needs_gap: int  # whether a GAP must part two words, unless their script is unspaced
-    is_open: int  # whether the tokens spell, so that a word may be unknown
+    is_spelled: int  # whether the tokens spell words, with no lexicon, so that a word may be unknown
     keeps_case: int  # whether even a known word is written as the tokens have it
     unit: int  # WORDS, CHARACTERS or PIECES
     space_label: int  # if the model reads characters, its label for the space, or 0

@@ -11,7 +11,7 @@ from fstlm.speech.weights import WeightOptions
 LEXICON_BEAM = 16.0  # wider, since the best hypothesis may come to tokens that go on with no word
 USUAL_BOOST = 5.0
 
-_ACTIVE = 1.25  # hypotheses, for each unit of the beam's square: so a huge beam searches exactly
+_ACTIVE_A_SQUARE_NAT = 1.25  # hypotheses, times the beam's square: so a huge beam searches exactly
 _FEWEST_ACTIVE, _MOST_ACTIVE = 100, 2**30
 _WEIGHTS = ("model_weight", "word_penalty", "unknown_penalty")
 
@@ -31,7 +31,7 @@ class BeamOptions(WeightOptions):
         12.0, f"Drop hypotheses this many nats behind. [default: 12, or {LEXICON_BEAM:g} with a lexicon]", 1e-3, 1e30
     )
     max_active: int | None = option(
-        None, f"Keep about this many hypotheses. [default: {_ACTIVE} × beam²]", 1, 2**31 - 1
+        None, f"Keep about this many hypotheses. [default: {_ACTIVE_A_SQUARE_NAT} × beam²]", 1, 2**31 - 1
     )
     frame_seconds: float = option(0.02, "The length of a frame, for the words' times.", 1e-6, 1e3)
 
@@ -45,4 +45,4 @@ class BeamOptions(WeightOptions):
 
     @property
     def most_hypotheses(self) -> int:
-        return self.max_active or int(min(max(_ACTIVE * self.beam**2, _FEWEST_ACTIVE), _MOST_ACTIVE))
+        return self.max_active or int(min(max(_ACTIVE_A_SQUARE_NAT * self.beam**2, _FEWEST_ACTIVE), _MOST_ACTIVE))

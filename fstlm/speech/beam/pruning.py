@@ -22,6 +22,7 @@ from fstlm.speech.beam.workspace import CANDIDATES, NO_WORD, NOTHING, Workspace,
 
 _WIDENING = 1.0  # nats a frame, by which a narrowed beam grows back; at once, it would flood the next frame
 _MOST_TIED = 2  # times `max_active`: no beam can part hypotheses that tie, as they do on flat posteriors
+_LEAST_SPAN = 1e-9  # of the histogram, so that its bars have a width even if all the candidates tie
 
 
 @kernel
@@ -63,12 +64,13 @@ def offer(network: Network, workspace: Workspace, place: int) -> None:
 
 @kernel
 def _key_of(network: Network, hypothesis: Any) -> int:
+    """A hash of all that the future depends on. In a number, the spelling stands for the digits so far."""
     settings = network.settings
     key = hash_with(hypothesis.state_hash, _paired(hypothesis.node, hypothesis.speller_state))
     key = hash_with(key, _paired(hypothesis.token, hypothesis.hotword_node))
-    if not settings.is_open:
+    if not settings.is_spelled:
         return key
-    flags = wide(hypothesis.is_faded) | hypothesis.is_unspaced << 1 | hypothesis.has_words << 2
+    flags = wide(hypothesis.is_faded) | hypothesis.is_unspaced << 1 | hypothesis.owes_space << 2
     key = hash_with(key, _paired(hypothesis.partial_code, flags | hypothesis.bytes_due << 3))
     # Two spellings may have one future, but the loser's reaches the traces only if it lives until its word is written.
     if hypothesis.pending != NO_WORD or (hypothesis.is_faded and settings.keeps_alignments):
@@ -101,6 +103,7 @@ def add_candidate(network: Network, workspace: Workspace, place: int) -> None:
     is_better = hypothesis.cost < rival.cost
     winner, loser = (hypothesis, rival) if is_better else (rival, hypothesis)
     lag = loser.cost - winner.cost
+    # With no hotwords the loser might be the cheaper, and the winner stands for it in the plain beam.
     winner.favour = min(winner.favour, lag + loser.favour)
     if winner.spelling_hash != loser.spelling_hash:  # The word that the winner will write is not the loser's.
         winner.margin = min(winner.margin, lag)
@@ -162,7 +165,7 @@ def select(network: Network, workspace: Workspace) -> None:
         plain_best, beam = _best_and_beam(network, workspace, status.plain_beam, True)
         status.plain_beam = min(beam + _WIDENING, settings.beam)
         plain_cutoff = _estimate(candidates[plain_best], True) + beam
-        most *= 2
+        most *= 2  # for the two beams
     if plain_best != best:
         workspace.hypotheses[count] = candidates[plain_best]
         count += 1
@@ -194,7 +197,7 @@ def _best_and_beam(network: Network, workspace: Workspace, beam: float, is_plain
 
     histogram = workspace.histogram
     last_bar = len(histogram) - 1  # It takes all that lie beyond the beam.
-    bar_width = (min(most - least, beam) + 1e-9) / last_bar
+    bar_width = (min(most - least, beam) + _LEAST_SPAN) / last_bar
     histogram[:] = 0
     for candidate in candidates:
         lag = _estimate(candidate, is_plain) - least

@@ -19,7 +19,9 @@ from fstlm.speech.beam.traces import MERGE, best_path
 from fstlm.speech.beam.workspace import SPELLED
 from fstlm.speech.transcripts import Transcript
 
-_SHARPNESS, _DOUBT = 0.75, 0.9  # of the logistic curve from a margin to a confidence, as fitted on real speech
+# A word's confidence has the log odds slope × margin - offset, as fitted on real speech.
+_CONFIDENCE_SLOPE = 0.75
+_CONFIDENCE_OFFSET = 0.9
 
 
 class TimedWord(NamedTuple):
@@ -82,9 +84,10 @@ def timed_words(plan: Plan, past: Past, frame_seconds: float) -> tuple[tuple[Tim
         record = past.traces[index]
         if word := _text_of(plan, past, record["word"], record["last_letter"]):
             start = int(record["start"])
-            first, last = (round(frames * frame_seconds, 6) for frames in (start, max(end, start + 1)))
-            confidence = 1 / (1 + math.exp(_DOUBT - _SHARPNESS * margins.item(index)))
-            timed.append(TimedWord(word, first, last, round(confidence, 4)))
+            start_seconds = round(start * frame_seconds, 6)
+            end_seconds = round(max(end, start + 1) * frame_seconds, 6)
+            confidence = 1 / (1 + math.exp(_CONFIDENCE_OFFSET - _CONFIDENCE_SLOPE * margins.item(index)))
+            timed.append(TimedWord(word, start_seconds, end_seconds, round(confidence, 4)))
             faded += int(record["is_faded"])
         end = int(record["previous_end"])
     return tuple(reversed(timed)), faded
@@ -110,7 +113,8 @@ def lattice_of(plan: Plan, past: Past, name: str) -> WordGraph:
     every_path = _word_graph(plan, past)
     acceptor = Acceptor.of(every_path, list(dict.fromkeys(link.word for link in every_path.links if link.word)))
     fst = Transducer.from_openfst(pywrapfst.determinize(acceptor.fst, delta=1e-4).minimize(1e-4).topsort())
-    words = np.array(["", "", *acceptor.spellings[1:]], object)[fst.ilabel].tolist()
+    word_of_label = np.array(["", "", *acceptor.spellings[1:]], object)  # Label 0 is ε, and 1 the sentence's end.
+    words = word_of_label[fst.ilabel].tolist()
     links = list(map(Link, fst.source.tolist(), fst.target.tolist(), words, fst.weight.tolist()))
     ends = [Link(state, END, "", float(fst.final[state])) for state in np.flatnonzero(np.isfinite(fst.final)).tolist()]
     return WordGraph(name, name, [Link(START, fst.start, "", 0), *links, *ends])

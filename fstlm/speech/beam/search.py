@@ -24,6 +24,7 @@ _STATES = 1 << 18
 _CACHED_STEPS = 1 << 14
 
 _BUCKETS_A_CANDIDATE = 4  # so that most probes end at the first bucket
+_CROWDED_SHARE = 1 / 4  # An array that is fuller than this after freeing is doubled, so that freeing stays rare.
 _HISTOGRAM_BARS = 256
 _FEWEST_TOKENS = 32  # of a frame, that are tried if they are within the beam
 _HYPOTHESES_A_TOKEN = 8  # A wider search tries more tokens: one for each so many of `max_active`.
@@ -53,7 +54,7 @@ class Search:
             self._packed = Packed(_empty_workspace(plan.network.fields, self._stored_size))
         self._first_packed = self._packed
         self._status = self._workspace.status[0]
-        self._last_full_frame: dict[int, int] = {}  # of each array
+        self._last_full_frame: dict[int, int] = {}  # for each value of `status.full`
         for records in (self._workspace.status, self._workspace.hypotheses[:1], self._workspace.traces[:1]):
             records.view(np.uint8).fill(0)
         self._workspace.states[: self._stored_size] = plan.states
@@ -85,7 +86,7 @@ class Search:
     def finished(self, with_rivals: bool) -> tuple[Past, bool]:
         """The best path, and whether it reaches the end of a sentence. The search may go on.
 
-        `with_rivals`, the records are a copy that has just the paths within the lattice beam.
+        If `with_rivals`, the records are a copy that has just the paths within the lattice beam.
         """
         last = self._finish(is_forced=False)
         is_whole = last > 0
@@ -183,10 +184,13 @@ class Search:
         self._keep("letters", count)
 
     def _keep(self, name: str, count: int) -> None:
-        """Keeps the first `count` of an array, and doubles the array if it would soon be full again."""
+        """Keeps the first `count` of an array, and doubles the array if it would soon be full again.
+
+        `name` is that of the array in the workspace, and of its count in the status.
+        """
         array = getattr(self._workspace, name)
         self._status[name] = count
-        is_crowded = 4 * count > len(array)
+        is_crowded = count > _CROWDED_SHARE * len(array)
         has_just_been_full = self._last_full_frame.get(int(self._status["full"])) == self._status["frames"]
         if is_crowded or has_just_been_full:
             self._replace(**{name: _resized(array[:count], 2 * len(array))})

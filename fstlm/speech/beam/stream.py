@@ -19,7 +19,7 @@ from fstlm.speech.beam.recognition import Recognition, alternatives_of, lattice_
 from fstlm.speech.beam.search import Past, Search
 from fstlm.speech.beam.tally import FadeTally
 
-_NUMBERS = 1 << 20  # of posteriors, that are converted at a time
+_POSTERIORS_A_BLOCK = 1 << 20  # numbers that are converted at a time, so that a long file is never copied whole
 
 
 class Call(NamedTuple):
@@ -47,7 +47,7 @@ class _Reader:
         self._read_scores(opening.scores)
 
     def read(self, frames: Array) -> None:
-        step = _NUMBERS // frames.shape[1] + 1
+        step = _POSTERIORS_A_BLOCK // frames.shape[1] + 1
         for start in range(0, len(frames), step):
             self._read_scores(log_posteriors(frames[start : start + step], self._place, self._blank))
 
@@ -81,7 +81,8 @@ class _Reader:
         """The best path, and how many of its words are faded."""
         timings, faded = timed_words(self._plan, past, self._call.request.options.frame_seconds)
         words = tuple(timed.word for timed in timings)
-        return Recognition(self._id, words, score=0.0 - past.cost, timings=timings), faded
+        score = 0.0 - past.cost  # A bare minus would make -0.0 of no cost.
+        return Recognition(self._id, words, score=score, timings=timings), faded
 
 
 def decode_whole(call: Call, frames: Array, opening: Opening, id: str, place: str) -> Recognition:

@@ -13,7 +13,8 @@ from fstlm.speech.beam.options import BeamOptions
 from fstlm.speech.transcripts import Transcript, caseless_errors, references_of
 
 _STEPS = ((1.5, 1.0), (1.5**0.5, 0.5))  # a factor on the weight, and nats of penalty: coarse, and then fine
-_MOST_MOVES = 8
+_MOST_MOVES = 8  # with each size of step
+_LEAST_WEIGHT, _MOST_WEIGHT = 1e-3, 1e3
 
 
 def fewest_errors(
@@ -43,8 +44,14 @@ def fewest_errors(
 
 
 def _around(point: BeamOptions, factor: float, step: float) -> list[BeamOptions]:
-    """The point itself, and then its eight neighbours. Their weights have two digits, to be typed as flags."""
-    weight, penalty = point.model_weight, point.word_penalty
-    weights = [weight, *(min(max(float(f"{other:.2g}"), 1e-3), 1e3) for other in (weight / factor, weight * factor))]
+    """The point itself, and then its eight neighbours."""
+    weight = point.model_weight
+    penalty = point.word_penalty
+    weights = [weight, _rounded(weight / factor), _rounded(weight * factor)]
     penalties = [penalty, penalty - step, penalty + step]
     return [replace(point, model_weight=one, word_penalty=other) for one, other in product(weights, penalties)]
+
+
+def _rounded(weight: float) -> float:
+    """To two digits, so that it can be typed as a flag."""
+    return min(max(float(f"{weight:.2g}"), _LEAST_WEIGHT), _MOST_WEIGHT)

@@ -70,12 +70,12 @@ def end_word(network: Network, workspace: Workspace, hypothesis: Any, entry: int
         if settings.unit == WORDS and not _score_word(network, workspace, hypothesis, entry):
             return False
         hypothesis.cost += prices_now(network, workspace).word
-        hypothesis.has_words = settings.unit == CHARACTERS  # No other model needs to know.
-    if settings.has_hotwords and not settings.is_open:
+        hypothesis.owes_space = settings.unit == CHARACTERS
+    if settings.has_hotwords and not settings.is_spelled:
         boost(network, hypothesis, label_of(network.hotwords, word))
     elif settings.has_hotwords:
         boost(network, hypothesis, BOUNDARY)
-    is_alone = hypothesis.pending == NO_WORD
+    is_alone = hypothesis.pending == NO_WORD  # If not, a mark or a word is joined to it, and only letters show both.
     hypothesis.pending = word if is_alone and not settings.keeps_case else SPELLED
     hypothesis.node = WORD_END
     hypothesis.speller_state = 0
@@ -91,15 +91,15 @@ def _score_word(network: Network, workspace: Workspace, hypothesis: Any, entry: 
     label = wide(network.word_label[found.word]) if entry else UNK
     if label == NOT_WRITTEN:
         return False
-    if network.settings.is_open and (not entry or found.is_guest):
+    if network.settings.is_spelled and (not entry or found.is_guest):
         prices = prices_now(network, workspace)
         cost = prices.weight * step_speller(network, hypothesis, EOS) + prices.unknown
         add_acoustic(hypothesis, cost)
-        if entry:
+        if entry != NO_ENTRY:  # The guest pays its entry's cost instead, if that is less.
             add_favour(hypothesis, max(cost - found.cost, 0.0))
     else:
         add_acoustic(hypothesis, found.cost)
-        if found.is_guest:
+        if found.is_guest:  # With a lexicon and no hotwords, there would be no such path.
             hypothesis.favour = NEVER
     return step_model(network, workspace, hypothesis, label)
 
@@ -110,7 +110,7 @@ def end_any_word(network: Network, workspace: Workspace, hypothesis: Any) -> boo
     if not is_in_word(hypothesis):
         return True
     entry = first_entry(network, hypothesis)
-    if not entry and not network.settings.is_open:
+    if not entry and not network.settings.is_spelled:
         return False
     return end_word(network, workspace, hypothesis, entry)
 

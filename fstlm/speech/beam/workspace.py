@@ -46,8 +46,8 @@ HYPOTHESIS = np.dtype(
         ("bytes_due", np.int8),  # how many more that character needs
         ("number", np.int8),  # the last two digits of the number that it is in, or 0
         ("is_faded", np.bool_),  # whether it has set the model aside
-        ("is_unspaced", np.bool_),  # whether its last letter is
-        ("has_words", np.bool_),  # whether the model has read a word
+        ("is_unspaced", np.bool_),  # whether its last letter is of a script without spaces
+        ("owes_space", np.bool_),  # whether a model of characters must read a space before the next word
     ],
     align=True,
 )
@@ -72,7 +72,7 @@ STATUS = np.dtype(
         ("traces", np.int64),
         ("letters", np.int64),
         ("states", np.int64),
-        ("full", np.int64),
+        ("full", np.int64),  # the array that has run out in this frame, or `NOTHING`
         ("adaptive_beam", np.float64),  # the beam, narrowed while there are too many hypotheses
         ("cutoff", np.float64),  # the best candidate's cost and look-ahead + the adaptive beam
         ("plain_beam", np.float64),  # This and the next: the same for the costs with no hotwords.
@@ -80,11 +80,11 @@ STATUS = np.dtype(
         ("best_token", np.int64),  # of this frame
         ("previous_best_token", np.int64),
         ("toll", np.float64),  # that a faded hypothesis pays in this frame
-        ("heard_frames", np.int64),  # how many the next two cover
-        ("heard_doubt", np.float64),  # the sum of their best tokens' costs
-        ("heard_size", np.float64),  # the number of letters in their greedy reading
+        ("greedy_frames", np.int64),  # how many frames the greedy reading covers; at first, more than `frames`
+        ("greedy_cost", np.float64),  # the sum of their best tokens' costs
+        ("greedy_size", np.float64),  # the sum of its letters' sizes
         ("greedy_node", np.int64),  # in the trie, of the greedy reading's unfinished word; or `OUTSIDE`
-        ("greedy_letters", np.int64),  # of that word
+        ("greedy_word_letters", np.int64),  # of that word
         ("known_letters", np.int64),  # in the greedy reading's words that the model knows
         ("word_letters", np.int64),  # in all its words
         ("doubt_level", np.int64),  # which of the network's prices hold
@@ -113,6 +113,7 @@ class Workspace(NamedTuple):
 def hash_with(known: int, number: int) -> int:
     """A hash with one more number in it. It has 64 bits, so the search takes equal hashes for equal things."""
     bits = np.uint64(known) ^ np.uint64(number)
+    # The odd factor, 2⁶⁴ over the golden ratio, mixes low bits into high ones. The shift brings those back down.
     bits = bits * np.uint64(0x9E3779B97F4A7C15) + np.uint64(0x2545F4914F6CDD1D)
     return wide(bits ^ (bits >> np.uint64(29)))
 

@@ -175,3 +175,9 @@ def test_an_arpa_file_of_characters_decodes_as_its_model_does(tmp_path):
     pieces = ["i want to kn", {"a": 0, "o": 0.4}, "w"]
     ours, theirs = (decoded(each, LATIN, *pieces) for each in (model, fstlm.load(tmp_path / "lm.arpa")))
     assert theirs.text == "i want to know" and theirs.score == pytest.approx(ours.score, abs=1e-3)
+
+
+def test_a_model_of_pieces_may_have_a_last_piece_that_writes_nothing():
+    tokens = ["<blk>", "▁thank", "▁you", "s", "<unk>"]
+    model = fstlm.train_ngram([[chr(100 + column) for column in range(1, 5)]] * 2)
+    assert decoded(model, tokens, {"▁thank": 0}, {"▁you": 0}).text == "thank you"
