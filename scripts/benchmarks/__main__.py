@@ -11,6 +11,7 @@ from pathlib import Path
 
 import fstlm
 from benchmarks import jobs
+from benchmarks.acoustic import acoustic, hotwords, lines
 from benchmarks.adapting import adapt
 from benchmarks.fields import fields
 from benchmarks.harness import Bench
@@ -19,7 +20,9 @@ from benchmarks.pronouncing import g2p
 from benchmarks.transcribing import transcribe
 from benchmarks.withholding import withheld
 
-JOBS = jobs.JOBS | {job.__name__: job for job in (adapt, mix, fields, g2p, withheld, transcribe)}
+JOBS = jobs.JOBS | {
+    job.__name__: job for job in (acoustic, lines, hotwords, adapt, mix, fields, g2p, withheld, transcribe)
+}
 
 parser = argparse.ArgumentParser("scripts/benchmark", description=__doc__)
 parser.add_argument("jobs", nargs="*", metavar="JOB", help=", ".join(JOBS))

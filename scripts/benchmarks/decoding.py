@@ -11,11 +11,19 @@ SPEECH, PEER = "corpora/../speech", "python -m benchmarks.decoders"
 TEXTS = " ".join(f"corpora/domains/{name}.txt" for name in ("web", "brown", "switchboard"))
 
 
-def _four_gram(bench: Bench, name: str, texts: str) -> list[str]:
-    """The same model as `name` and as KenLM's binary `name.kenlm`. Returns its words."""
+def four_gram(bench: Bench, name: str, texts: str) -> list[str]:
+    """The same model as `name` and as KenLM's binary `name.kenlm`. Returns its words, which `name.words` lists."""
     bench.run(f"fstlm train ngram {texts} --order 4 -o {name} && fstlm export {name} -o {name}.arpa")
     bench.run(f"build_binary {name}.arpa {name}.kenlm >&2")
-    return fstlm.load(name).vocabulary.words[4:]
+    words = fstlm.load(name).vocabulary.words[4:]
+    Path(f"{name}.words").write_text("\n".join(words))
+    return words
+
+
+def spell(bench: Bench) -> None:
+    """The 4-gram `spelled`, and the references `spelled.text`, with a letter for each phone."""
+    bench.run(f"cat {TEXTS} | {SPEECH}/spell > spelled.txt && {SPEECH}/spell --ids < {SPEECH}/test.text > spelled.text")
+    four_gram(bench, "spelled", "spelled.txt")
 
 
 def _race(bench: Bench, title: str, references: str, commands: dict[str, str], runs: int | None = None) -> None:
@@ -29,7 +37,7 @@ def _race(bench: Bench, title: str, references: str, commands: dict[str, str], r
 
 def decode(bench: Bench) -> None:
     """With the 4-gram of the three texts in `domains/`."""
-    words, test = set(_four_gram(bench, "four", TEXTS)), f"{SPEECH}/test.npz"
+    words, test = set(four_gram(bench, "four", TEXTS)), f"{SPEECH}/test.npz"
     rows = Path(SPEECH, "lexicon.txt").read_text().splitlines()
     Path("lexicon").write_text("".join(f"{row} |\n" for row in rows if row.split()[0] in words))
     ours = f"{test} --tokens {SPEECH}/tokens.txt --lexicon {SPEECH}/lexicon.txt"
@@ -39,11 +47,10 @@ def decode(bench: Bench) -> None:
     wide = {"fstlm": commands["fstlm"], "flashlight, beam 500": f"{theirs} 500"}
     _race(bench, "The same, beside a wide beam", f"{SPEECH}/test.text", wide, runs=1)
 
-    bench.run(f"cat {TEXTS} | {SPEECH}/spell > spelled.txt && {SPEECH}/spell --ids < {SPEECH}/test.text > spelled.text")
-    Path("unigrams").write_text("\n".join(_four_gram(bench, "spelled", "spelled.txt")))
+    spell(bench)
     commands = {
         "fstlm": f"fstlm decode spelled {test} --tokens {SPEECH}/vocab.json",
-        "pyctcdecode": f"{PEER} pyctcdecode spelled.kenlm {test} {SPEECH}/vocab.json unigrams",
+        "pyctcdecode": f"{PEER} pyctcdecode spelled {test} {SPEECH}/vocab.json 0.3 0",
     }
     _race(bench, "On spelled text, with no lexicon", "spelled.text", commands)
 
