@@ -11,6 +11,7 @@ from hypothesis import HealthCheck, settings
 import fstlm
 from fstlm.cli import main
 from fstlm.runtime.jit import machinecode
+from fstlm.runtime.jit.kernels import Kernel
 
 settings.register_profile(
     "quick", max_examples=30, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -23,6 +24,7 @@ def every_kernel_can_be_cached(monkeypatch):
     """One that needs Numba at run time still works, but every run of every command would compile it."""
     check, verdicts = machinecode._stands_alone, [True]
     monkeypatch.setattr(machinecode, "_stands_alone", lambda module: verdicts.append(check(module)) or verdicts[-1])
+    monkeypatch.setattr(Kernel, "_plain_dispatcher", lambda kernel: pytest.fail(f"{kernel.function} is not cached"))
     yield
     assert all(verdicts)
 

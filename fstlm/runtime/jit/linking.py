@@ -14,6 +14,7 @@ from typing import NamedTuple
 _X86_64_OBJECT = b"\x01\x00\x3e\x00"  # the header's type and machine
 _WRITABLE, _LOADED = 1, 2  # a section's flags
 _SYMBOLS, _RELOCATIONS = 2, 4  # kinds of section
+_UNWIND_TABLES = 0x70000001  # another kind, which is left out: a kernel raises nothing
 _ABSOLUTE_64 = 1  # the kind of relocation
 _UNDEFINED = 0  # in place of a symbol's section
 
@@ -37,7 +38,11 @@ def linked(code: bytes, function: bytes) -> tuple[mmap.mmap, int] | None:
         return None
     table, count = struct.unpack_from("<Q12xH", code, 40)
     sections = [_Section(*row) for row in struct.iter_unpack("<IIQQQQIIQQ", code[table : table + 64 * count])]
-    loaded = {number: section for number, section in enumerate(sections) if section.flags & _LOADED and section.size}
+    loaded = {
+        number: section
+        for number, section in enumerate(sections)
+        if section.flags & _LOADED and section.size and section.kind != _UNWIND_TABLES
+    }
     if any(section.flags & _WRITABLE or section.offset % (section.alignment or 1) for section in loaded.values()):
         return None
     memory = mmap.mmap(-1, len(code), flags=mmap.MAP_PRIVATE)

@@ -36,7 +36,8 @@ def address_of(name: str, key: str, build: Callable[[], Any]) -> int:
         function = build()
         import llvmlite.binding as llvm
 
-        module = llvm.parse_assembly(function.inspect_llvm())
+        # A copy by way of bitcode: in the text form, the names of inlined blocks may be too long to read back.
+        module = llvm.parse_bitcode(function._library._final_module.as_bitcode())
         if not _stands_alone(module):
             note_once(f"cannot keep the kernel {name}, so each run compiles it and starts slowly")
             _owners.append(function)

@@ -62,7 +62,7 @@ def test_another_version_of_numba_or_llvmlite_has_a_cache_of_its_own(tmp_path):
 @pytest.mark.parametrize(
     "damage",
     [
-        "from numba.core.ccallback import CFunc; del CFunc.inspect_llvm",
+        "from numba.core.ccallback import CFunc; del CFunc.native_name",
         "from fstlm.runtime.jit import kernels; kernels._NUMBA_OPTIONS['_withdrawn'] = True",
     ],
 )
