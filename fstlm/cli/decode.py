@@ -24,6 +24,8 @@ def _unless_given(name: str) -> Any:
     """A field of `BeamOptions` that is None unless it is given, since a static graph has other defaults."""
     [item] = (item for item in fields(BeamOptions) if item.name == name)
     shown = "" if "[default" in item.metadata["help"] else f" [default: {item.default:g}]"
+    if name in ("model_weight", "word_penalty"):
+        shown = f" [default: adaptive, or else {item.default:g}]"
     return option(None, item.metadata["help"] + shown, item.metadata["least"], item.metadata["most"])
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, TypeGuard
 
 from fstlm.runtime.options import Options, option
 
@@ -16,7 +16,15 @@ class WeightOptions(Options):
     word_penalty: float = option(1.5, "The cost of each word, in nats; below 0, a bonus.", -1e6, 1e6)
 
 
-def unless_given(name: str, default: str) -> Any:
-    """A field of `WeightOptions` that is None unless it is given. `default` says in its help what holds then."""
+class NotGiven(float):
+    """An option's usual value. A program can read it as a number; but handed back, it counts as not given."""
+
+
+def is_given(value: object) -> TypeGuard[float]:
+    return value is not None and not isinstance(value, NotGiven)
+
+
+def unless_given(name: str, default: str, shown: NotGiven | None = None) -> Any:
+    """A field of `WeightOptions` that is `shown` unless it is given. `default` says in its help what holds then."""
     [item] = (item for item in fields(WeightOptions) if item.name == name)
-    return option(None, f"{item.metadata['help']} [default: {default}]", item.metadata["least"], item.metadata["most"])
+    return option(shown, f"{item.metadata['help']} [default: {default}]", item.metadata["least"], item.metadata["most"])

@@ -2,6 +2,7 @@ import pytest
 
 import fstlm
 from fstlm import Transcript
+from fstlm.speech.beam.options import BeamOptions
 from fstlm.speech.beam.tuning import fewest_errors
 
 
@@ -55,7 +56,7 @@ def test_the_plain_character_rate_counts_letters_and_the_spaces_between_words(he
 
 @pytest.mark.parametrize("right, wrong, said", [("go to", "no", "GO TO"), ("我们 去", "他", "我们去")])
 def test_a_decoder_is_tuned_whatever_the_references_case_and_spaces(right, wrong, said):
-    def decode(weight, penalty):
-        return [Transcript("u", tuple((right if penalty < 1 else wrong).split()))]
+    def decode(options):
+        return [Transcript("u", tuple((right if options.word_penalty < 1 else wrong).split()))]
 
-    assert fewest_errors(decode, {"u": said.split()}, 0.5, 1.5)[1] < 1
+    assert fewest_errors(decode, {"u": said.split()}, BeamOptions()).word_penalty < 1

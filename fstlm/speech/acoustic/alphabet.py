@@ -84,8 +84,7 @@ class Characters:
         spoken = [word for word in words if word[0] not in "<[$"]  # not <noise>, [laughter] or a $slot
         self._unifies_apostrophes = not any("’" in word for word in spoken)
         self._case_of_words = _case_of_words(spoken)
-        named = zip(tokens.names, tokens.spellings, strict=True)  # Bytes such as <0x41> are there whatever the case.
-        has_cased_tokens = _has_both_cases("".join(spelling for name, spelling in named if not name.startswith("<0x")))
+        has_cased_tokens = _has_both_cases(tokens)
         self._folds = not has_cased_tokens or self._case_of_words is not None
         has_cased_words = any(word != word.swapcase() for word in spoken)
         self.keeps_case = self._folds and (has_cased_tokens or not has_cased_words)
@@ -182,7 +181,11 @@ def _case_of_words(words: Sequence[str]) -> str | None:
     return "upper" if with_lower <= _FEW_CASED_WORDS * len(words) else None
 
 
-def _has_both_cases(spellings: str) -> bool:
-    characters = set(spellings)
+def _has_both_cases(tokens: Tokens) -> bool:
+    """Bytes such as <0x41> are in a list whatever its case, so they count only if no other token shows it."""
+    named = zip(tokens.names, tokens.spellings, strict=True)
+    characters = set("".join(spelling for name, spelling in named if not name.startswith("<0x")))
+    if all(character == character.swapcase() for character in characters):
+        characters = set("".join(tokens.spellings))
     fewer, more = sorted([sum(map(str.isupper, characters)), sum(map(str.islower, characters))])
     return fewer > _FEW_CASED_TOKENS * more

@@ -28,6 +28,7 @@ KEPT_LISTS = 4  # A server may take turns with a few lists, and what is built fo
 
 _USUAL_LENGTH = 100  # phrases: the longest list that has the usual boost
 _LEAST_BOOST = 0.5  # so that even the longest list settles ties
+_USUAL_BOOST_A_LETTER = 1.0  # at most. A short word is within a letter of many others: "an" of "and".
 _LETTERS_A_BEAM = 4  # A word of so many letters may gain a whole beam.
 _BOUNDARY = -1  # as `Hotwords.of` takes it
 
@@ -73,9 +74,12 @@ def boosted_phrases(weights: Mapping[tuple[str, ...], float], options: BeamOptio
     phrases = []
     limited = []
     for words, weight in weights.items():
-        asked = boost * weight * len(words)
+        if options.boost is None:
+            asked = weight * sum(min(boost, _USUAL_BOOST_A_LETTER * size_of(word)) for word in words)
+        else:
+            asked = weight * boost * len(words)
         most = sum(options.beam * min(size_of(word) / _LETTERS_A_BEAM, 1) for word in words)
-        if asked > max(most, USUAL_BOOST * len(words)):  # The usual boost of a short word is cut with no note.
+        if asked > most:
             limited.append(" ".join(words))
         if asked:
             phrases.append(Phrase(words, min(asked, most)))

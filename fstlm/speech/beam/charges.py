@@ -14,8 +14,8 @@ from fstlm.speech.beam.workspace import STATES, Workspace, hash_of_state, hash_w
 
 
 @kernel
-def prices_now(network: Network, workspace: Workspace) -> Any:
-    return network.prices[workspace.status[0].doubt_level]
+def prices_now(workspace: Workspace) -> Any:
+    return workspace.prices[0]
 
 
 @kernel
@@ -51,7 +51,7 @@ def step_model(network: Network, workspace: Workspace, hypothesis: Any, label: i
         if not _fill_step(network, workspace, cached, wide(hypothesis.state_start), label):
             return False
         cached.key = key
-    hypothesis.cost += prices_now(network, workspace).weight * cached.cost
+    hypothesis.cost += prices_now(workspace).weight * cached.cost
     hypothesis.state_hash = cached.state_hash
     hypothesis.state_start = cached.state_start
     hypothesis.state_size = cached.state_size

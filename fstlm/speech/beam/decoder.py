@@ -85,7 +85,7 @@ class Decoder:
     @property
     def options(self) -> dict[str, Any]:
         """As the constructor takes them."""
-        return dict(vars(self._options))
+        return self._options.as_keywords()
 
     def decode(self, posteriors: Any, id: str = "utterance", **request: Any) -> Recognition:
         """One utterance: an array or a tensor of frames × tokens, as logits, logs or probabilities."""

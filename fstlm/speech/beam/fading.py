@@ -27,7 +27,7 @@ def may_switch(network: Network, workspace: Workspace, hypothesis: Any, token: i
 
     The token must be the frame's best, and a word must be able to end before it.
     """
-    if token != workspace.status[0].best_token or not prices_now(network, workspace).fade < np.inf:
+    if token != workspace.status[0].best_token or not prices_now(workspace).fade < np.inf:
         return False
     if hypothesis.bytes_due:
         return False
@@ -52,5 +52,5 @@ def switch(network: Network, workspace: Workspace, hypothesis: Any) -> bool:
     hypothesis.plain_lookahead = 0
     restore_state(network, hypothesis, NO_HISTORY)
     if hypothesis.is_faded:
-        add_acoustic(hypothesis, prices_now(network, workspace).fade)
+        add_acoustic(hypothesis, prices_now(workspace).fade)
     return True

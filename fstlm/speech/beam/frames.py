@@ -50,7 +50,7 @@ def begin(network: Network, workspace: Workspace, stored_size: int, opening: Flo
     status.states = stored_size
     status.adaptive_beam = settings.beam
     status.plain_beam = settings.beam
-    status.previous_best_token = settings.blank
+    status.best_token = settings.blank
     for cached in workspace.cached_steps:
         cached.key = 0
     appraise_opening(network, workspace, opening)
@@ -79,7 +79,6 @@ def read_frames(network: Network, workspace: Workspace, posteriors: Floats) -> i
             return frame
         select(network, workspace)
         status.frames += 1
-        status.previous_best_token = status.best_token
     return len(posteriors)
 
 
@@ -197,7 +196,7 @@ def _offer_word_ends(network: Network, workspace: Workspace) -> None:
     settings = network.settings
     hypothesis = workspace.scratch[EXTENDED]
     ended = workspace.scratch[ENDED]
-    prices = prices_now(network, workspace)
+    prices = prices_now(workspace)
     entries = network.spellings.entries
     entry = first_entry(network, hypothesis)
     needs_no_gap = may_part_words(network, hypothesis.is_unspaced)

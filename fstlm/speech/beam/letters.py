@@ -56,7 +56,7 @@ def may_read(network: Network, workspace: Workspace, hypothesis: Any, letter: in
 
 @kernel
 def _lookahead_as_unknown(network: Network, workspace: Workspace, node: Any) -> float:
-    prices = prices_now(network, workspace)
+    prices = prices_now(workspace)
     return prices.unknown_lookahead + prices.weight * node.speller_cost
 
 
@@ -139,6 +139,8 @@ def _read_letter(
     elif hypothesis.node == WORD_END:
         return False
 
+    if hypothesis.is_faded and network.settings.has_hotwords and kind.stands_alone and kind.is_mark:
+        add_acoustic(hypothesis, _cost_if_stray(workspace, hypothesis))  # It would make any letters a hotword's edge.
     _time_letter(workspace, hypothesis)
     if code:
         write_letter(workspace, hypothesis, code)
@@ -189,12 +191,16 @@ def _boost_letter(network: Network, hypothesis: Any, kind: Any, code: int) -> No
 
 
 @kernel
+def _cost_if_stray(workspace: Workspace, hypothesis: Any) -> float:
+    """A mark must not be a cheap way out of a word, so it is free only where it is its frame's best token."""
+    return 0.0 if hypothesis.token == workspace.status[0].best_token else prices_now(workspace).stray_mark
+
+
+@kernel
 def _pass_mark(network: Network, workspace: Workspace, hypothesis: Any, kind: Any) -> bool:
-    """A mark that is free must not be a cheap way out of a word, so it is free only where it is the best token."""
-    prices = prices_now(network, workspace)
-    cost = prices.judged_mark if kind.is_judged else 0.0
-    if hypothesis.token != workspace.status[0].best_token:
-        cost += prices.stray_mark
+    cost = _cost_if_stray(workspace, hypothesis)
+    if kind.is_judged:
+        cost += prices_now(workspace).judged_mark
     if not cost < np.inf or not end_any_word(network, workspace, hypothesis):
         return False
     add_acoustic(hypothesis, cost)
@@ -217,7 +223,7 @@ def _score_letter(network: Network, workspace: Workspace, hypothesis: Any, lette
     if hypothesis.is_faded:
         hypothesis.node = OUTSIDE
         return True
-    prices = prices_now(network, workspace)
+    prices = prices_now(workspace)
     kind = network.tokens.kinds[letter]
     add_acoustic(hypothesis, prices.letter * kind.size)
     if settings.unit == WORDS and _follow_trie(network, workspace, hypothesis, letter):
@@ -248,7 +254,7 @@ def _follow_trie(network: Network, workspace: Workspace, hypothesis: Any, letter
     if child < 0:
         return False
     node = nodes[child]
-    prices = prices_now(network, workspace)
+    prices = prices_now(workspace)
     lookahead = prices.weight * node.unigram_cost + prices.word
     if network.settings.is_spelled:
         lookahead = min(lookahead, _lookahead_as_unknown(network, workspace, node))

@@ -41,6 +41,8 @@ PRICES = np.dtype(
         ("stray_mark", np.float64),  # further, of passing over a mark that is not its frame's best token
         ("fade", np.float64),  # of setting the model aside
         ("toll", np.float64),  # while it is aside, of each letter of the greedy reading, by its size
+        ("toll_share", np.float64),  # of a token's lead over the blank, that its toll may be
+        ("usual_lead", np.float64),  # of a greedy token over the blank, below which all these are scaled down; or 0
         ("misfit_discount", np.float64),  # off the toll, if the model knows few words of that reading
     ]
 )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from fstlm.runtime.options import option
-from fstlm.speech.weights import WeightOptions
+from fstlm.speech.weights import NotGiven, WeightOptions
 
 LEXICON_BEAM = 16.0  # wider, since the best hypothesis may come to tokens that go on with no word
 USUAL_BOOST = 5.0
@@ -41,7 +41,12 @@ class BeamOptions(WeightOptions):
         defaults: dict[str, Any] = {"adaptive": not any(name in given for name in _WEIGHTS)}
         if has_lexicon:
             defaults["beam"] = LEXICON_BEAM
-        return BeamOptions(**defaults | given)
+        chosen = {name: value for name, value in given.items() if not isinstance(value, NotGiven)}
+        return BeamOptions(**defaults | chosen)
+
+    def as_keywords(self) -> dict[str, Any]:
+        """As `of` takes them."""
+        return vars(self) | ({"boost": NotGiven(USUAL_BOOST)} if self.boost is None else {})
 
     @property
     def most_hypotheses(self) -> int:

@@ -4,7 +4,7 @@ Given weights are one set of prices, and nothing fades. Adaptive ones lie betwee
 needs little weight on the language model, is mostly right about a word that the model lacks, and errs by running
 words together, so a word earns a bonus. An unsure one needs more weight, and its strange words are mostly errors.
 
-The numbers were chosen on the dev sets of five acoustic models, each with language models that do and do not fit;
+The numbers were chosen on the dev sets of three acoustic models, each with language models that do and do not fit;
 docs/decoding.md lists them. Error rates change slowly around them.
 """
 
@@ -32,15 +32,17 @@ class _Adaptation(NamedTuple):
     misfit_discount: float  # off the toll, before weighting
 
 
-_SURE = _Adaptation(0.1, weight_factor=0.7, word_shift=-3, unknown_refund=0.5, letter=-0.2, fade=3, misfit_discount=0)
+_SURE = _Adaptation(0.08, weight_factor=0.7, word_shift=-3, unknown_refund=0.5, letter=-0.2, fade=3, misfit_discount=0)
 _UNSURE = _Adaptation(
-    0.18, weight_factor=1.3, word_shift=-1.5, unknown_refund=0, letter=-0.3, fade=6, misfit_discount=1.5
+    0.145, weight_factor=1.3, word_shift=-1.5, unknown_refund=0, letter=-0.3, fade=6, misfit_discount=1
 )
 
 # The toll, before weighting, is about what a letter costs under a model that fits: the model's own entropy, and more
 # with the doubt, since the right words then stray further from the greedy reading.
-_TOLL, _TOLL_A_DOUBT = 1.4, 5.0
-_MOST_DOUBT = 0.8  # at which the prices stop changing
+_TOLL, _TOLL_A_DOUBT = 1.4, 6.4
+_USUAL_LEAD = 4.5  # nats. A weak speech model has that much even in its hard utterances.
+_TOLL_SHARE = 0.7  # More lets a model that does not fit drop letters; less fades out one that fits.
+_MOST_DOUBT = 0.6  # at which the prices stop changing
 _JUDGED_MARK = 2.5  # nats: less than an unknown word, so that "total:" is scored as "total" if only that is known
 _RARE_WORD = 10.0  # nats, before weighting, that a stray mark costs: it is then no cheaper than a word
 _RAREST = 1.5  # The words within this factor of the least probability were seen about once.
@@ -91,6 +93,8 @@ def _adapt(prices: Array, unknown: Unknown | None) -> None:
     if unknown is not None:
         excess = unknown.cost + math.log(unknown.rate)
         prices["unknown"] -= prices["weight"] * excess * interpolated("unknown_refund")
+    prices["usual_lead"] = _USUAL_LEAD
+    prices["toll_share"] = _TOLL_SHARE
     prices["letter"] = interpolated("letter")
     prices["judged_mark"] = _JUDGED_MARK
     prices["fade"] = interpolated("fade")

@@ -10,7 +10,7 @@ from fstlm.runtime.arrays import Array, Floats, Ints, offsets_of, ranges
 from fstlm.runtime.jit.packing import Packed
 from fstlm.runtime.progress import while_wanted
 from fstlm.speech.beam.frames import begin, finish, peek, read_frames
-from fstlm.speech.beam.network import Network
+from fstlm.speech.beam.network import PRICES, Network
 from fstlm.speech.beam.planning import Plan
 from fstlm.speech.beam.spellings import ROOT, WORD_END
 from fstlm.speech.beam.traces import LETTER, MERGE, TRACE, best_path, common_ancestor, compact_letters, compact_traces
@@ -217,6 +217,7 @@ def _empty_workspace(network: Network, stored_size: int) -> Workspace:
     token_places = min(network.tokens.letters.size, most_tokens) + 1
     return Workspace(
         status=np.zeros(1, STATUS),
+        prices=np.empty(1, PRICES),
         hypotheses=np.empty(_CANDIDATES, HYPOTHESIS),
         candidates=np.empty(_CANDIDATES, HYPOTHESIS),
         buckets=np.zeros(_BUCKETS_A_CANDIDATE * _CANDIDATES, np.int32),

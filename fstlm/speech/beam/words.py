@@ -69,7 +69,7 @@ def end_word(network: Network, workspace: Workspace, hypothesis: Any, entry: int
     if not hypothesis.is_faded:
         if settings.unit == WORDS and not _score_word(network, workspace, hypothesis, entry):
             return False
-        hypothesis.cost += prices_now(network, workspace).word
+        hypothesis.cost += prices_now(workspace).word
         hypothesis.owes_space = settings.unit == CHARACTERS
     if settings.has_hotwords and not settings.is_spelled:
         boost(network, hypothesis, label_of(network.hotwords, word))
@@ -92,7 +92,7 @@ def _score_word(network: Network, workspace: Workspace, hypothesis: Any, entry: 
     if label == NOT_WRITTEN:
         return False
     if network.settings.is_spelled and (not entry or found.is_guest):
-        prices = prices_now(network, workspace)
+        prices = prices_now(workspace)
         cost = prices.weight * step_speller(network, hypothesis, EOS) + prices.unknown
         add_acoustic(hypothesis, cost)
         if entry != NO_ENTRY:  # The guest pays its entry's cost instead, if that is less.
@@ -142,5 +142,5 @@ def end_sentence(network: Network, workspace: Workspace, hypothesis: Any) -> boo
     if network.settings.has_eos:
         return step_model(network, workspace, hypothesis, EOS)
     cost = free_end(network.model, workspace.states, wide(hypothesis.state_start))
-    hypothesis.cost += prices_now(network, workspace).weight * cost
+    hypothesis.cost += prices_now(workspace).weight * cost
     return True

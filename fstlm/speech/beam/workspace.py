@@ -77,17 +77,20 @@ STATUS = np.dtype(
         ("cutoff", np.float64),  # the best candidate's cost and look-ahead + the adaptive beam
         ("plain_beam", np.float64),  # This and the next: the same for the costs with no hotwords.
         ("plain_cutoff", np.float64),
+        ("appraised_frames", np.int64),
         ("best_token", np.int64),  # of this frame
-        ("previous_best_token", np.int64),
         ("toll", np.float64),  # that a faded hypothesis pays in this frame
+        ("toll_due", np.float64),  # that it will pay in the next ones, if the same token is best there
         ("greedy_frames", np.int64),  # how many frames the greedy reading covers; at first, more than `frames`
-        ("greedy_cost", np.float64),  # the sum of their best tokens' costs
+        ("greedy_doubt", np.float64),  # the sum over those frames
+        ("greedy_tail", np.float64),  # likewise
+        ("greedy_lead", np.float64),  # of their best tokens over the blank, in all
+        ("greedy_tokens", np.int64),  # how many it writes
         ("greedy_size", np.float64),  # the sum of its letters' sizes
         ("greedy_node", np.int64),  # in the trie, of the greedy reading's unfinished word; or `OUTSIDE`
         ("greedy_word_letters", np.int64),  # of that word
         ("known_letters", np.int64),  # in the greedy reading's words that the model knows
         ("word_letters", np.int64),  # in all its words
-        ("doubt_level", np.int64),  # which of the network's prices hold
     ]
 )
 
@@ -96,6 +99,7 @@ EXTENDED, ENDED = 0, 1  # places in `Workspace.scratch`
 
 class Workspace(NamedTuple):
     status: Array  # one record
+    prices: Array  # one record: those of this frame
     hypotheses: Array  # that lived through the last frame, the best first
     candidates: Array  # the hypotheses that may live through this frame
     buckets: Ints  # a hash table of the candidates by key: 1 + an index, or 0 if empty

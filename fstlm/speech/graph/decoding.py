@@ -23,7 +23,7 @@ from fstlm.speech.acoustic.tokens import Tokens
 from fstlm.speech.graph.folder import OpenGraph, open_graph
 from fstlm.speech.graph.weighting import GivenWeights
 from fstlm.speech.transcripts import Transcript
-from fstlm.speech.weights import unless_given
+from fstlm.speech.weights import NotGiven, WeightOptions, unless_given
 from fstlm.text.files.source import Files
 
 
@@ -31,7 +31,9 @@ from fstlm.text.files.source import Files
 class DecodeOptions(GivenWeights):
     """A weight or a penalty takes the place of the graph's. A graph that has none gets those of `WeightOptions`."""
 
-    model_weight: float | None = unless_given("model_weight", "the graph's, or the beam search's")
+    model_weight: float | None = unless_given(
+        "model_weight", "the graph's, or the beam search's", NotGiven(WeightOptions.model_weight)
+    )
     word_penalty: float | None = unless_given(
         "word_penalty", "the graph's; or the beam search's, if no weight is given"
     )

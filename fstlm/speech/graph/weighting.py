@@ -9,7 +9,7 @@ import numpy as np
 
 from fstlm.automata.transducer import Transducer
 from fstlm.runtime.options import Options
-from fstlm.speech.weights import WeightOptions, unless_given
+from fstlm.speech.weights import WeightOptions, is_given, unless_given
 
 OWN_COSTS = WeightOptions(model_weight=1.0, word_penalty=0.0)
 
@@ -24,12 +24,12 @@ class GivenWeights(Options):
     def over(self, others: WeightOptions) -> WeightOptions:
         """These where they are given, and otherwise `others`."""
         return WeightOptions(
-            model_weight=others.model_weight if self.model_weight is None else float(self.model_weight),
-            word_penalty=others.word_penalty if self.word_penalty is None else float(self.word_penalty),
+            model_weight=float(self.model_weight) if is_given(self.model_weight) else others.model_weight,
+            word_penalty=float(self.word_penalty) if is_given(self.word_penalty) else others.word_penalty,
         )
 
     def to_build_in(self) -> WeightOptions | None:
-        return None if self.model_weight is None and self.word_penalty is None else self.over(OWN_COSTS)
+        return self.over(OWN_COSTS) if is_given(self.model_weight) or is_given(self.word_penalty) else None
 
 
 class Reweighting(NamedTuple):
@@ -41,7 +41,7 @@ class Reweighting(NamedTuple):
 
 def reweighting(given: GivenWeights, built_in: WeightOptions | None) -> Reweighting:
     """What is given takes the place of what is built in. The default penalty is for the default weight alone."""
-    defaults = WeightOptions() if given.model_weight is None else OWN_COSTS
+    defaults = OWN_COSTS if is_given(given.model_weight) else WeightOptions()
     wanted = given.over(built_in or defaults)
     present = built_in or OWN_COSTS
     scale = wanted.model_weight / present.model_weight

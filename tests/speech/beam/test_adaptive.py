@@ -47,12 +47,26 @@ def test_a_strange_word_is_believed_of_a_sure_model_and_not_of_an_unsure_one():
     """It wins by the same 9 nats. Only the rest of the utterance differs."""
     decoder = fstlm.Decoder(model_of("ngram"), TOKENS, beam=20)
 
-    def last_word(sureness):
-        opening = heard(TOKENS, "i want to fly from denver to ", sureness=sureness)
-        strange = heard(TOKENS, "b", {"u": 0, "o": 9}, "ston", sureness=0.99999)
-        return decoder.decode(np.vstack([opening, strange])).words[-1]
+    def last_word(rivals_lag):
+        letters = [{letter.replace(" ", "<space>"): 0, "q": rivals_lag} for letter in "i want to fly from denver to "]
+        frames = heard(TOKENS, *letters, "b", {"u": 0, "o": 9}, "ston", sureness=0.99999)
+        return decoder.decode(frames).words[-1]
 
-    assert [last_word(0.999), last_word(0.8)] == ["buston", "boston"]
+    assert [last_word(8), last_word(1)] == ["buston", "boston"]
+
+
+@pytest.mark.parametrize("temperature", [2, 3, 4])
+@pytest.mark.parametrize("text", [FOREIGN, "i want to fly to boston"])
+def test_flat_posteriors_lose_no_words(text, temperature):
+    assert fstlm.Decoder(model_of("ngram"), TOKENS).decode(heard(TOKENS, text) / temperature).text == text
+
+
+def test_long_pieces_that_the_model_lacks_are_not_dropped():
+    """Each is worth more toll than it leads the blank by."""
+    pieces = ["▁nevertheless", "▁photographs", "▁disappeared"]
+    frames = heard(["<blk>", *pieces, "▁to"], *({piece: 0, "<blk>": 6.5} for piece in pieces), sureness=0.999)
+    found = fstlm.Decoder(fstlm.train_ngram(["to"]), ["<blk>", *pieces, "▁to"]).decode(frames)
+    assert found.text == "nevertheless photographs disappeared"
 
 
 @pytest.mark.parametrize("given", [{"model_weight": 0.5}, {"word_penalty": 1.5}, {"unknown_penalty": 0.0}])

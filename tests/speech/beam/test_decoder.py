@@ -2,6 +2,9 @@
 
 import json
 import pickle
+import platform
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -128,6 +131,13 @@ def test_no_call_changes_a_later_one():
     decoder.decode(np.zeros((50, len(TOKENS))))
     assert [decoder.decode(frames) for frames in (first, last, first)] == [*alone, alone[0]]
     assert {found.text for found in alone} == {"show me the flights"}
+
+
+@pytest.mark.skipif((sys.platform, platform.machine()) != ("linux", "x86_64"), reason="LLVM links elsewhere")
+def test_a_second_run_of_the_command_loads_neither_numba_nor_llvm(cli, files):
+    cli(*files)
+    done = subprocess.run([sys.executable, "-X", "importtime", "-m", "fstlm", *files], capture_output=True, text=True)
+    assert done.stdout and "numba" not in done.stderr and "llvmlite.binding" not in done.stderr
 
 
 def test_a_decoder_that_has_worked_can_be_pickled(decoder):

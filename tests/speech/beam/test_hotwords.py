@@ -34,7 +34,7 @@ def test_a_large_weight_neither_writes_nor_repeats_a_word_that_was_not_said(mode
 
 def test_a_word_that_follows_itself_gains_nothing():
     frames = stated(TOKENS, *"no", {"<space>": 1, "<blk>": 0}, {"n": 1, "<blk>": 0}, {"o": 1, "<blk>": 0})
-    assert fstlm.Decoder(None, TOKENS).decode(frames, hotwords=["no"]).text == "no"
+    assert fstlm.Decoder(None, TOKENS, boost=5).decode(frames, hotwords=["no"]).text == "no"
 
 
 @pytest.mark.parametrize("lexicon", [None, LEXICON], ids=["spelled", "lexicon"])
@@ -54,6 +54,9 @@ def test_a_long_list_has_a_smaller_boost_unless_one_is_given():
     others = ["".join(letters) for letters in itertools.product("bcdfgk", repeat=5)]
     assert fstlm.Decoder(None, TOKENS).decode(frames, hotwords=["oslo", *others[:99]]).text == "oslo"
     assert fstlm.Decoder(None, TOKENS).decode(frames, hotwords=["oslo", *others]).text == "osla"
+    options = fstlm.Decoder(None, TOKENS).options
+    assert options["boost"] == 5
+    assert fstlm.Decoder(None, TOKENS, **options).decode(frames, hotwords=["oslo", *others]).text == "osla"
     assert fstlm.Decoder(None, TOKENS, boost=5).decode(frames, hotwords=["oslo", *others]).text == "oslo"
 
 
@@ -62,7 +65,7 @@ def test_many_hotwords_share_the_probability_of_a_common_unknown_word():
     model = fstlm.train_ngram(["<unk> <unk> <unk> to to"] * 20 + ["oslo"], fstlm.NgramOptions(order=1))
     others = ["".join(letters) for letters in itertools.product("bcd", repeat=4)]
     lexicon = {word: [" ".join(word)] for word in ["oslo", "to", "osla", *others]}
-    frames = heard(TOKENS, "osl", {"o": 0, "a": 6})
+    frames = heard(TOKENS, "osl", {"o": 0, "a": 5})
     assert fstlm.Decoder(model, TOKENS, lexicon).decode(frames, hotwords=["osla"]).text == "osla"
     assert fstlm.Decoder(model, TOKENS, lexicon).decode(frames, hotwords=["osla", *others]).text == "oslo"
 
@@ -81,6 +84,16 @@ def test_a_negative_weight_discourages_a_word_known_or_not(unit, said, other):
 def test_a_hotword_is_found_in_any_case_and_with_marks(hotword, before, after):
     frames = heard(TOKENS, before, {"a": 0, "o": 2}, after)
     assert fstlm.Decoder(None, TOKENS).decode(frames, hotwords=[hotword]).text.lower() == f"{before}o{after}".lower()
+
+
+def test_a_short_hotword_does_not_take_the_place_of_a_longer_word():
+    frames = heard(TOKENS, "an", {"d": 0, "<blk>": 3})
+    assert fstlm.Decoder(None, TOKENS).decode(frames, hotwords=["an"]).text == "and"
+
+
+def test_a_mark_is_not_made_up_to_end_a_hotword():
+    frames = heard(TOKENS, "thank", {"f": 0, ",": 3}, "ul", sureness=0.9999)
+    assert fstlm.Decoder(None, TOKENS).decode(frames, hotwords=["thank"]).text == "thankful"
 
 
 def test_a_hotword_is_not_found_inside_a_longer_word():

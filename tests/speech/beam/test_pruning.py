@@ -38,10 +38,17 @@ def test_a_hotword_is_kept_before_it_has_earned_its_boost():
 
 
 def test_a_phrase_is_kept_between_its_words():
-    """Its first word is 4 nats behind, and the phrase gains 12 only at the end of its second."""
-    lexicon = {"plain": ["A"], "hot": ["B"], "phrase": ["C D"]}
-    frames = [{"A": 0, "B": 4}, "<blk>", "C", "D"]
+    """Its first word comes third, 4 nats behind, and the phrase gains only at the end of its second."""
+    lexicon = {"plain": ["A"], "other": ["D"], "hot": ["B"], "phrase": ["C D"]}
+    frames = [{"A": 0, "D": 2, "B": 4}, "<blk>", "C", "D"]
     assert words_found(PHONES, lexicon, frames, ["hot phrase"], boost=6, beam=6.5, max_active=1) == "hot phrase"
+
+
+def test_a_phrase_that_breaks_off_does_not_push_out_the_plain_best_path():
+    """Its first two words cost 4 nats and have 10 of partial boost, so they lead by more than the beam."""
+    lexicon = {"plain": ["A"], "word": ["C"], "some": ["B"], "long": ["D"], "phrase": ["A A"]}
+    frames = [{"A": 0, "B": 2}, "<blk>", {"C": 0, "D": 2}, "<blk>"]
+    assert words_found(PHONES, lexicon, frames, ["some long phrase"], boost=5, beam=5) == "plain word"
 
 
 @pytest.mark.parametrize(("max_active", "expected"), [(1, "aa"), (3, "cd")])

@@ -108,6 +108,12 @@ def test_bytes_make_any_character(character):
     assert decoded(fstlm.train_ngram(["the"]), BYTES, {"▁the": 0}, {"▁": 0}, *as_bytes(character)).words[1] == character
 
 
+def test_tokens_that_are_all_bytes_keep_their_case():
+    tokens = ["<blk>", "▁", *BYTES[5:]]
+    model = fstlm.train_ngram(["это файл"])
+    assert decoded(model, tokens, *as_bytes("Это"), {"▁": 0}, *as_bytes("ФАЙЛ")).text == "Это ФАЙЛ"
+
+
 def test_half_a_character_is_never_written():
     assert decoded(None, BYTES, {"▁the": 0}, {"<0xC3>": 0, "e": 2}).text == "thee"
 

@@ -2,6 +2,7 @@
 
 import json
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,8 @@ import pytest
 import pywrapfst
 
 import fstlm
+from fstlm.speech.graph.weighting import reweighting
+from fstlm.speech.weights import WeightOptions
 
 MODEL = fstlm.train_ngram(["a"] * 30 + ["b"], fstlm.NgramOptions(order=1))
 BUILT_IN = ("--model-weight", 2, "--word-penalty", -1)
@@ -99,3 +102,9 @@ def test_a_weight_out_of_range_is_refused_before_any_work(tmp_path):
     with pytest.raises(fstlm.FstlmError, match="--model-weight must be"):
         fstlm.build_graph(MODEL, None, "tokens", tmp_path / "g", model_weight=0)
     assert not (tmp_path / "g").exists()
+
+
+def test_the_default_weight_is_a_number_that_leaves_a_graphs_own_in_force():
+    options = fstlm.DecodeOptions(beam=10)
+    assert 2 * options.model_weight == 1
+    assert reweighting(replace(options, beam=5), WeightOptions(model_weight=0.9, word_penalty=2)) == (1, 0)
