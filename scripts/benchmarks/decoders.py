@@ -77,6 +77,7 @@ def _pyctcdecode(model: str, posteriors: str, tokens: str, *weights: str) -> tup
                 first = column_of[cased[column]]
                 frames[:, first] = np.logaddexp(frames[:, first], frames[:, column])
             utterances[name] = np.ascontiguousarray(frames[:, kept])
+    cased = [label.replace("▁", "\ue000") for label in cased]  # One such character would make it take all for pieces.
     options = dict(zip(("alpha", "beta"), map(float, weights), strict=False))
     return build_ctcdecoder([cased[column] for column in kept], f"{model}.kenlm", words, **options), utterances
 
