@@ -22,6 +22,7 @@ from fstlm.automata.trie import hashed_child
 from fstlm.runtime.arrays import Floats
 from fstlm.runtime.jit.kernels import kernel, wide
 from fstlm.speech.acoustic.alphabet import BYTE, GAP, SILENCE
+from fstlm.speech.acoustic.softmax import FLOOR
 from fstlm.speech.beam.charges import prices_now
 from fstlm.speech.beam.network import WORDS, Network
 from fstlm.speech.beam.spellings import ROOT
@@ -40,6 +41,7 @@ _PRIOR_KNOWN = 0.6
 _TAIL_IF_PEAKED = 0.04
 _TAIL_IF_SMOOTHED = 0.1
 _SMOOTHED_LEAD = 3.0
+_LAG_IN_PADDING = -FLOOR / 2  # There the blank is certain. Such frames must not thin out the tail.
 _LEAST_SHARPNESS = 0.01  # Posteriors that are all but flat still leave the model a say.
 
 # The share of the greedy reading's letters that are in known words. A weak acoustic model with a language model that
@@ -98,7 +100,7 @@ def _set_prices(network: Network, workspace: Workspace) -> None:
 def _sharpness(status: Any, usual_lead: float) -> float:
     if not status.greedy_tokens:
         return 1.0
-    smoothing = _rise(status.greedy_tail / status.greedy_frames, _TAIL_IF_PEAKED, _TAIL_IF_SMOOTHED)
+    smoothing = _rise(status.greedy_tail / max(status.unpadded_frames, 1), _TAIL_IF_PEAKED, _TAIL_IF_SMOOTHED)
     lead = status.greedy_lead / status.greedy_tokens
     return min(max(lead / (usual_lead + smoothing * _SMOOTHED_LEAD), _LEAST_SHARPNESS), 1.0)
 
@@ -147,6 +149,8 @@ def _extend_greedy(
 ) -> None:
     """Adds a frame to the greedy reading. Its best token `is_new` if another was best in the frame before."""
     status.greedy_frames += 1
+    if runner_up_lag < _LAG_IN_PADDING:
+        status.unpadded_frames += 1
     odds_of_runner_up = math.exp(-runner_up_lag)
     status.greedy_doubt += math.log(1 + odds_of_runner_up)
     status.greedy_tail += 1 - math.exp(posteriors[best]) * (1 + odds_of_runner_up)

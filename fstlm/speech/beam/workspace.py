@@ -84,6 +84,7 @@ STATUS = np.dtype(
         ("greedy_frames", np.int64),  # how many frames the greedy reading covers; at first, more than `frames`
         ("greedy_doubt", np.float64),  # the sum over those frames
         ("greedy_tail", np.float64),  # likewise
+        ("unpadded_frames", np.int64),  # among those frames
         ("greedy_lead", np.float64),  # of their best tokens over the blank, in all
         ("greedy_tokens", np.int64),  # how many it writes
         ("greedy_size", np.float64),  # the sum of its letters' sizes
