@@ -100,6 +100,9 @@ def describe(shape: Shape) -> str:
         return f"packed {describe(shape.shape)}"
     if isinstance(shape, tuple) and isinstance(shape[1], tuple):
         return f"{shape[0]._fields}({', '.join(map(describe, shape[1]))})"
+    if isinstance(shape, tuple):
+        dtype, dimensions = shape
+        return f"{dtype.descr}[{dimensions}]"  # Equal types have one `descr`, but may differ in their `repr`.
     return repr(shape)
 
 

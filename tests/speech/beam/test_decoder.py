@@ -134,9 +134,10 @@ def test_no_call_changes_a_later_one():
 
 
 @pytest.mark.skipif((sys.platform, platform.machine()) != ("linux", "x86_64"), reason="LLVM links elsewhere")
-def test_a_second_run_of_the_command_loads_neither_numba_nor_llvm(cli, files):
-    cli(*files)
-    done = subprocess.run([sys.executable, "-X", "importtime", "-m", "fstlm", *files], capture_output=True, text=True)
+def test_a_second_run_of_the_command_loads_neither_numba_nor_llvm(files):
+    command = [sys.executable, "-X", "importtime", "-m", "fstlm", *files]
+    subprocess.run(command, capture_output=True, check=True)
+    done = subprocess.run(command, capture_output=True, text=True)
     assert done.stdout and "numba" not in done.stderr and "llvmlite.binding" not in done.stderr
 
 
