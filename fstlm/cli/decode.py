@@ -13,32 +13,30 @@ from fstlm.cli.declare import WRITTEN, Argument, AsJson, Loading, Option
 from fstlm.cli.transcripts import Blank, G2p, References, Tune, printed, report_graph, said_in, summed_up
 from fstlm.formats.lattices.htk import htk_text
 from fstlm.runtime.errors import error_at
-from fstlm.runtime.options import Options, flag_of, option
+from fstlm.runtime.options import Options, flag_of
 from fstlm.runtime.output.signatures import OPENFST, begins_with
 from fstlm.runtime.progress import note
 from fstlm.speech.beam.options import BeamOptions
+from fstlm.speech.weights import unless_given
 from fstlm.text.files.compression import compressed_output
-
-
-def _unless_given(name: str) -> Any:
-    """A field of `BeamOptions` that is None unless it is given, since a static graph has other defaults."""
-    [item] = (item for item in fields(BeamOptions) if item.name == name)
-    shown = "" if "[default" in item.metadata["help"] else f" [default: {item.default:g}]"
-    if name in ("model_weight", "word_penalty"):
-        shown = f" [default: adaptive, or else {item.default:g}]"
-    return option(None, item.metadata["help"] + shown, item.metadata["least"], item.metadata["most"])
 
 
 @dataclass(frozen=True, kw_only=True)
 class Searching(Options):
-    model_weight: float | None = _unless_given("model_weight")
-    word_penalty: float | None = _unless_given("word_penalty")
-    unknown_penalty: float | None = _unless_given("unknown_penalty")
-    adaptive: bool | None = _unless_given("adaptive")
-    boost: float | None = _unless_given("boost")
-    beam: float | None = _unless_given("beam")
-    max_active: int | None = _unless_given("max_active")
-    frame_seconds: float | None = _unless_given("frame_seconds")
+    """The fields of `BeamOptions`, but None unless they are given, since a static graph has other defaults."""
+
+    model_weight: float | None = unless_given(
+        BeamOptions, "model_weight", f"adaptive, or else {BeamOptions.model_weight:g}"
+    )
+    word_penalty: float | None = unless_given(
+        BeamOptions, "word_penalty", f"adaptive, or else {BeamOptions.word_penalty:g}"
+    )
+    unknown_penalty: float | None = unless_given(BeamOptions, "unknown_penalty")
+    adaptive: bool | None = unless_given(BeamOptions, "adaptive")
+    boost: float | None = unless_given(BeamOptions, "boost")
+    beam: float | None = unless_given(BeamOptions, "beam")
+    max_active: int | None = unless_given(BeamOptions, "max_active")
+    frame_seconds: float | None = unless_given(BeamOptions, "frame_seconds")
 
 
 def decode(

@@ -116,10 +116,10 @@ class Composition:
         cost[words.offsets[:-1]] = edges.cost
         final = _only_final(number[1], states)
         fst = Transducer.of_arcs(number[0], final, (source, labels, labels, cost, target)).to_openfst("standard")
-        return unique_paths(fst, count)
+        return _cheapest_sentences(fst, count)
 
 
-def unique_paths(fst: Fst, count: int) -> list[tuple[float, tuple[int, ...]]]:
+def _cheapest_sentences(fst: Fst, count: int) -> list[tuple[float, tuple[int, ...]]]:
     """The cheapest distinct sentences of an acceptor without ε, as labels less 1, with their costs."""
     import pywrapfst
 

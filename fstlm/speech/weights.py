@@ -24,7 +24,13 @@ def is_given(value: object) -> TypeGuard[float]:
     return value is not None and not isinstance(value, NotGiven)
 
 
-def unless_given(name: str, default: str, shown: NotGiven | None = None) -> Any:
-    """A field of `WeightOptions` that is `shown` unless it is given. `default` says in its help what holds then."""
-    [item] = (item for item in fields(WeightOptions) if item.name == name)
-    return option(shown, f"{item.metadata['help']} [default: {default}]", item.metadata["least"], item.metadata["most"])
+def unless_given(options: type[Options], name: str, default: str = "", shown: NotGiven | None = None) -> Any:
+    """A copy of a field that is `shown` unless it is given.
+
+    `default` says in its help what holds then, if that is not the field's own default.
+    """
+    [item] = (item for item in fields(options) if item.name == name)
+    help = item.metadata["help"]
+    if "[default" not in help:
+        help += f" [default: {default or format(item.default, 'g')}]"
+    return option(shown, help, item.metadata["least"], item.metadata["most"])

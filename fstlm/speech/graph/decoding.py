@@ -32,10 +32,10 @@ class DecodeOptions(GivenWeights):
     """A weight or a penalty takes the place of the graph's. A graph that has none gets those of `WeightOptions`."""
 
     model_weight: float | None = unless_given(
-        "model_weight", "the graph's, or the beam search's", NotGiven(WeightOptions.model_weight)
+        WeightOptions, "model_weight", "the graph's, or the beam search's", NotGiven(WeightOptions.model_weight)
     )
     word_penalty: float | None = unless_given(
-        "word_penalty", "the graph's; or the beam search's, if no weight is given"
+        WeightOptions, "word_penalty", "the graph's; or the beam search's, if no weight is given"
     )
     beam: float = option(20.0, "Drop the paths this many nats behind the best.", 1e-3, 1e6)
     max_active: int = option(7000, "Keep at most this many paths.", 21, 2**31 - 1)

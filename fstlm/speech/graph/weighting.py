@@ -18,8 +18,8 @@ OWN_COSTS = WeightOptions(model_weight=1.0, word_penalty=0.0)
 class GivenWeights(Options):
     """What a user asks of a graph, which may be neither."""
 
-    model_weight: float | None = unless_given("model_weight", "none is built in")
-    word_penalty: float | None = unless_given("word_penalty", "none is built in")
+    model_weight: float | None = unless_given(WeightOptions, "model_weight", "none is built in")
+    word_penalty: float | None = unless_given(WeightOptions, "word_penalty", "none is built in")
 
     def over(self, others: WeightOptions) -> WeightOptions:
         """These where they are given, and otherwise `others`."""

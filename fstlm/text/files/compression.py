@@ -45,11 +45,6 @@ def content_suffix(path: PathLike) -> str:
     return _uncompressed(path).suffix.lower()
 
 
-def bare_name(path: PathLike) -> str:
-    """`lm` for `lm.arpa.gz`."""
-    return _uncompressed(path).stem
-
-
 @contextmanager
 def compressed_output(path: PathLike) -> Iterator[BinaryIO]:
     """`atomic_output`, compressed if the suffix asks for it."""
