@@ -105,7 +105,10 @@ def read_lists(
         return slots, None
     listed = read_word_list(Text(options.vocab, encoding))
     if tokenization.normalizer and tokenization.unit == "word":
-        return slots, [word for words in tokenization.phrases(listed) for word in words]
+        normalised = [word for words in tokenization.phrases(listed) for word in words]
+        if not normalised:
+            raise error_at(options.vocab, None, f"has no word once it is normalised: it lists {some_of(listed[:3])}")
+        return slots, normalised
     return slots, tokenization.forms(listed)
 
 
