@@ -24,5 +24,6 @@ What is done with a model:
     union.py           a mixture of n-gram models as one
     midway.py          from the middle of a sentence
     comparison.py      beside others on one text
+    unknown_words.py   the warning about a text that it hardly knows
     results/           the types of its answers
 """

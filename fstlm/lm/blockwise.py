@@ -17,6 +17,7 @@ import numpy as np
 from fstlm.lm.defaults import Defaults, Parses
 from fstlm.lm.results.perplexity import LN10, TextSums
 from fstlm.lm.results.words import WordScore
+from fstlm.lm.unknown_words import has_digit, warn_of_unknown_words
 from fstlm.runtime.arguments import check_type
 from fstlm.runtime.arrays import Floats, Ints
 from fstlm.runtime.errors import FstlmError
@@ -61,7 +62,7 @@ class Blockwise(Defaults):
             for result, words in self.tokenization.map(work_and_count, text, verbatim, self.vocabulary, prose):
                 totals.add(words)
                 yield result
-            totals.warn_of_unknown_words(Text.of(text).name, self.vocabulary, bool(self.tokenization.normalizer))
+            warn_of_unknown_words(totals, Text.of(text), self.vocabulary, self.tokenization)
 
         return results()
 
@@ -72,9 +73,17 @@ class Blockwise(Defaults):
         unknown: Counter[str] = Counter()
         for form in np.flatnonzero(is_unknown & (uses > 0)).tolist():
             unknown[sentences.forms[form]] += int(uses[form])
-        lengths = sentences.lines.lengths
+        lines = sentences.lines
         counts = sentences.block.counts
-        return TextSums(sentences=int(total(lengths > 0, counts)), words=int(total(lengths, counts)), unknown=unknown)
+        has_words = lines.lengths > 0
+        openings = lines.tokens[lines.offsets[:-1][has_words]]
+        numbered = [form for form in openings[is_unknown[openings]].tolist() if has_digit(sentences.forms[form])]
+        return TextSums(
+            sentences=int(total(has_words, counts)),
+            words=int(total(lines.lengths, counts)),
+            unknown=unknown,
+            numbered_openings=len(numbered),
+        )
 
     def _sentence(self, line: str) -> Sentences:
         """One line as a block."""
