@@ -36,6 +36,8 @@ MAX_COMPONENTS = 64
 _MOST_WEIGHT = 1e300  # so that the weights have a finite sum
 _SUMS_TO_ONE = 1e-12  # Weights that sum this close to 1 stay as they are, so a loaded mixture has the saved ones.
 _WORDS_SAMPLED = 1000  # of a vocabulary, to judge its spelling
+_MOST_LOST = 1 / 5  # of a model's words, which normalising may rewrite before that is worth a warning
+_FOLDING = "'fstlm adapt MODEL... --lowercase --dev TEXT' mixes them in one case"
 
 
 class _Reading(NamedTuple):
@@ -179,9 +181,10 @@ def _common_tokenization(models: Sequence[Model]) -> Tokenization:
     """How the mixture reads text: as the first model that is not of tagged text, or else as the first."""
     language = _language_of(models)
     tokenizations = [model.tokenization for model in models]
-    ways = {(each.unit, each.lowercase or bool(language), each.tagged == "tags") for each in tokenizations}
-    if len(ways) > 1:
-        raise FstlmError("the models read text differently; train them with the same --unit, --lowercase and --tags")
+    if len({(each.unit, each.tagged == "tags") for each in tokenizations}) > 1:
+        raise FstlmError("the models read text differently; train them with the same --unit and --tags")
+    if language is None and len({each.lowercase for each in tokenizations}) > 1:
+        raise FstlmError(f"the models read text differently, since only some lower-case it; {_FOLDING}")
     plain = [each for each in tokenizations if each.tagged is None]
     return replace((plain or tokenizations)[0], normalize=language)
 
@@ -216,6 +219,8 @@ def mix(models: Sequence[Model], dev: TextLike | None = None, weights: Sequence[
     even = Mixture.of(models, [1] * len(models) if weights is None else weights)
     if even.tokenization.normalize is None:
         _warn_of_cases(models)
+    else:
+        _warn_of_lost_words(models, even.tokenization.normalize)
     if dev is None:
         return even
     return fitted(models, read_corpus(dev, even.tokenization, even.vocabulary, grow=False).joined())
@@ -236,7 +241,7 @@ def _warn_of_cases(models: Sequence[Model]) -> None:
         if len(recased) > 2 * (len(words) - len(others)):
             warn(
                 f"models 1 and {number} write words such as {recased[0]!r} in different cases, so those are mixed as "
-                "different words; 'fstlm adapt --lowercase --dev TEXT' folds them"
+                f"different words; {_FOLDING}"
             )
 
 
@@ -247,16 +252,26 @@ def _language_of(models: Sequence[Model]) -> str | None:
         raise FstlmError(
             f"the models normalise text as {' and '.join(languages)}; train them with the same --normalize"
         )
-    if not languages:
-        return None
-    reading = Tokenization(normalize=languages[0])
+    return languages[0] if languages else None
+
+
+def _warn_of_lost_words(models: Sequence[Model], language: str) -> None:
+    """A model that does not normalise may know words that no normalised text has."""
+    reading = Tokenization(normalize=language)
     for number, model in enumerate(models, 1):
-        if model.tokenization.normalize is None and model.tokenization.unit == "word":
-            words = _some_words(model)
-            lost = [word for word, now in zip(words, reading.phrases(words), strict=True) if now != [word]]
-            if 5 * len(lost) > len(words):
-                warn(
-                    f"the mixture normalises its text, which then lacks many words of model {number}, such as "
-                    f"{lost[0]!r}; train that with --normalize {languages[0]} too"
-                )
-    return languages[0]
+        if model.tokenization.normalize is not None or model.tokenization.unit != "word":
+            continue
+        words = _some_words(model)
+        normalised = dict(zip(words, reading.phrases(words), strict=True))
+        lost = [word for word in words if normalised[word] != [word]]
+        if len(lost) <= _MOST_LOST * len(words):
+            continue
+        rewritten = [word for word in lost if normalised[word] != reading.forms([word])]  # in more than its case
+        if len(rewritten) <= _MOST_LOST * len(words):
+            cure = _FOLDING
+        else:
+            cure = f"train that on text that 'fstlm normalize --language {language}' has prepared"
+        warn(
+            f"the mixture normalises its text, which then lacks many words of model {number}, such as "
+            f"{lost[0]!r}; {cure}"
+        )

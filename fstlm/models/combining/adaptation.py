@@ -18,7 +18,7 @@ from fstlm.models.combining.approximation import prune, student_of
 from fstlm.models.combining.components import Candidate, Trainer, generated_texts, unigrams_of
 from fstlm.models.combining.general_texts import general_candidates, general_texts
 from fstlm.models.combining.held_out import LEAST_WEIGHT, cautious_weights, perplexity_on
-from fstlm.models.combining.sources import Sources, labels_in
+from fstlm.models.combining.sources import Sources
 from fstlm.models.training.ngram import ORDERS, is_large
 from fstlm.models.training.sizes import SizeOptions
 from fstlm.runtime.arrays import Floats, costs_of
@@ -27,12 +27,10 @@ from fstlm.runtime.options import MAX_ORDER, option
 from fstlm.runtime.progress import note, warn
 from fstlm.text.corpus import Corpus
 from fstlm.text.files.source import Text
-from fstlm.text.vocabulary import EOS, UNK
 
 _MOST_SOURCES = MAX_COMPONENTS - 6  # which leaves room for the components that are trained on all of them
 _LEAST_MODEL_WEIGHT = 1e-3  # A model that the user gave is dropped only if it does nothing.
 _UNSIZED_ORDER = 4  # of one automaton with no size, unless a source's is higher
-_MOSTLY_UNKNOWN = 0.5
 _FEW_TOKENS = 100  # of held-out text
 
 
@@ -58,7 +56,6 @@ def adapted(given: Sequence[Text | Model], names: Sequence[str], options: AdaptO
         sources = sources._replace(models={place: _no_longer(model, order) for place, model in sources.models.items()})
     mixture, earned = _mixed(sources, order, limit, with_classes=not options.arpa or limit.is_set)
     for place, name in enumerate(names):
-        _warn_if_foreign(sources, place, name)
         note(f"{name} earned {earned[place]:.3f}")
     model = mixture.components[0] if len(mixture.components) == 1 else mixture
     if options.is_one_automaton:
@@ -163,18 +160,6 @@ def _chosen(sources: Sources, trained: list[Candidate]) -> tuple[list[Candidate]
     note("chose " + "; ".join(f"{weight:.2f} × {label}" for label, weight in zip(labels, weights, strict=True)))
     note(f"held-out perplexity {np.exp(costs_of(weights @ probabilities[kept]).mean()):.4g}")
     return chosen, places, weights
-
-
-def _warn_if_foreign(sources: Sources, place: int, name: str) -> None:
-    """A source that lacks most of the domain's words is mostly spelled another way."""
-    if place in sources.models:
-        known = labels_in(sources.models[place].vocabulary, sources.vocabulary) != UNK
-    else:
-        known = (sources.texts | sources.whole)[place].frequencies() > 0
-    words = sources.held_out.tokens[sources.held_out.tokens != EOS]
-    if (unknown := 1 - (known[words] & (words != UNK)).mean()) > _MOSTLY_UNKNOWN:
-        cure = "" if sources.tokenization.normalize else "; if case or punctuation differ, try --normalize"
-        warn(f"{name} lacks {unknown:.0%} of the held-out words{cure}")
 
 
 def _one_automaton(model: Model, limit: Limit, order: int) -> Model:

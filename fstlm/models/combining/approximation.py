@@ -25,6 +25,7 @@ from fstlm.lm.midway import midway_automaton
 from fstlm.lm.model import Model
 from fstlm.lm.union import has_union, union_of
 from fstlm.models.training.ngram import ORDERS
+from fstlm.runtime.advice import if_offered
 from fstlm.runtime.arguments import checked
 from fstlm.runtime.arrays import Floats, Ints
 from fstlm.runtime.errors import FstlmError
@@ -32,6 +33,7 @@ from fstlm.runtime.memory import PROCESS_BYTES, check_fits
 from fstlm.runtime.options import MAX_ORDER, check_range
 from fstlm.runtime.parallel.mapping import thread_map
 from fstlm.runtime.progress import note, track
+from fstlm.runtime.settings import settings
 from fstlm.text.batch import Batch
 from fstlm.text.corpus import Corpus
 from fstlm.text.vocabulary import BOS, EOS
@@ -88,6 +90,11 @@ def _probabilities(model: Model, trie: NgramTrie) -> Floats:
     return probability
 
 
+def _leaf_size(student: int) -> int:
+    """The most n-grams that a component keeps, to teach a student of so many."""
+    return max(_LEAF_NGRAMS * student, _LEAST_LEAF_NGRAMS)
+
+
 def _within(size: int, leaf: Model) -> Model:
     """An n-gram model of words or classes, pruned to so many n-grams. Any other model stays as it is."""
     if leaf.parameters <= size or not _is_ngram(leaf):
@@ -105,11 +112,18 @@ def _is_ngram(leaf: Model) -> bool:
 
 def _check_fits(model: Model, size: int) -> None:
     """The teacher's n-grams are gathered in memory."""
-    most = max(_LEAF_NGRAMS * size, _LEAST_LEAF_NGRAMS)
-    listed = sum(min(leaf.parameters, most) for leaf in model.leaves() if leaf.is_word_ngram)
-    tokens = min(max(_TOKENS_AN_NGRAM * size, _FEWEST_TOKENS), _MOST_TOKENS)
-    needed = PROCESS_BYTES + _BYTES_A_LISTED * listed + _BYTES_A_GENERATED * tokens
-    check_fits(needed, f"fitting {size:,} n-grams to the {model.kind} model", "ask for fewer, with --max-ngrams")
+
+    def needed(ngrams: int) -> int:
+        listed = sum(min(leaf.parameters, _leaf_size(ngrams)) for leaf in model.leaves() if leaf.is_word_ngram)
+        tokens = min(max(_TOKENS_AN_NGRAM * ngrams, _FEWEST_TOKENS), _MOST_TOKENS)
+        return PROCESS_BYTES + _BYTES_A_LISTED * listed + _BYTES_A_GENERATED * tokens
+
+    if needed(len(model.vocabulary)) > settings().memory_bytes:  # No size is small enough.
+        cure = "start from smaller models, or from fewer words"
+    else:
+        elsewhere = "make a smaller one from its model file, with 'fstlm prune MODEL --max-ngrams N'"
+        cure = if_offered("--max-ngrams", "ask for fewer, with --max-ngrams", elsewhere)
+    check_fits(needed(size), f"fitting {size:,} n-grams to the {model.kind} model", cure)
 
 
 def _teacher(model: Model, size: int, order: int) -> NgramTable:
@@ -159,7 +173,7 @@ def student_of(model: Model, limit: Limit, max_order: int | None = None) -> Mode
         limit = limit if limit.is_set else Limit(max(model.parameters, 2 * labels))
         size = limit.usual_ngrams(labels)
         _check_fits(model, size)
-        smaller = model.with_leaves(partial(_within, max(_LEAF_NGRAMS * size, _LEAST_LEAF_NGRAMS)))
+        smaller = model.with_leaves(partial(_within, _leaf_size(size)))
         teacher = _teacher(smaller, size, max_order or ORDERS[model.tokenization.unit])
     grammar = limit.grammar(pruning.prune(teacher, limit, max_order))
     return CascadeModel("xgram", model.vocabulary, model.tokenization, {}, Cascade.of_words(grammar))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple, TypeVar
@@ -19,6 +19,7 @@ from fstlm.estimate.smoothing import SMOOTHERS, smooth
 from fstlm.lm.cascade_model import CascadeModel
 from fstlm.lm.model import Model
 from fstlm.models.combining.approximation import approximated
+from fstlm.models.combining.coverage import warn_if_foreign
 from fstlm.models.combining.held_out import RUN, cautious_weights, split_off
 from fstlm.models.training.ngram import is_large
 from fstlm.models.training.text import TextOptions, Training, chosen_vocabulary, read_lists
@@ -35,6 +36,7 @@ Chosen = TypeVar("Chosen", bound=TextOptions)
 
 _HELD_OUT_SHARE = 0.2  # It can be large, since the sentences are trained on in the end.
 _FEWEST_SENTENCES = 5  # to hold any out
+_MOST_IN_TWO_CASES = 1 / 20  # of a model's words. A few, such as "us" and "US", are no loss worth a warning.
 
 
 class Sources(NamedTuple):
@@ -61,14 +63,21 @@ class Sources(NamedTuple):
             vocabulary.add_exactly([word for word in model.vocabulary.words[FIRST_WORD:] if word not in vocabulary])
         for training in read.values():
             vocabulary.add(training.vocabulary.words[FIRST_WORD:])
-        texts, whole = {place: _corpus_over(vocabulary, training) for place, training in read.items()}, {}
+        texts = {place: _corpus_over(vocabulary, training) for place, training in read.items()}
+        whole = {}
         if dev is None:
             first = min(texts)
             if not is_large(texts[first]):  # A large text does not miss what is held out.
                 whole[first] = texts[first]
             texts[first], held_out = _held_out_from(texts[first], names[first], is_returned=first in whole)
+            held_out_words = _word_counts(held_out, vocabulary)
         else:
-            held_out = _corpus_over(vocabulary, Training.read(dev, unlimited)).joined()
+            tuning = Training.read(dev, unlimited)
+            held_out = _corpus_over(vocabulary, tuning).joined()
+            held_out_words = _word_counts(tuning.corpus.joined(), tuning.vocabulary)
+        for place, name in enumerate(names):
+            source = models[place] if place in models else read[place]
+            warn_if_foreign(name, source.vocabulary, place in models, held_out_words, tokenization)
         encoding = next((each.encoding for each in (*given, dev) if isinstance(each, Text)), None)
         slots, listed = read_lists(options, tokenization, encoding)
         sources = Sources(tokenization, vocabulary, slots, models, texts, whole, held_out)
@@ -133,6 +142,11 @@ def _corpus_over(vocabulary: Vocabulary, training: Training) -> Corpus:
     return training.corpus.relabelled(labels_in(vocabulary, training.vocabulary), len(vocabulary))
 
 
+def _word_counts(text: Batch, vocabulary: Vocabulary) -> dict[str, int]:
+    labels, counts = np.unique(text.tokens[text.tokens >= FIRST_WORD], return_counts=True)
+    return dict(zip(vocabulary.spell(labels), counts.tolist(), strict=True))
+
+
 def _held_out_from(corpus: Corpus, name: str, is_returned: bool) -> tuple[Corpus, Batch]:
     if corpus.sentences < _FEWEST_SENTENCES:
         cause = f"has under {_FEWEST_SENTENCES} sentences, too few to hold any out and weigh the sources on"
@@ -171,26 +185,45 @@ def _reading_as(model: Model, wanted: Tokenization, name: str) -> Model:
         raise error_at(name, None, f"normalises text as {its.normalize}, and the others as {wanted.normalize}")
 
     def changed(leaf: Model) -> Model:
-        tokenization = replace(leaf.tokenization, lowercase=wanted.lowercase, normalize=wanted.normalize)
-        if not wanted.folds_case or leaf.tokenization.folds_case or not leaf.is_word_ngram:
-            return replace(leaf, tokenization=tokenization)
-        return replace(leaf, tokenization=tokenization, vocabulary=_folded(leaf, wanted, name))
+        base, slots = leaf.unfilled()  # A model file holds the base model's way of reading, so that must change.
+        if wanted.folds_case and not base.tokenization.folds_case:
+            base, slots = _folded(base, slots, wanted, name)
+        tokenization = replace(base.tokenization, lowercase=wanted.lowercase, normalize=wanted.normalize)
+        return replace(base, tokenization=tokenization).filled(slots)
 
     return model.with_leaves(changed)
 
 
-def _folded(model: Model, tokenization: Tokenization, name: str) -> Vocabulary:
-    """Its words in lower case. Of several that then are equal, the likeliest gets the spelling, unless one has it."""
-    words = model.vocabulary.words[FIRST_WORD:]
-    forms, taken, left = tokenization.forms(words), set(model.vocabulary.words), 0
+def _folded(
+    model: Model, slots: tuple[Slot, ...], tokenization: Tokenization, name: str
+) -> tuple[Model, tuple[Slot, ...]]:
+    """A model and its slots, with their words in lower case."""
     probability = model.automaton.distribution(model.automaton.blank)[FIRST_WORD:]
-    for index in np.argsort(-probability, kind="stable").tolist():
+    vocabulary = _folded_words(model.vocabulary, np.argsort(-probability, kind="stable").tolist(), tokenization)
+    words = vocabulary.words[FIRST_WORD:]
+    left = [word for word, form in zip(words, tokenization.forms(words), strict=True) if word != form]
+    if len(left) > _MOST_IN_TWO_CASES * len(words):
+        warn(
+            f"{name} has {len(left):,} words in two cases, and only one case is used; its text would be a better source"
+        )
+
+    def folded_slot(slot: Slot) -> Slot:
+        token = vocabulary.words[model.vocabulary.label(slot.token)]
+        members = _folded_words(slot.words, range(len(slot.words) - FIRST_WORD), tokenization)
+        return replace(slot, name=token.removeprefix("$"), words=members)
+
+    return replace(model, vocabulary=vocabulary), tuple(map(folded_slot, slots))
+
+
+def _folded_words(vocabulary: Vocabulary, order: Iterable[int], tokenization: Tokenization) -> Vocabulary:
+    """Of several words that are equal in lower case, the first in `order` gets that spelling, unless one has it."""
+    words = vocabulary.words[FIRST_WORD:]
+    forms = tokenization.forms(words)
+    taken = set(vocabulary.words)
+    for index in order:
         if forms[index] and forms[index] not in taken:
             words[index] = forms[index]
             taken.add(forms[index])
-        left += words[index] != forms[index]
-    if 20 * left > len(words):
-        warn(f"{name} has {left:,} words in two cases, and only one case is used; its text would be a better source")
     return Vocabulary(words)
 
 
