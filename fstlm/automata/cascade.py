@@ -183,7 +183,8 @@ class Cascade:
         if self.partner is None:
             return self.grammar.plain
         trie = self.grammar.plain.table().trie
-        cost, state = np.full(len(trie), np.inf), np.zeros(len(trie), np.int64)
+        cost = np.full(len(trie), np.inf)
+        state = np.zeros(len(trie), np.int64)
         for length in range(1, trie.order + 1):
             level = trie.level(length)
             cost[level], state[level] = self.step(state[trie.parent[level]], trie.label[level])

@@ -100,7 +100,8 @@ class Grammar:
         is_state = piecewise.each(np.less, first[:-1], first[1:])
         if not needs_arcs:
             piecewise.each(lambda has_arcs, cost: has_arcs | (cost != 0), is_state, table.backoff_cost, out=is_state)
-        target, backoff = piecewise.offsets(is_state)[:-1], [np.zeros(1, np.int32)]
+        target = piecewise.offsets(is_state)[:-1]
+        backoff = [np.zeros(1, np.int32)]
         for length in range(1, trie.order + 1):
             level, shorter = trie.level(length), trie.level(length - 1)
             inherited = piecewise.take(target[shorter], trie.suffix[level], shorter.start)
@@ -166,7 +167,8 @@ class Grammar:
     @cached_property
     def state_bounds(self) -> list[int]:
         """The states with a history of length k are `state_bounds[k]:state_bounds[k + 1]`."""
-        bounds, first = [0, 1], self.arcs.first
+        bounds = [0, 1]
+        first = self.arcs.first
         while bounds[-1] < self.states and len(bounds) <= MAX_ORDER + 1:
             leaving = piecewise.pieces(first[bounds[-1]], first[bounds[-2]])
             bounds.append(max((int(self.arcs.target[piece].max()) for piece in leaving), default=0) + 1)
@@ -175,16 +177,20 @@ class Grammar:
     @property
     def history(self) -> Ints:
         """For each state, the arc whose n-gram is its history: the first arc that reaches it."""
-        history, known = piecewise.zeros(self.states, np.int32), 0
+        history = piecewise.zeros(self.states, np.int32)
+        known = 0
         for piece in piecewise.pieces(len(self.arcs.target)):
             highest = np.maximum.accumulate(np.append(known, self.arcs.target[piece]))
             reaching = np.flatnonzero(highest[1:] != highest[:-1])
-            history[highest[reaching + 1]], known = piece.start + reaching, highest[-1]
+            history[highest[reaching + 1]] = piece.start + reaching
+            known = highest[-1]
         return history
 
     def trie(self) -> Trie:
         """The n-grams; node n is arc n."""
-        first, history, parent = self.arcs.first, self.history, piecewise.zeros(len(self.arcs.label), np.int32)
+        first = self.arcs.first
+        history = self.history
+        parent = piecewise.zeros(len(self.arcs.label), np.int32)
         for states, arcs in piecewise.runs(first):
             parent[arcs] = np.repeat(history[states], np.diff(first[states.start : states.stop + 1]))
         return Trie(parent, self.arcs.label, tuple(dict.fromkeys([0, *first[self.state_bounds].tolist()])))
@@ -243,14 +249,15 @@ class Grammar:
         """
         excesses = piecewise.zeros(len(self.arcs.cost))
         for states, own in piecewise.runs(self.arcs.first):
-            excesses[own] = self._excesses_of(states)[1]
+            excesses[own] = self.excesses_of(states)[1]
         return excesses
 
-    def _excesses_of(self, states: slice) -> tuple[Ints, Floats]:
+    def excesses_of(self, states: slice) -> tuple[Ints, Floats]:
         """For each arc of a run of states, its state's place in the run, and its excess."""
         arcs = self.arcs
         first = arcs.first[states.start : states.stop + 1]
-        own, source = slice(first[0], first[-1]), owners_of(first)
+        own = slice(first[0], first[-1])
+        source = owners_of(first)
         lower = self.step(arcs.backoff[states][source], arcs.label[own])[0]
         shadowed = np.exp(-lower - arcs.backoff_cost[states][source])
         if states.start == 0:
@@ -261,7 +268,7 @@ class Grammar:
         """For each state, the sum over all labels of their probability there."""
         arcs, totals = self.arcs, piecewise.zeros(self.states)
         for states, _ in piecewise.runs(arcs.first):
-            totals[states] = sum_by(*self._excesses_of(states), states.stop - states.start)
+            totals[states] = sum_by(*self.excesses_of(states), states.stop - states.start)
 
         def with_lower(own: Floats, backoff_cost: Floats, lower: Floats) -> Floats:
             return own + np.exp(-backoff_cost.astype(np.float64)) * lower
@@ -288,7 +295,8 @@ class Grammar:
         is_ngram[0] = True
         first = (fst.first - np.arange(-1, fst.states)).astype(np.int32)
         backoff_cost = weight[failures]
-        backoff_cost[0], weight = 0, weight[is_ngram]
+        backoff_cost[0] = 0
+        weight = weight[is_ngram]
         weight[0] = np.inf
         arcs = Arcs(first, label[is_ngram], weight, fst.target[is_ngram], fst.target[failures], backoff_cost)
         grammar = Grammar(arcs)

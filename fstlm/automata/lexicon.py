@@ -70,10 +70,13 @@ class Lexicon:
     @cached_property
     def longer_entries(self) -> tuple[Batch, Ints]:
         """For each node, the entries that go on beyond it; and for each of those, its next word."""
-        entry, node, parts = np.arange(1, len(self)), self.node[1:], []
+        entry = np.arange(1, len(self))
+        node = self.node[1:]
+        parts = []
         while len(entry):
-            parts.append((self.trie.parent[node], entry, self.trie.label[node]))
-            entry, node = entry[parts[-1][0] > 0], parts[-1][0][parts[-1][0] > 0]
+            parent = self.trie.parent[node]
+            parts.append((parent, entry, self.trie.label[node]))
+            entry, node = entry[parent > 0], parent[parent > 0]
         above, entry, word = map(np.concatenate, zip(*parts, strict=True))
         order, offsets = Batch.by_owner(above, len(self.trie))
         return Batch(entry[order], offsets), word[order]
@@ -94,7 +97,8 @@ class Lexicon:
                 first, stop = self.first_entry[node], self.first_entry[node + 1]
                 which, entry = ranges(first, stop)
                 entries[(place - first)[which] + entry] = entry
-                place, node = place + stop - first, trie.fallback[node]
+                place = place + stop - first
+                node = trie.fallback[node]
                 place, node = place[node > 0], node[node > 0]
         return Batch(entries, offsets), self.lengths[entries], self.cost[entries]
 
@@ -124,7 +128,8 @@ class Lexicon:
     @staticmethod
     def from_transducer(fst: Transducer) -> Lexicon:
         """The inverse of `to_transducer`. Raises ValueError for a machine that is not such a trie."""
-        reads, source = fst.ilabel != 0, fst.source
+        reads = fst.ilabel != 0
+        source = fst.source
         parent, label = (np.concatenate([[0], column[reads]], dtype=np.int32) for column in (source, fst.ilabel))
         bounds = [0, 1]
         while bounds[-1] < len(parent) and len(bounds) <= MAX_ORDER + 1:

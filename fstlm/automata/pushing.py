@@ -48,7 +48,8 @@ def pushed(lexicon: Lexicon, grammar: Grammar) -> Arcs:
     """The `begun_arcs` of a lexicon whose units are the grammar's labels. It goes through both a piece at a time."""
     with stage("pushing the phrases' weights"):
         first, label, mass = _own_masses(grammar, _passes(lexicon, grammar.labels), len(lexicon.trie))
-        arcs, result = grammar.arcs, Grammar(begun_arcs(grammar, first, label, piecewise.zeros(len(mass), np.float32)))
+        arcs = grammar.arcs
+        result = Grammar(begun_arcs(grammar, first, label, piecewise.zeros(len(mass), np.float32)))
         for start, stop in pairwise(grammar.state_bounds):  # the shorter histories first
             for states, own in piecewise.runs(first[start : stop + 1]):
                 total = mass[own]
@@ -66,9 +67,12 @@ def _sources(first: Ints, start: int, stop: int) -> Ints:
 
 
 def _passes(lexicon: Lexicon, units: int) -> _Passes:
-    parent, nodes = lexicon.trie.parent, len(lexicon.trie)
+    parent = lexicon.trie.parent
+    nodes = len(lexicon.trie)
     by_unit = Batch.by_owner(lexicon.unit, units)
-    lengths, all_nodes, shares = np.zeros(units, np.int32), Appended(np.int32), Appended(np.float64)
+    lengths = np.zeros(units, np.int32)
+    all_nodes = Appended(np.int32)
+    shares = Appended(np.float64)
     for some_units, own in piecewise.runs(by_unit.offsets):
         entry = by_unit.tokens[own]
         node = lexicon.node[entry]
@@ -98,18 +102,17 @@ def _own_masses(grammar: Grammar, passes: _Passes, nodes: int) -> tuple[Ints, In
     for units in piecewise.pieces(grammar.labels):
         unit, node, share = passes.of(np.arange(units.start, units.stop))
         np.add.at(unigram_mass, node, np.exp(-arcs.cost[units].astype(np.float64))[unit] * share)
-    lengths, labels, masses = piecewise.zeros(grammar.states, np.int32), Appended(np.int32), Appended(np.float64)
+    lengths = piecewise.zeros(grammar.states, np.int32)
+    labels = Appended(np.int32)
+    masses = Appended(np.float64)
     lengths[0] = nodes
     labels.append(np.arange(nodes, dtype=np.int32))
     masses.append(unigram_mass)
 
     for start, stop in _runs_of_states(arcs, passes):
-        own, source = slice(arcs.first[start], arcs.first[stop]), _sources(arcs.first, start, stop)
-        # An arc's excess is its probability less what backing off would give its unit.
-        shadowed = np.exp(-grammar.step(arcs.backoff[source], arcs.label[own])[0] - arcs.backoff_cost[source])
-        excess = np.exp(-arcs.cost[own].astype(np.float64)) - shadowed
-        arc, node, share = passes.of(arcs.label[own])
-        found = group(pair_keys(source[arc] - start, node, nodes))
+        source, excess = grammar.excesses_of(slice(start, stop))
+        arc, node, share = passes.of(arcs.label[arcs.first[start] : arcs.first[stop]])
+        found = group(pair_keys(source[arc], node, nodes))
         state, label = np.divmod(found.keys, nodes)
         lengths[start:stop] = np.bincount(state, minlength=stop - start)
         labels.append(label)
@@ -120,7 +123,8 @@ def _own_masses(grammar: Grammar, passes: _Passes, nodes: int) -> tuple[Ints, In
 def _runs_of_states(arcs: Arcs, passes: _Passes) -> Iterator[tuple[int, int]]:
     """The states after state 0, in runs with about a piece of arcs or of passes. A class may have many passes."""
     for states, own in piecewise.runs(arcs.first[1:]):
-        start, units = states.start + 1, arcs.label[own]
+        start = states.start + 1
+        units = arcs.label[own]
         passes_before = offsets_of(passes.first[units + 1] - passes.first[units])  # each arc
         for fewer, _ in piecewise.runs(passes_before[arcs.first[start : states.stop + 2] - own.start]):
             yield start + fewer.start, start + fewer.stop

@@ -35,7 +35,8 @@ from fstlm.runtime.parallel.mapping import thread_map
 ArcType: TypeAlias = Literal["standard", "log", "log64"]
 Fst: TypeAlias = Any  # an FST of pywrapfst, which is imported only where it is called
 
-_SYMBOLS_MAGIC, _VERSION = 2125658996, 2  # `const` and `vector` files are both at this version.
+_SYMBOLS_MAGIC = 2125658996
+_VERSION = 2  # `const` and `vector` files are both at this version.
 _EXPANDED, _MUTABLE, _INPUT_SORTED = 1, 2, 1 << 28  # properties
 _BOTH_TABLES = 3  # the flags of a file that holds input and output symbols
 _COUNTS = struct.Struct("<iiQqqq")  # version, flags, properties, start, states, arcs
@@ -91,7 +92,8 @@ class Transducer:
     @staticmethod
     def from_bytes(data: bytes, arc_type: ArcType = "log") -> Transducer:
         """Reads a `const` FST with no symbol tables, in place. Raises ValueError if it is not well formed."""
-        preamble, (state_layout, arc_layout) = _preamble(arc_type), _layouts(arc_type)
+        preamble = _preamble(arc_type)
+        state_layout, arc_layout = _layouts(arc_type)
         at = len(preamble) + _COUNTS.size
         if len(data) < at or data[: len(preamble)] != preamble:
             raise ValueError(f"not a const FST with {arc_type} arcs")
@@ -195,7 +197,8 @@ class Transducer:
 
     def closed_with(self, label: int) -> Transducer:
         """Every path writes `label` last, on an arc with no input."""
-        ends, final = np.flatnonzero(np.isfinite(self.final)), np.append(np.full(self.states, np.inf), 0)
+        ends = np.flatnonzero(np.isfinite(self.final))
+        final = np.append(np.full(self.states, np.inf), 0)
         arcs = (self.source, self.ilabel, self.olabel, self.weight, self.target)
         return self.of_arcs(self.start, final, arcs, (ends, 0, label, self.final[ends], self.states))
 
@@ -204,9 +207,11 @@ class Transducer:
 
         The arcs with the same output and the same target share those.
         """
-        tokens, offsets = np.append(spellings[0], 0), spellings[1]
+        tokens = np.append(spellings[0], 0)
+        offsets = spellings[1]
         first, stop = offsets[self.olabel], offsets[self.olabel + 1]
-        long, target = np.flatnonzero(stop - first > 1), self.target.copy()
+        long = np.flatnonzero(stop - first > 1)
+        target = self.target.copy()
         tails = group(pair_keys(target[long], self.olabel[long], len(offsets)))
         arc = long[tails.member]
         tail, place = ranges(first[arc] + 1, stop[arc])

@@ -110,7 +110,8 @@ class Trie:
     @staticmethod
     def of_sequences(sequences: Batch, labels: int) -> tuple[Trie, Ints]:
         """The trie of some sequences, none empty, and the node of each."""
-        trie, lengths = Trie.of_labels(labels), sequences.lengths
+        trie = Trie.of_labels(labels)
+        lengths = sequences.lengths
         nodes = sequences.tokens[sequences.offsets[:-1]]
         for depth in range(1, int(lengths.max(initial=1))):
             longer = np.flatnonzero(lengths > depth)

@@ -72,7 +72,8 @@ def connected(fst: Transducer) -> Transducer | None:
     fst = replace(fst, start=start, target=piecewise.take(new_number, fst.target))
 
     def remains(states: slice) -> Transducer:
-        part, kept = fst.part(states), is_kept[states]
+        part = fst.part(states)
+        kept = is_kept[states]
         part = part.keeping(kept[part.source] & (part.target >= 0))
         return replace(part, final=part.final[kept], first=part.first[np.append(kept, True)])
 

@@ -46,7 +46,8 @@ def edge_weights(lattice: Lattice, method: Method) -> tuple[float, Floats]:
     """The cost of a lattice's sentences, and how often each edge is expected to be taken."""
     if method == "em":
         return float(lattice.total_costs().sum()), lattice.posteriors()
-    paths, weights = lattice.best_paths(), np.zeros(len(lattice.edges.cost))
+    paths = lattice.best_paths()
+    weights = np.zeros(len(lattice.edges.cost))
     weights[paths.edges.tokens] = 1
     return float(paths.cost.sum()), weights
 
@@ -59,7 +60,8 @@ def _add_counts(entry: Ints, weights: Floats, counts: Floats) -> None:
 
 
 def _expect_shards(batches: Iterable[Batch], cascade: Cascade, method: Method) -> Expectation:
-    total, counts = 0.0, np.zeros(len(cascade.lexicon))
+    total = 0.0
+    counts = np.zeros(len(cascade.lexicon))
     for batch in batches:
         lattice = search(batch, cascade)
         cost, weights = edge_weights(lattice, method)
@@ -70,7 +72,8 @@ def _expect_shards(batches: Iterable[Batch], cascade: Cascade, method: Method) -
 
 def expect(corpus: Corpus, cascade: Cascade, method: Method = "em") -> Expectation:
     """The E-step."""
-    cost, counts = 0.0, np.zeros(len(cascade.lexicon))
+    cost = 0.0
+    counts = np.zeros(len(cascade.lexicon))
     # A task's result is as long as the lexicon, so with a longer one it takes more shards.
     shards = len(counts) // _ENTRIES_A_SHARD + 1
     room = int(_COUNTS_SHARE * settings().memory_bytes) // counts.nbytes  # for so many threads' counts

@@ -15,9 +15,10 @@ from fstlm.runtime.jit.kernels import kernel
 from fstlm.text.batch import Batch
 from fstlm.text.vocabulary import UNK, Vocabulary
 
-_EPOCHS, _RATE = 4, 0.25
-_LEAST_USES = 3
-_LEAST_WEIGHT = 0.03
+_EPOCHS = 4
+_RATE = 0.25  # of Adagrad
+_LEAST_USES = 3  # A fact of fewer words is no feature.
+_LEAST_WEIGHT = 0.03  # A smaller one is taken as 0.
 _RUNS = re.compile(r"(.)\1+")
 
 
@@ -35,7 +36,8 @@ _SHAPES = _Shapes()
 
 def features_of(word: str, usual_tag: Mapping[str, str]) -> list[str]:
     """Facts about a spelling, and about the known words that it contains. A saved model depends on these names."""
-    lower, known = word.lower(), usual_tag.get
+    lower = word.lower()
+    known = usual_tag.get
     shape = _RUNS.sub(r"\1", word.translate(_SHAPES))
     case = shape[0]
     facts = [
@@ -111,7 +113,8 @@ class Guesser:
         examples = examples.keeping(examples.tokens != UNK)
         weights = np.zeros((len(features), targets.shape[1]), np.float32)
         weights[features.labels(["bias"])[0]] = np.log(targets.mean(axis=0) + 1e-9)
-        squares, scores = np.full(weights.shape, 0.1, np.float32), np.empty_like(weights[:1])
+        squares = np.full(weights.shape, 0.1, np.float32)
+        scores = np.empty_like(weights[:1])
         # Multiplying by a prime shuffles the same way in every version of NumPy.
         order = np.arange(_EPOCHS * len(words)) * 1_000_003 % len(words)
         _descend(order, examples, targets.astype(np.float32, copy=False), weights, squares, scores)

@@ -70,7 +70,8 @@ class Levels:
     def __init__(self, counts: Counts, frequency: Floats, length: int) -> None:
         """`frequency` is the counts as the smoother counts."""
         self._counts, self._frequency, self._length = counts, frequency, length
-        self._spectrum, self.fallbacks = _spectrum(frequency[counts.trie.level(length)]), set[int]()
+        self._spectrum = _spectrum(frequency[counts.trie.level(length)])
+        self.fallbacks = set[int]()
 
     def pieces(self) -> Iterator[tuple[slice, slice]]:
         """The nodes of some histories, and those of their n-grams, until all have been given."""
@@ -79,7 +80,8 @@ class Levels:
             yield slice(start + histories.start, start + histories.stop), ngrams
 
     def cut(self, histories: slice, ngrams: slice) -> Level:
-        (trie, raw), size = self._counts, histories.stop - histories.start
+        trie, raw = self._counts
+        size = histories.stop - histories.start
         history = trie.parent[ngrams] - np.intp(histories.start)
         return Level(self._length, self._frequency[ngrams], raw[ngrams], history, size, self._spectrum, self.fallbacks)
 

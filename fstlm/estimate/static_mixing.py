@@ -131,7 +131,8 @@ def _merged(sources: Sequence[_Source], nodes: Sequence[Ints], labels: int) -> t
 
 def _add_probabilities(component: Weighted, trie: Trie, probability: Floats) -> None:
     """Adds to each n-gram the component's part of its last word's probability after the others."""
-    state, scale = piecewise.zeros(len(trie), np.int32), component.weight * component.share
+    state = piecewise.zeros(len(trie), np.int32)
+    scale = component.weight * component.share
 
     def add(piece: slice) -> None:
         words = trie.label[piece]
@@ -149,19 +150,23 @@ def _normalise(trie: NgramTrie, probability: Floats) -> Floats:
     A weight is what the history's n-grams leave, over what its suffix gives all other words. The suffix's sum is not
     taken to be 1, since the unigrams of a file that gives `<s>` a probability fall short of that.
     """
-    backoff_cost, scaled = piecewise.zeros(len(trie)), 0
+    backoff_cost = piecewise.zeros(len(trie))
+    scaled = 0
     totals = probability[trie.level(1)].sum(keepdims=True)
     for length in range(1, trie.order):
         histories, ngrams = trie.level(length), trie.level(length + 1)
         totals = piecewise.take(totals, trie.suffix[histories], trie.bounds[length - 1])  # the suffixes', at first
         shadowed = piecewise.take(probability[histories], trie.suffix[ngrams], histories.start)
         for run, children in piecewise.runs(trie.first_child[histories.start : histories.stop + 1]):
-            owner, size = trie.parent[children] - (histories.start + run.start), run.stop - run.start
-            listed, below = sum_by(owner, probability[children], size), totals[run]
+            owner = trie.parent[children] - (histories.start + run.start)
+            size = run.stop - run.start
+            listed = sum_by(owner, probability[children], size)
+            below = totals[run]
             others = below - sum_by(owner, shadowed[children.start - ngrams.start : children.stop - ngrams.start], size)
             weight = np.maximum(ratio(1 - listed, np.where(others > _NOTHING, others, 0), 1.0), _LEAST_BACKOFF)
             # A history with no n-grams needs no state of its own, unless its suffix falls short.
-            weight[((listed == 0) & (np.abs(below - 1) < _ROUNDING / 10)) | (trie.label[histories][run] == EOS)] = 1
+            weight[(listed == 0) & (np.abs(below - 1) < _ROUNDING / 10)] = 1
+            weight[trie.label[histories][run] == EOS] = 1  # Nothing follows </s>.
             backoff_cost[histories][run] = costs_of(weight)
             totals[run] = listed + weight * others
             if (wrong := (np.abs(totals[run] - 1) > _ROUNDING) & (listed > 0)).any():

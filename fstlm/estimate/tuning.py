@@ -60,7 +60,8 @@ def _ceilings() -> Floats:
 def _histories(level: Level) -> _Histories:
     keys = pair_keys(level.history, _range_of(level.frequency), len(_RANGES))
     spread = sum_by(keys, level.seen, level.histories * len(_RANGES)).reshape(-1, len(_RANGES))
-    total, kinds = np.maximum(level.sums(level.frequency), 1e-9), np.maximum(spread.sum(axis=1), 1e-9)
+    total = np.maximum(level.sums(level.frequency), 1e-9)
+    kinds = np.maximum(spread.sum(axis=1), 1e-9)
     repeats = np.log(np.maximum(level.sums(level.raw), total) / total)
     facts = [np.ones(len(total)), np.log(total / kinds), repeats, 1 / np.maximum(kinds, 1), np.log1p(kinds) / 4]
     return _Histories(total, spread, np.stack(facts, axis=1))
@@ -69,7 +70,8 @@ def _histories(level: Level) -> _Histories:
 def _masses(histories: _Histories, parameters: Floats) -> tuple[Floats, Floats, Floats, Floats]:
     """The discounts; and for each history the factor, the reserved count and the normaliser."""
     discounts = _ceilings() / (1 + np.exp(-parameters[: len(_RANGES)]))
-    freed, factor = histories.spread @ discounts, np.exp(histories.features @ parameters[len(_RANGES) :])
+    freed = histories.spread @ discounts
+    factor = np.exp(histories.features @ parameters[len(_RANGES) :])
     return discounts, factor, freed * factor, histories.total + freed * (factor - 1)
 
 
@@ -82,7 +84,9 @@ def _only(level: Level, histories: Ints) -> tuple[Level, Ints]:
 
 def _events(trie: NgramTrie, levels: Levels, history: Ints, label: Ints) -> tuple[_Events, Ints]:
     """The events of one length, given each token's history as a node or -1; and each token's n-gram, or -1."""
-    order, node, parts = np.argsort(history, kind="stable"), np.full(len(label), -1), []
+    order = np.argsort(history, kind="stable")
+    node = np.full(len(label), -1)
+    parts = []
     ordered = history[order]
     for histories, ngrams in levels.pieces():
         token = order[slice(*np.searchsorted(ordered, [histories.start, histories.stop]))]
@@ -108,13 +112,15 @@ def _held_out(trie: NgramTrie, lengths: list[Levels], text: Batch) -> Iterator[_
 
 def _gradient(parameters: Floats, events: list[_Events], floor: Floats, weights: Floats) -> Floats:
     """Of the held-out log likelihood: one pass up the lengths, and one back down."""
-    probability, tape = floor.copy(), []
+    probability = floor.copy()
+    tape = []
     for row, (token, histories, frequency, span) in zip(parameters, events, strict=True):
         discounts, factor, reserved, total = _masses(histories, row)
         lower = probability[token]
         probability[token] = own = (frequency - discounts[span] * np.minimum(frequency, 1) + reserved * lower) / total
         tape.append((discounts, factor, reserved, total, lower, own))
-    pull, gradient = weights / probability, np.zeros_like(parameters)
+    pull = weights / probability
+    gradient = np.zeros_like(parameters)
     for row, (token, histories, frequency, span), entry in reversed(list(zip(gradient, events, tape, strict=True))):
         discounts, factor, reserved, total, lower, own = entry
         scaled = pull[token] / total
@@ -128,7 +134,9 @@ def _gradient(parameters: Floats, events: list[_Events], floor: Floats, weights:
 
 def ascend(start: Floats, gradient_at: Callable[[Floats], Floats]) -> Floats:
     """Rprop (Riedmiller and Braun 1993), which needs no scale for the gradient."""
-    point, step, before = start.copy(), np.full(start.shape, 0.05), np.zeros(start.shape)
+    point = start.copy()
+    step = np.full(start.shape, 0.05)
+    before = np.zeros(start.shape)
     for _ in range(_STEPS):
         direction = np.sign(gradient_at(point) - _PRIOR * (point - start))
         agreement = direction * before
@@ -165,6 +173,7 @@ def _tuned(counts: Counts, adjusted: Floats, held_out: Batch) -> Floats:
         level = levels.cut(slice(0, 0), slice(0, 0))  # Discounts need only the spectrum.
         share = np.clip(kneser_ney_discounts(level)[np.minimum(_RANGES, 3)] / _ceilings(), 0.02, 0.95)
         row[: len(_RANGES)] = np.log(share / (1 - share))
-    events, floor = list(_held_out(trie, lengths, held_out)), uniform(trie.labels)[held_out.tokens]
+    events = list(_held_out(trie, lengths, held_out))
+    floor = uniform(trie.labels)[held_out.tokens]
     weights = (counts.frequency[held_out.tokens] > 0).astype(np.float64)
     return ascend(start, lambda point: _gradient(point, events, floor, weights))

@@ -55,7 +55,8 @@ def train_bimultigram(
 
 
 def learn_phrases(training: Training, options: BimultigramOptions) -> Trained:
-    corpus, schedule = training.corpus, Schedule(options.iterations)
+    corpus = training.corpus
+    schedule = Schedule(options.iterations)
 
     def of_phrases(lexicon: Lexicon, events: Events, last: bool = False) -> Cascade:
         return Cascade(lexicon, _grammar(events, options, corpus.labels, last))
@@ -86,7 +87,8 @@ def learn_phrases(training: Training, options: BimultigramOptions) -> Trained:
     trained = run_em(corpus, start, reestimate, schedule, options.recorded())
     cascade = trained.cascade
     if options.classes is not None:
-        plain, cascade = cascade, run_em(corpus, cascade, recluster, schedule, (options.recorded(), "classes")).cascade
+        plain = cascade
+        cascade = run_em(corpus, cascade, recluster, schedule, (options.recorded(), "classes")).cascade
         if training.dev is not None and options.interpolation != "none":
             cascade = with_classes(plain, cascade, training.dev, options)
     return trained._replace(cascade=cascade)

@@ -21,7 +21,7 @@ from fstlm.text.batch import Batch
 from fstlm.text.corpus import Corpus
 from fstlm.text.files.source import TextLike
 
-_THRESHOLDS = (3, 5, 8, 20, 60, 200, 600)
+_THRESHOLDS = (3, 5, 8, 20, 60, 200, 600)  # the values of c0 that are tried on a dev text
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,7 +48,8 @@ def train_hierarchical(
     if options.slots:
         raise FstlmError("a hierarchical model cannot have slots")
     training = Training.read(text, options, dev)
-    corpus, members = training.corpus, None
+    corpus = training.corpus
+    members = None
     if options.classes is not None:
         members, corpus = word_classes(corpus, options.classes)
 
@@ -56,7 +57,8 @@ def train_hierarchical(
 
     def levels_with(thresholds: tuple[int, ...]) -> tuple[Cascade, ...]:
         keys = [thresholds[:height] for height in range(1, len(thresholds) + 1)]
-        text, parsed = corpus, 0  # the text, and how many levels have parsed it
+        text = corpus
+        parsed = 0  # how many levels have parsed the text
         for height, key in enumerate(track(keys, "training the levels", len(keys))):
             if key not in learned:
                 for below in keys[parsed:height]:

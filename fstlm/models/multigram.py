@@ -25,6 +25,7 @@ from fstlm.text.files.source import TextLike
 from fstlm.text.vocabulary import BOS, EOS, EPSILON
 
 _SEED_FACTOR = 25  # With a limit on the units, training starts from at most this many times as many.
+_PHRASES_A_SEARCH = 1 << 12  # whose lattice is held at once
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,9 +104,11 @@ def frequent_phrases(corpus: Corpus, max_length: int, min_count: int) -> tuple[L
 
 def _removal_losses(cascade: Cascade, counts: Floats) -> Floats:
     """The log likelihood lost without each phrase, when its uses fall to its other segmentations."""
-    phrases, total = cascade.lexicon.phrases(), np.empty(len(counts))
-    for start in range(0, phrases.size, 1 << 12):
-        total[start : start + (1 << 12)] = search(phrases.slice(start, start + (1 << 12)), cascade).total_costs()
+    phrases = cascade.lexicon.phrases()
+    total = np.empty(len(counts))
+    for start in range(0, phrases.size, _PHRASES_A_SEARCH):
+        stop = start + _PHRASES_A_SEARCH
+        total[start:stop] = search(phrases.slice(start, stop), cascade).total_costs()
     own = ratio(np.exp(-cascade.entry_costs), np.exp(-total))
     return counts * costs_of(np.maximum(1 - own, 1e-15))
 

@@ -59,7 +59,9 @@ def learn_xgram(training: Training, options: XgramOptions, limit: Limit) -> Casc
 
 def candidates(corpus: Corpus, options: XgramOptions, limit: Limit) -> Counts:
     """The counts after the histories that are frequent enough. Under a size, only the most frequent are counted."""
-    order, least, most = options.order or MAX_ORDER, options.min_count or 1, None
+    order = options.order or MAX_ORDER
+    least = options.min_count or 1
+    most = None
     if limit.is_set:
         order = options.order or ORDERS[options.unit]
         most = max(limit.usual_ngrams(corpus.labels), _FEWEST_CANDIDATES)

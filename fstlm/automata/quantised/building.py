@@ -51,7 +51,8 @@ def quantised(table: NgramTable) -> QuantisedGrammar:
 
 def _stored(plain: Grammar, corrections: Ints) -> QuantisedArcs:
     numbering = _numbered(plain)
-    arcs, states = plain.ngrams + 1 - plain.labels, int(numbering.first_state[-1])
+    arcs = plain.ngrams + 1 - plain.labels
+    states = int(numbering.first_state[-1])
     arc_bytes, state_bytes = (piecewise.zeros(size, np.uint8) for size in sizes_for(arcs, states))
     unigram_cost = plain.arcs.cost[: plain.labels].copy()
     stored = QuantisedArcs(unigram_cost, numbering.first_state, arc_bytes, state_bytes, Widths.of(arcs, states))
@@ -137,7 +138,8 @@ def _write_states(plain: Grammar, numbering: _Numbering, corrections: Ints, stor
 
 
 def _write_arcs(plain: Grammar, numbering: _Numbering, first: Ints, stored: QuantisedArcs) -> None:
-    arcs, longer = plain.arcs, slice(plain.labels, None)
+    arcs = plain.arcs
+    longer = slice(plain.labels, None)
     moved_to = piecewise.take(first, numbering.of_state[1:])
     place = piecewise.zeros(len(arcs.label), np.int32)
     for states, own in piecewise.runs(arcs.first[1:]):

@@ -29,7 +29,7 @@ from fstlm.runtime.parallel import mapped, piecewise
 from fstlm.runtime.progress import track
 from fstlm.text.vocabulary import BOS, FIRST_WORD
 
-_STATES_A_CALL = 1 << 16
+_STATES_A_CALL = 1 << 16  # Ctrl-C waits for a kernel to return.
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +82,8 @@ class QuantisedGrammar:
 
     def check(self, each: Map = map) -> None:
         """Raises ValueError unless a kernel can safely walk it."""
-        stored, arcs = self.stored, self.ngrams + 1 - self.labels
+        stored = self.stored
+        arcs = self.ngrams + 1 - self.labels
         has_labels = len(stored.first_state) - 1 == self.labels >= FIRST_WORD and stored.first_state[0] == 0
         require(has_labels and np.diff(stored.first_state).min() > 0, "a grammar lacks a label's state")
         require(are_costs(stored.unigram_cost), "a grammar's weight is not a cost")
@@ -192,7 +193,8 @@ def _written_out(grammar: QuantisedGrammar) -> Arcs:
     stops = [*range(_STATES_A_CALL, states, _STATES_A_CALL), states]
     for stop in track(stops, "unpacking the model", len(stops)):
         while done < min(stop, reached):
-            start, done = done, min(stop, reached)
+            start = done
+            done = min(stop, reached)
             reached = _write_states(stored, start, done, label_of, number, queue, reached, plain)
     mapped.release()
     require(done == states, "a grammar's state is never reached")

@@ -141,7 +141,8 @@ class Reader(_Folder):
         return self._vocabularies[self.shared.get(place, place)]
 
     def grammar(self, name: str) -> Grammar:
-        grammar, bounds = Grammar(Arcs(*self._columns(name, _ARCS))), self._array(f"{name}/bounds", _INT).tolist()
+        grammar = Grammar(Arcs(*self._columns(name, _ARCS)))
+        bounds = self._array(f"{name}/bounds", _INT).tolist()
         if not self.archive.is_verified:
             check_grammar(grammar.arcs, bounds, self.archive.each)
         vars(grammar)["state_bounds"] = bounds
@@ -166,7 +167,8 @@ class Reader(_Folder):
         require(lexicon.unit.max() < grammar.labels, "the lexicon writes units that the grammar lacks")
         if "class_weight" not in header:
             return Cascade(lexicon, grammar)
-        members, classes = self.classes("class-members", grammar.labels), self.grammar("class-grammar")
+        members = self.classes("class-members", grammar.labels)
+        classes = self.grammar("class-grammar")
         weight = float(header["class_weight"])
         fits = members.unit.max() < classes.labels and len(lexicon) == grammar.labels
         require(fits and 0 < weight < 1, "the class model does not fit the other")
@@ -177,7 +179,9 @@ class Reader(_Folder):
             self.archive.has(f"{self.prefix}{name}/{column}", _INT) for column in ("parent", "node", "unit")
         )
         trie = Trie.of_labels(words)
-        node, unit, cost = trie.label, trie.label, np.zeros(words, _FLOAT)
+        node = trie.label
+        unit = trie.label
+        cost = np.zeros(words, _FLOAT)
         if has_trie:
             parent, label, bounds = self._columns(name, dict.fromkeys(("parent", "label", "bounds"), _INT))
             trie = Trie(parent, label, tuple(bounds.tolist()))

@@ -45,7 +45,8 @@ def expanded(cascade: Cascade) -> Transducer:
     """Exact: every state has an arc for every unit."""
     units = np.unique(cascade.lexicon.unit)
     _, cost, target = cascade.expand(units)
-    first, label = np.arange(len(cost) + 1) * len(units), np.tile(units, len(cost))
+    first = np.arange(len(cost) + 1) * len(units)
+    label = np.tile(units, len(cost))
     return Transducer(0, np.zeros(len(cost)), first, label, label, cost.ravel(), target.ravel()).possible()
 
 
@@ -121,7 +122,8 @@ def _unfolded(acceptor: Transducer, grammar: Grammar, is_state: Bools, landings:
     if not 0 < len(inflated) * labels <= _MOST_UNFOLDED_ARCS:
         return acceptor
     state, toll = landings.state[history], landings.toll[history]
-    source, label = np.repeat(inflated, labels), np.tile(grammar.arcs.label[:labels], len(inflated))
+    source = np.repeat(inflated, labels)
+    label = np.tile(grammar.arcs.label[:labels], len(inflated))
     cost, target = grammar.step(source, label)
     others = acceptor.keeping(~np.isin(acceptor.source, state[inflated]))
     arcs = [
@@ -156,23 +158,30 @@ def split(grammar: Grammar, backoff: int, most_arcs: int) -> Transducer:
         node, label = ranges(block * size, np.minimum((block + 1) * size, labels))
         add(home[node], label, *grammar.step(state[node], label))
 
-    size, root = max(1 << (labels - 1).bit_length(), _SMALLEST_BLOCK), np.zeros(1, np.int64)
+    size = max(1 << (labels - 1).bit_length(), _SMALLEST_BLOCK)
+    root = np.zeros(1, np.int64)
     list_labels(root, root, root, size)
     ngram_state, ngram_label = grammar.source[labels:], grammar.arcs.label[labels:]
-    state, block, home = np.arange(1, states), np.zeros(states - 1, np.int64), np.arange(1, states)
+    state = np.arange(1, states)
+    block = np.zeros(states - 1, np.int64)
+    home = np.arange(1, states)
     while size > _SMALLEST_BLOCK:
         size //= 2
         parent, block = ranges(2 * block, np.minimum(2 * block + 2, -(-labels // size)))
         state, home = state[parent], home[parent]
         owner, cost = _first_with_ngram(grammar, state, block, pair_keys(ngram_state, ngram_label // size, labels))
-        nodes, is_own = group(pair_keys(owner, block, labels)), owner == state
+        nodes = group(pair_keys(owner, block, labels))
+        is_own = owner == state
         is_asked_for = np.bincount(nodes.inverse[~is_own], minlength=len(nodes.keys)) > 0
-        homes, has_arc = states + np.cumsum(is_asked_for) - 1, is_asked_for[nodes.inverse]
+        homes = states + np.cumsum(is_asked_for) - 1
+        has_arc = is_asked_for[nodes.inverse]
         states += int(is_asked_for.sum())
         add(home[has_arc], backoff, cost[has_arc], homes[nodes.inverse[has_arc]])
         of_root = nodes.keys < labels
         list_labels(np.zeros(of_root.sum(), np.int64), nodes.keys[of_root], homes[of_root], size)
-        state, block, home = state[is_own], block[is_own], np.where(has_arc, homes[nodes.inverse], home)[is_own]
+        state = state[is_own]
+        block = block[is_own]
+        home = np.where(has_arc, homes[nodes.inverse], home)[is_own]
     list_labels(state, block, home, size)
     return _acceptor(grammar.start, np.where(np.arange(states) < grammar.states, 0, np.inf), arcs)
 
@@ -182,7 +191,9 @@ def _first_with_ngram(grammar: Grammar, state: Ints, block: Ints, occupied: Ints
 
     `occupied` holds the ascending keys of the pairs (state, block) that have one. State 0 has one in every block.
     """
-    state, cost, going = state.copy(), np.zeros(len(state)), np.arange(len(state))
+    state = state.copy()
+    cost = np.zeros(len(state))
+    going = np.arange(len(state))
     occupied = np.append(occupied, np.iinfo(np.int64).max)
     while len(going):
         keys = pair_keys(state[going], block[going], grammar.labels)

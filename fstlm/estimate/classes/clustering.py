@@ -18,9 +18,10 @@ from fstlm.text.vocabulary import FIRST_WORD, UNK
 
 MAX_CLASSES = 5000
 
-_MOST_SURPLUS = 300
+_MOST_SURPLUS = 300  # seeds beyond the classes that are wanted
 _MOST_MERGED = 1000  # seeds, on a large text. Merging takes the cube of their number, and so many need it least.
-_SEED_PASSES, _PASSES = 2, 12
+_SEED_PASSES = 2  # of exchange, before merging or from an earlier result
+_PASSES = 12  # at most, after merging
 _LARGE_PASSES = 3  # On a large text the first few make nearly all the gain.
 _BYTES_A_PAIR = 32  # of classes: their counts and slopes both ways, and the gain of merging them
 
@@ -32,7 +33,8 @@ def cluster(counts: Counts, classes: int, start: Ints | None = None) -> Ints:
     result, only exchange passes run.
     """
     bigrams = Bigrams(counts)
-    units, classes = bigrams.units, min(classes, len(bigrams.units))
+    units = bigrams.units
+    classes = min(classes, len(bigrams.units))
     of = np.full(counts.trie.labels, UNK, np.int32)
     of[:FIRST_WORD] = np.arange(FIRST_WORD)
     if not classes:
@@ -55,7 +57,8 @@ def cluster(counts: Counts, classes: int, start: Ints | None = None) -> Ints:
 
 def _seeded(bigrams: Bigrams, of: Ints, seeds: int, classes: int) -> Ints:
     """The units' first classes. Each of the commonest starts alone, and all the others start with the last of those."""
-    units, size = bigrams.units, FIRST_WORD + seeds
+    units = bigrams.units
+    size = FIRST_WORD + seeds
     of[units] = np.minimum(np.arange(FIRST_WORD, FIRST_WORD + len(units)), size - 1)
     state = bigrams.classes(of, size)
     exchange(bigrams, state, _SEED_PASSES)

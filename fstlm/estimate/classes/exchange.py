@@ -20,7 +20,7 @@ from fstlm.text.vocabulary import FIRST_WORD
 
 _SETTLED = 0.003  # Passes stop when fewer than this share of the units move.
 _MOST_EXACT_CELLS = 1 << 29  # that a pass visits, in about a second
-_CANDIDATES = 4
+_CANDIDATES = 4  # classes with the best estimates, whose exact gain is computed
 _LEAST_GAIN = 1e-6  # for a move, so that rounding causes none
 
 
@@ -55,7 +55,7 @@ def _look_beside(unit: int, neighbours: Neighbours, of: Ints, beside: _Beside) -
                 continue
             other = of[neighbours.unit[i]]
             beside.present[side, count] = other
-            count += beside.times[side, other] == 0
+            count += beside.times[side, other] == 0  # With no branch: a class that is listed already is overwritten.
             beside.times[side, other] += neighbours.times[i]
         beside.kinds[side] = count
         beside.total[side] = total

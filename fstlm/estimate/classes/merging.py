@@ -23,7 +23,7 @@ def _add_neighbour(classes: Classes, neighbour: int, sign: int, gains: Floats, p
         count = 0
         for k in range(len(present)):
             present[count] = k
-            count += classes.pairs[side, neighbour, k] > 0
+            count += classes.pairs[side, neighbour, k] > 0  # With no branch: the next overwrites an absent class.
         for i in range(count):
             a = present[i]
             for j in range(i + 1, count):
@@ -94,7 +94,9 @@ def _merge(classes: Classes, merges: int, gains: Floats, present: Ints, heir: In
 def merged(classes: Classes, merges: int) -> Ints:
     """The class that each class ends in, after so many merges."""
     size = len(classes.members)
-    gains, present, heir = np.zeros((size, size)), np.empty(size, np.int64), np.arange(size)
+    gains = np.zeros((size, size))
+    present = np.empty(size, np.int64)
+    heir = np.arange(size)
     neighbours = np.count_nonzero(classes.pairs, axis=2)
     for start, stop in calls((neighbours**2).sum(axis=0) + SWEEPS * size):
         _first_gains(classes, start, stop, gains, present)

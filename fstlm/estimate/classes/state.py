@@ -59,7 +59,8 @@ class Bigrams:
     """The whole counts of adjacent units, indexed from both sides."""
 
     def __init__(self, counts: Counts) -> None:
-        trie, labels = counts.trie, counts.trie.labels
+        trie = counts.trie
+        labels = counts.trie.labels
         level = trie.level(2) if trie.order > 1 else slice(0, 0)
         has_fractions = piecewise.count(Lazy(lambda count: count != np.rint(count), counts.frequency[level]))
         scale = _FRACTIONS if has_fractions else 1

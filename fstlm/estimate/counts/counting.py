@@ -152,7 +152,8 @@ def weights_by_token(rows: Ints, weights: Floats, labels: int) -> Floats:
 def _count(
     parts: Sequence[Part], unigrams: Floats, order: int, select: Selector | None, least: float, plan: _Plan
 ) -> Counts:
-    labels, scratches = len(unigrams), list[Scratch]()
+    labels = len(unigrams)
+    scratches = list[Scratch]()
     counts = Counts(NgramTrie.on(Trie.of_labels(labels)), unigrams)
     for length in track(range(2, order + 1), "counting", order - 1):
         scratches = [*scratches[-1:], Scratch()]  # A length reads the files of the one before.

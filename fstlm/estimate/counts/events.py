@@ -46,12 +46,13 @@ class Events(NamedTuple):
         """Over the kept labels, numbered anew. A history is cut after its last label that is not kept."""
         labels = np.where(kept, np.cumsum(kept) - 1, 0).astype(np.int32)
         is_predicted = piecewise.each((labels > 0).take, self.rows[:, -1])
-        weights, order = piecewise.compress(self.weights, is_predicted), self.rows.shape[1]
+        weights = piecewise.compress(self.weights, is_predicted)
+        order = self.rows.shape[1]
 
         def renumbered(piece: slice) -> Ints:
             rows = labels.take(self.rows[piece].compress(is_predicted[piece], axis=0))
             for column in range(order - 1, 0, -1):
-                rows[:, column - 1] *= rows[:, column] > 0
+                rows[:, column - 1] = np.where(rows[:, column] > 0, rows[:, column - 1], 0)
             return rows.reshape(-1)
 
         rows = piecewise.joined(map(renumbered, piecewise.pieces(len(self.rows))), len(weights) * order, np.int32)
@@ -87,7 +88,7 @@ def _lengthen(
                 edge = np.uint64(into.tokens[np.uint64(arrival)])
                 entry, source, weight = edges.entry[edge], edges.source[edge], shorter.weights[stretch] * share[edge]
             longer.rows[size, column], longer.node[size], longer.weights[size] = entry, source, weight
-            size += np.uint64(weight > least)
+            size += np.uint64(weight > least)  # With no branch: the next overwrites an unlikely one.
     return int(size)
 
 
@@ -97,11 +98,14 @@ def expected_events(lattice: Lattice, posterior: Floats | None, order: int, labe
     Given a node, the path before it is independent of the path after it. So a stretch grows backwards by an
     edge's share of the posterior that enters its target. With no posteriors, every stretch counts once.
     """
-    edges, into = lattice.edges, Batch.by_owner(lattice.edges.target, lattice.nodes + 1)
+    edges = lattice.edges
+    into = Batch.by_owner(lattice.edges.target, lattice.nodes + 1)
     weight = share = np.ones(len(edges.cost))
     if posterior is not None:
-        weight, share = posterior, ratio(posterior, sum_by(edges.target, posterior, lattice.nodes).take(edges.target))
-    likely, ways = np.flatnonzero(weight > least), np.maximum(into.lengths, 1)
+        weight = posterior
+        share = ratio(posterior, sum_by(edges.target, posterior, lattice.nodes).take(edges.target))
+    likely = np.flatnonzero(weight > least)
+    ways = np.maximum(into.lengths, 1)
     stretches = _Stretches(np.zeros((len(likely), order), np.int32), weight.take(likely), edges.source.take(likely))
     stretches.rows[:, -1] = edges.entry.take(likely)
     for column in range(order - 2, -1, -1):

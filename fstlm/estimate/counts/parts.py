@@ -52,7 +52,9 @@ class Step(NamedTuple):
         """For some n-grams, numbered within the last level, or -1 if they are not in it."""
         if self.growing is None:
             return ngrams >= 0
-        return (ngrams >= 0) & (self.growing.load().take(ngrams >> 3) << (ngrams & 7) & 0x80 > 0)
+        byte = self.growing.load().take(ngrams >> 3)
+        is_set = (byte << (ngrams & 7) & 0x80) > 0  # `np.packbits` puts the first of eight in the highest bit.
+        return (ngrams >= 0) & is_set
 
 
 class Extension(NamedTuple):
@@ -83,7 +85,8 @@ class TextPart(NamedTuple):
 
     def load(self) -> _Positions:
         text = Batch.join(shard.load() for shard in self.shards)
-        text, weight = text.opened_with(BOS) if self.opening else text, np.zeros(0)
+        text = text.opened_with(BOS) if self.opening else text
+        weight = np.zeros(0)
         if any(shard.counts is not None for shard in self.shards):
             weight = np.repeat(
                 np.concatenate([shard.load_counts() for shard in self.shards], dtype=float), text.lengths
@@ -142,6 +145,7 @@ def _extend(shorter: _Positions, grows: Bools, is_kept: Bools, labels: int, keys
         suffix = np.uint64(shorter.row[end])
         keys[count] = np.int64(history) * labels + shorter.token[end]
         ends[count] = end
+        # To spare a branch, each n-gram is written, and the next overwrites it if it is not counted.
         count += np.uint64(grows[history] & is_kept[suffix] & shorter.follows[end])
     return int(count)
 
@@ -169,7 +173,7 @@ def extended_backwards(part: Part, step: Step) -> Extension:
     else:
         row, token, follows, _ = part.load()
         start = np.arange(len(token), dtype=np.int32)
-        before = np.roll(token, 1) * follows
+        before = np.where(follows, np.roll(token, 1), 0)
     ngrams = _ngrams_of(part, step.labels)
     token = before.take(start)
     growing = np.flatnonzero((token > 0) & step.grows(ngrams).take(row))

@@ -48,6 +48,7 @@ def _bucket_of(rows: Ints, row: int, width: int, table: _Rows) -> np.uint64:
             differs |= table.rows[bucket, k] != rows[row, k]
         if not (differs & (table.sums[bucket, table.sums.shape[1] - 1] > 0)):
             return bucket
+        # The next bucket, or after the last the first.
         bucket = (bucket + np.uint64(1)) * np.uint64(bucket + np.uint64(1) < np.uint64(len(table.sums)))
 
 
@@ -90,7 +91,8 @@ def sum_rows(parts: Iterable[tuple[Ints, Floats]], width: int) -> tuple[Ints, Fl
     """
     all_rows, all_sums = Appended(np.int32), Appended(np.float64)
     most_buckets = _TABLE_BYTES // (8 * _columns(width))
-    table, used = _table(1, width), 0
+    table = _table(1, width)
+    used = 0
 
     def empty_table() -> None:
         for piece in piecewise.pieces(len(table.sums)):

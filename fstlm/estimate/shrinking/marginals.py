@@ -25,6 +25,9 @@ from fstlm.text.vocabulary import BOS, EOS, EPSILON
 _SWEEPS = (4, 16)  # steps of the chain, if it starts from a text's counts and if it does not
 _LARGE_SWEEPS = (1, 6)  # A large model is close to its text, and these give as good a student.
 _LARGE_MODEL = 1 << 24  # n-grams
+# A history that longer ones always hide gets a few visits too, or no count would determine its probabilities.
+_HIDDEN_SHARE = 1e-4  # of the times that it occurs
+_LEAST_VISITS = 1e-14
 
 
 class Marginals(NamedTuple):
@@ -37,7 +40,7 @@ class Marginals(NamedTuple):
 
     def subset(self, kept: Bools) -> Marginals:
         """Where an n-gram is dropped, its history backs off that much more often."""
-        lost = Lazy(lambda expected, stays: expected * ~stays, self.expected, kept)
+        lost = Lazy(lambda expected, stays: np.where(stays, 0, expected), self.expected, kept)
         backoffs = add(each(np.copy, self.backoffs), self.trie.parent, lost, ascending=True)
         return Marginals(
             self.trie.subset(kept), *(compress(column, kept) for column in (self.expected, backoffs, self.probability))
@@ -70,8 +73,8 @@ def _visits(trie: NgramTrie, taken: Floats) -> Floats:
         restarts += visits[piece][endings].sum()
         visits[piece][endings] = 0
     visits[BOS] = restarts
-    # A history that longer ones always hide gets a few visits too, or no count would determine its probabilities.
-    return each(lambda own, in_all: own + 1e-4 * in_all + 1e-14, visits, _ending_in(trie, visits), out=visits)
+    occurrences = _ending_in(trie, visits)
+    return each(lambda own, in_all: own + _HIDDEN_SHARE * in_all + _LEAST_VISITS, visits, occurrences, out=visits)
 
 
 def _taken(trie: NgramTrie, visits: Floats, probability: Floats, backoff: Floats) -> Floats:

@@ -53,7 +53,9 @@ def _with_epsilons(grammar: Grammar, kept: Bools) -> Transducer:
     and the one final state, so reversing adds no state, and the states stay in their order.
     """
     arcs, source = grammar.arcs, grammar.source
-    own, staying, leaving = np.flatnonzero(kept[source]), np.flatnonzero(kept)[1:], np.flatnonzero(~kept)
+    own = np.flatnonzero(kept[source])
+    staying = np.flatnonzero(kept)[1:]
+    leaving = np.flatnonzero(~kept)
     return Transducer.of_arcs(
         0,
         np.append(0, np.full(grammar.states - 1, np.inf)),

@@ -51,7 +51,8 @@ _QUICK = _Effort(shortlist=2.5, shrink=0.77, fine_rounds=0, refits=1, last_refit
 def _shortlisted(teacher: Marginals, size: int, max_order: int) -> Marginals:
     """About `size` n-grams of the highest expected counts, so that a huge teacher does not make the rounds slow."""
     trie = teacher.trie
-    stop, kept = trie.bounds[min(max_order, trie.order) + 1], piecewise.zeros(len(trie), bool)
+    stop = trie.bounds[min(max_order, trie.order) + 1]
+    kept = piecewise.zeros(len(trie), bool)
     bar = -np.inf
     if stop > size:
         step = stop // piecewise.PIECE + 1
@@ -118,7 +119,8 @@ def _raised(own: Floats, lower: Floats, history: Ints) -> Floats:
     weight = np.ones(len(own))
     above = np.zeros(0, bool)
     for _ in range(_NEWTON_STEPS):
-        above, before = own > weight * lower, above
+        before = above
+        above = own > weight * lower
         if np.array_equal(above, before):
             break
         left, unseen = (np.maximum(1 - sum_by(history, p * above, 0), 1e-12) for p in (own, lower))

@@ -52,7 +52,8 @@ def _loss(
     misses = backoffs + TINY
     v = np.maximum(1 - lower_probability, 1e-12)
     lower_misses = lower_trials * v + TINY
-    square, linear = misses + lower_misses, (misses - lower_hits) * v + (lower_misses - hits) * u
+    square = misses + lower_misses
+    linear = (misses - lower_hits) * v + (lower_misses - hits) * u
     constant = (hits + lower_hits) * u * v
     # Of the two forms of the quadratic formula, the one that subtracts no nearly equal numbers.
     root = np.sqrt(linear * linear + 4 * square * constant) + np.abs(linear)
@@ -65,7 +66,7 @@ def _loss(
 
     # Pruning ends by raising p(w | h) to at least α(h) p(w | h'). So hw is of use only above that: c / m > (1 - v) / u.
     useful = hits * u > misses * (1 - v)
-    return useful * (loss(hits, misses, u) + loss(lower_hits, lower_misses, v))
+    return np.where(useful, loss(hits, misses, u) + loss(lower_hits, lower_misses, v), 0)
 
 
 def most_useful(model: Marginals, fit: Fit, size: int) -> Bools:

@@ -38,12 +38,18 @@ from fstlm.text.batch import Batch
 from fstlm.text.corpus import Corpus
 from fstlm.text.vocabulary import BOS, EOS
 
-_LONGEST_GENERATED = 200
-_TOKENS_AN_NGRAM, _FEWEST_TOKENS, _MOST_TOKENS = 20, 200_000, 20_000_000  # of generated text
+_LONGEST_GENERATED = 200  # tokens in a sentence
+_TOKENS_AN_NGRAM = 20  # of generated text, for each of the student's n-grams
+_FEWEST_TOKENS, _MOST_TOKENS = 200_000, 20_000_000  # of generated text
+_TRIAL_SENTENCES = 200  # which show how long the model's sentences are
+_TOKENS_A_TASK = 2_000_000
 _NGRAMS_A_BATCH = 1 << 14
-# A large component is pruned first, to so many n-grams for each of the student's, or in all.
-_LEAF_NGRAMS, _LEAST_LEAF_NGRAMS = 3, 1 << 23
-_BYTES_A_LISTED, _BYTES_A_GENERATED = 100, 25  # at the peak, for each n-gram of a component and each generated token
+_LEAF_NGRAMS = 3  # A large component is pruned first, to so many n-grams for each of the student's,
+_LEAST_LEAF_NGRAMS = 1 << 23  # but to no fewer than this.
+_BYTES_A_LISTED = 100  # at the peak, for each n-gram of a component
+_BYTES_A_GENERATED = 25  # and for each generated token
+_FIRST_PASS_TOKENS = 50  # of generated text, for each parameter of the model
+_MOST_FIRST_PASS_TOKENS = 3_000_000
 
 
 def generated(model: Model, tokens: int) -> Corpus:
@@ -53,7 +59,8 @@ def generated(model: Model, tokens: int) -> Corpus:
     def drawn(seed: int, sentences: int) -> Batch:
         return model.generate_roughly(sentences, _LONGEST_GENERATED, np.random.default_rng(seed)).closed_with(EOS)
 
-    trial, pieces = drawn(0, 200), tokens // 2_000_000 + 1
+    trial = drawn(0, _TRIAL_SENTENCES)
+    pieces = tokens // _TOKENS_A_TASK + 1
     each = partial(drawn, sentences=tokens * trial.size // len(trial.tokens) // pieces + 1)
     return Corpus.of(track(thread_map(each, range(1, pieces + 1)), "generating", pieces), len(model.vocabulary))
 
@@ -72,7 +79,8 @@ def _probabilities(model: Model, trie: NgramTrie) -> Floats:
 
     def of_leaves(leaves: Ints) -> tuple[Ints, Floats]:
         ngrams = trie.sequences(leaves)
-        nodes, cost = np.empty(len(ngrams.tokens), np.int32), np.full(len(ngrams.tokens), np.inf)
+        nodes = np.empty(len(ngrams.tokens), np.int32)
+        cost = np.full(len(ngrams.tokens), np.inf)
         for back in range(int(ngrams.lengths.max())):
             nodes[(ngrams.offsets[1:] - 1 - back)[leaves > 0]] = leaves[leaves > 0]
             leaves = trie.parent[leaves]
@@ -83,7 +91,8 @@ def _probabilities(model: Model, trie: NgramTrie) -> Floats:
         return nodes, np.exp(-cost)
 
     _ = whole.arrays, midway.arrays  # made once, before the threads start
-    leaves, probability = trie.leaves, np.zeros(len(trie))
+    leaves = trie.leaves
+    probability = np.zeros(len(trie))
     batches = np.array_split(leaves, len(leaves) // _NGRAMS_A_BATCH + 1)
     for nodes, found in track(thread_map(of_leaves, batches), "approximating", len(batches)):
         probability[nodes] = found
@@ -190,5 +199,6 @@ def first_pass(model: Model, order: int) -> Grammar:
     model = union_of(model) if has_union(model) else model
     if model.is_word_ngram:
         return Grammar.of(pruning.prune(model.machine().cascade.grammar.plain.table(), Limit(), order))
-    counts = count_ngrams(generated(model, min(50 * model.parameters, 3_000_000)), order)
+    text = generated(model, min(_FIRST_PASS_TOKENS * model.parameters, _MOST_FIRST_PASS_TOKENS))
+    counts = count_ngrams(text, order)
     return Grammar.of(smooth(counts, SMOOTHERS["kneser-ney"], quiet=True))

@@ -38,7 +38,8 @@ from fstlm.runtime.parallel import piecewise
 from fstlm.text.batch import Batch
 from fstlm.text.corpus import Corpus
 
-_WORD_POWERS, _CLASS_POWER = (0, 1), 0.5
+_WORD_POWERS = (0, 1)  # of the weights; each gives a component
+_CLASS_POWER = 0.5
 _CLASSES, _FEWER_CLASSES = (100, 250, 500), (40, 150)  # the second where most of the text is generated
 _GENERATED_TOKENS = 400_000  # for each model
 _LEAST_WEIGHT = 1e-4  # of a text's counts
@@ -130,7 +131,8 @@ class Trainer:
         return count_sources(corpora, order, [self._selector(corpus, class_of is not None) for corpus in corpora])
 
     def _of_words(self) -> list[Learned]:
-        places, found = list(self.texts), []
+        places = list(self.texts)
+        found = []
         if len(places) > 1:
             counts = self._counted(places, self.order, None)
             for power in _WORD_POWERS:

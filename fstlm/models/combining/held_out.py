@@ -20,12 +20,14 @@ _PRIOR_TOKENS = 8
 
 def split_off(corpus: Corpus, share: float, run: int = RUN) -> tuple[Corpus, Batch]:
     """The rest, and runs of sentences that are spread evenly: neighbours share a topic, which new text would not."""
-    held, seen = [], 0
+    held = []
+    seen = 0
     period = run * round(1 / min(share, _MOST_TOKENS / corpus.tokens))
+    shift = period // 2 if corpus.sentences > period else 0  # so that a run is in the middle of its period
 
     def rest(batch: Batch) -> Batch:
         nonlocal seen
-        chosen = (seen + np.arange(batch.size) + period // 2 * (corpus.sentences > period)) % period < run
+        chosen = (seen + np.arange(batch.size) + shift) % period < run
         seen += batch.size
         held.append(batch.take(np.flatnonzero(chosen)))
         return batch.take(np.flatnonzero(~chosen))

@@ -27,10 +27,11 @@ from fstlm.text.corpus import Corpus, Shard
 from fstlm.text.vocabulary import FIRST_WORD, UNK
 
 _ORDERS = {"word": 2, "char": 6}  # A small text has too few trigrams to tell more.
-_LEAST_COUNT = 2
+_LEAST_COUNT = 2  # in the domain, of a word that the two models know
 _PRIOR_TOKENS = 4  # that count as neutral in each sentence, or the shortest would fill the top by luck
 _SHARDS_A_TASK = 16
-_BINS, _WIDEST = 1 << 16, 16.0  # of the differences in cost, which lie within so many nats of 0
+_BINS = 1 << 16  # of the differences in cost
+_WIDEST = 16.0  # nats a token. A wider difference, either way, falls in the outermost bin.
 
 
 def suiting(domain: Corpus, general: Corpus, unit: str, sizes: Sequence[int]) -> list[Corpus]:

@@ -102,14 +102,15 @@ class Sources(NamedTuple):
             counts[labels_in(self.vocabulary, model.vocabulary)] += options.vocab_min_count or 1
         unigrams = self._replace(texts=self.texts | self.whole).unigrams()
         likelihood = cautious_weights(self.unigrams()[:, self.held_out.tokens]) @ unigrams + 1e-30
+        enough = counts >= (options.vocab_min_count or 0)
         if listed:  # A listed word need be in no source, and coverage is judged by the domain.
-            enough = counts >= (options.vocab_min_count or 0)
             listed = [word for word in listed if enough[self.vocabulary.label(word)] or not options.vocab_min_count]
             known = Vocabulary(self.vocabulary.words[FIRST_WORD:])
             known.add(listed)
             likelihood = np.pad(likelihood, (0, len(known) - len(likelihood)))
         else:
-            known, likelihood = self.vocabulary, likelihood * (counts >= (options.vocab_min_count or 0))
+            known = self.vocabulary
+            likelihood = np.where(enough, likelihood, 0)
         return chosen_vocabulary(known, likelihood, listed, self.slots, replace(options, vocab_min_count=None))
 
     def over(self, vocabulary: Vocabulary) -> Sources:
@@ -235,13 +236,15 @@ def _within(vocabulary: Vocabulary, model: Model) -> Model:
     trie, cost, _ = model.machine().cascade.grammar.plain.table()
     known = labels_in(vocabulary, model.vocabulary) != UNK
     known[UNK] = True
-    kept, probability = known[trie.label], np.exp(-cost)
+    kept = known[trie.label]
+    probability = np.exp(-cost)
     probability[[EPSILON, BOS]] = 0
     probability[UNK] += sum_by(known, probability[: len(known)], 2)[0]
     for length in range(2, trie.order + 1):
         level = trie.level(length)
         kept[level] &= kept[trie.parent[level]]
-    trie, label = trie.subset(kept), np.cumsum(known, dtype=np.int32) - 1
+    trie = trie.subset(kept)
+    label = np.cumsum(known, dtype=np.int32) - 1
     table = NgramTable.normalised(
         NgramTrie(trie.parent, label[trie.label], trie.bounds, trie.suffix), probability[kept]
     )

@@ -70,7 +70,8 @@ class Training(NamedTuple):
 
     @staticmethod
     def read(text: TextLike, options: TextOptions, dev: TextLike | None = None, eos: bool = True) -> Training:
-        tokenization, vocabulary = options.tokenization(eos), Vocabulary()
+        tokenization = options.tokenization(eos)
+        vocabulary = Vocabulary()
         slots, listed = read_lists(options, tokenization, Text.of(text).encoding)
         corpus = read_corpus(text, tokenization, vocabulary, grow=True)
         needed = PROCESS_BYTES + _BYTES_A_WORD * len(vocabulary)
@@ -86,7 +87,8 @@ class Training(NamedTuple):
             held_out = None if held_out is None else replaced(held_out)
         if slots or listed or options.vocab_size or options.vocab_min_count:
             chosen = chosen_vocabulary(vocabulary, corpus.frequencies(), listed, slots, options)
-            labels, vocabulary = chosen.labels(vocabulary.words), chosen
+            labels = chosen.labels(vocabulary.words)
+            vocabulary = chosen
             corpus = corpus.relabelled(labels, len(chosen))
             held_out = None if held_out is None else held_out.relabelled(labels)
         return Training(tokenization, vocabulary, corpus, held_out, slots)
@@ -137,7 +139,8 @@ def _absent(slots: tuple[Slot, ...], seen: Vocabulary, name: str) -> list[Slot]:
 def _check_coverage(listed: list[str], vocabulary: Vocabulary, frequency: Floats, name: str) -> None:
     """A word list that leaves the text all or nearly all `<unk>` is the wrong list, or in another case or form."""
     frequency[:FIRST_WORD] = 0
-    covered, total = frequency[np.unique(vocabulary.labels(listed))].sum(), frequency.sum()
+    covered = frequency[np.unique(vocabulary.labels(listed))].sum()
+    total = frequency.sum()
     if covered >= _LEAST_COVERAGE * total:
         return
     commonest = vocabulary.spell(np.argsort(-frequency, kind="stable")[: min(3, np.count_nonzero(frequency))])
