@@ -7,10 +7,18 @@ import pytest
 
 import fstlm
 from fstlm import AdaptOptions, FstlmError, NgramOptions, adapt
+from fstlm.models.combining import approximation, components
 
 OTHER = [
     f"{who} {does} the {what}" for who in ("cats", "we", "i") for does in ("eat", "want") for what in ("fish", "fare")
 ]
+
+
+@pytest.fixture
+def little_is_generated(monkeypatch):
+    """For tests that do not judge how good the classes are."""
+    monkeypatch.setattr(components, "_GENERATED_TOKENS", 10_000)
+    monkeypatch.setattr(approximation, "_FEWEST_TOKENS", 10_000)
 
 
 def total_after(model, words):
@@ -35,7 +43,7 @@ def test_the_text_of_the_domain_earns_most_and_the_result_beats_the_joined_text(
     ids=str,
 )
 @pytest.mark.slow
-def test_sources_with_different_words_give_a_distribution(travel, options, tmp_path):
+def test_sources_with_different_words_give_a_distribution(little_is_generated, travel, options, tmp_path):
     phrases = fstlm.train_multigram(["dogs chase the fish", "dogs chase cats"] * 5 + travel.train[200:230])
     sources = [travel.train[:60], fstlm.train_ngram(OTHER + travel.train[100:200]), phrases, ["zebras fly"]]
     fstlm.save(adapt(sources, AdaptOptions(**options)), tmp_path / "m")
@@ -82,7 +90,7 @@ def test_held_out_sentences_are_trained_on_in_the_end():
     assert [model.word_scores(line)[1][2] for line in text] == [3] * 10  # the length of "<s> a b"
 
 
-def test_an_upper_case_model_is_folded_and_a_models_reading_is_followed(travel):
+def test_an_upper_case_model_is_folded_and_a_models_reading_is_followed(little_is_generated, travel):
     shouting = fstlm.train_ngram([line.upper() for line in travel.train])
     model = adapt([OTHER, shouting], AdaptOptions(lowercase=True), travel.dev)
     assert model.details["earned"][1] > 0.9 and "SHOW" not in model.vocabulary
