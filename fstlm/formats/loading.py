@@ -6,7 +6,7 @@ import os
 import sys
 from collections.abc import Generator
 from contextlib import closing, nullcontext, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from fstlm.formats.model.modelfile import read_model
@@ -31,20 +31,13 @@ def load(path: PathLike, encoding: str | None = None) -> Model:
     `encoding` is that of an ARPA file that is not UTF-8 or UTF-16, or of a KenLM file's words if they are not UTF-8.
     Of a folder that pyctcdecode saved, it opens the language model.
     """
-    text = Text(named_path(path), encoding)
-    if os.fspath(path) != "-":
-        if os.path.isdir(path):
-            from fstlm.formats.pyctcdecode import model_file
+    return _load(path, encoding, tries_utf8=False)
 
-            return load(model_file(named_path(path)), encoding)
-        if begins_with(path, ZIP):
-            with open(path, "rb") as file:
-                return read_model(file, path)
-    if os.fspath(path) == "-" or (os.path.exists(path) and is_stream(named_path(path))):
-        return _load_copy(path, text)
-    if begins_with(path, KENLM):
-        return _load_kenlm(path, text)
-    return _load_copy(path, text) if _head(path).startswith((ZIP, KENLM)) else _load_arpa(text)
+
+@checked
+def load_among_texts(path: PathLike, encoding: str | None) -> Model:
+    """`encoding` may be meant for another file, so it is used for an ARPA file only if that is not UTF-8."""
+    return _load(path, encoding, tries_utf8=True)
 
 
 def is_kenlm_file(path: PathLike) -> bool:
@@ -52,16 +45,23 @@ def is_kenlm_file(path: PathLike) -> bool:
     return os.fspath(path) != "-" and os.path.isfile(path) and _head(path) == KENLM
 
 
-def load_among_texts(path: PathLike, encoding: str | None) -> Model:
-    """`encoding` may be meant for another file, so it is used for an ARPA file only if that is not UTF-8."""
-    if is_kenlm_file(path):  # Its reader has the same rule.
-        return load(path, encoding)
-    try:
-        return load(path)
-    except EncodingError:
-        if encoding is None:
-            raise
-        return load(path, encoding)
+def _load(path: PathLike, encoding: str | None, tries_utf8: bool) -> Model:
+    text = Text(named_path(path), encoding)
+    if os.fspath(path) == "-":
+        return _load_copy(path, text, tries_utf8)
+    if os.path.isdir(path):
+        from fstlm.formats.pyctcdecode import model_file
+
+        return _load(model_file(named_path(path)), encoding, tries_utf8)
+    if begins_with(path, ZIP):
+        with open(path, "rb") as file:
+            return read_model(file, path)
+    if begins_with(path, KENLM):
+        return _load_kenlm(path, text)
+    is_pipe = os.path.exists(path) and is_stream(named_path(path))
+    if is_pipe or _head(path).startswith((ZIP, KENLM)):
+        return _load_copy(path, text, tries_utf8)
+    return _load_arpa(text, tries_utf8)
 
 
 def _head(path: PathLike) -> bytes:
@@ -77,9 +77,12 @@ def _load_kenlm(path: PathLike, text: Text) -> Model:
     return read_kenlm(path, text.name, text.encoding)
 
 
-def _load_arpa(text: Text) -> Model:
+def _load_arpa(text: Text, tries_utf8: bool) -> Model:
     from fstlm.formats.arpa_reader import read_arpa
 
+    if tries_utf8 and text.encoding is not None:
+        with suppress(EncodingError):
+            return read_arpa(replace(text, encoding=None))
     return read_arpa(text)
 
 
@@ -106,9 +109,10 @@ class _Copy(Text):
         return self.original
 
 
-def _load_copy(path: PathLike, text: Text) -> Model:
+def _load_copy(path: PathLike, text: Text, tries_utf8: bool) -> Model:
     """Through a temporary file, whose name goes at once. Its room is freed when no array is mapped from it."""
-    chunks, folder = _content(path, text.name, _CHUNK), scratch_folder()
+    chunks = _content(path, text.name, _CHUNK)
+    folder = scratch_folder()
     with closing(chunks), spilling(folder), temporary_file(folder) as name, open(name, "r+b") as file:
         copy: Any = file
         copy.write(head := next(chunks, b""))
@@ -121,6 +125,6 @@ def _load_copy(path: PathLike, text: Text) -> Model:
         if head.startswith(KENLM):
             return _load_kenlm(copy.name, text)
         try:
-            return _load_arpa(_Copy(copy.name, text.encoding, original=text.name))
+            return _load_arpa(_Copy(copy.name, text.encoding, original=text.name), tries_utf8)
         except FstlmError as error:
             raise type(error)(str(error).replace(copy.name, text.name)) from None

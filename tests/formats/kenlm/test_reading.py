@@ -104,6 +104,21 @@ def test_words_that_are_not_utf8_take_an_encoding_or_else_escapes(name, cli):
     assert cli("score", FILES / name, "text", "--encoding", "latin-1").out.split()[0] == escaped.out.split()[0]
 
 
+@pytest.mark.parametrize("name", ["latin1.probing", "latin1.arpa"])
+def test_the_encoding_reaches_a_model_in_a_pipe_or_a_folder(name, cli):
+    data = (FILES / name).read_bytes()
+    os.mkfifo("pipe")
+    threading.Thread(target=Path("pipe").write_bytes, args=(data,), daemon=True).start()
+    Path("saved").mkdir()
+    Path("saved/attrs.json").write_text('{"alpha": 0.5, "beta": 1}')
+    Path("saved/lm").write_bytes(data)
+    Path("text").write_bytes(b"to z\xfcrich\n")
+    expected = kenlm.Model(str(FILES / name)).score(b"to z\xfcrich")
+    for model in ("saved", "pipe"):
+        done = cli("score", model, "text", "--encoding", "latin-1")
+        assert float(done.out.split()[0]) == pytest.approx(expected, abs=1e-3)
+
+
 def test_an_encoding_that_is_meant_for_the_text_leaves_utf8_words_alone():
     assert "北京" in fstlm.load(FILES / "three.trie", "latin-1").vocabulary
 
