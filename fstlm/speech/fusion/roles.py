@@ -20,7 +20,7 @@ from fstlm.speech.acoustic.token_names import is_special
 from fstlm.speech.acoustic.tokens import Tokens
 from fstlm.speech.fusion.guide import ENDS, SILENT, STARTS, WRITES
 
-UNDECIDED = 1.0  # nats between writing and not writing, within which the language model may tip the choice
+_UNDECIDED = 1.0  # nats between writing and not writing, within which the language model may tip the choice
 
 _END = re.compile(r"(?i)</s>|<\|endoftext\|>|<\|im_end\|>|<sos/eos>|[<\[](eos|eot|sep)[>\]]")
 _START = re.compile(r"(?i)<s>|<\|startoftranscript\|>|[<\[](bos|sos|cls)[>\]]")
@@ -34,17 +34,22 @@ def read_tokens(source: Any, blank: str | int | None, encoding: str | None) -> T
     is_last = blank in (-1, "-1")
     tokens = Tokens.read(source, None if is_last else blank, encoding)
     listed = list(tokens.names if tokens.is_listed(tokens.names[-1]) else tokens.names[:-1])  # less an added blank
-    if not isinstance(source, Mapping) and _is_nemos_vocab(listed):
-        note("the tokens are taken for NeMo's vocab.txt, which leaves out the first, <unk>")
-        return Tokens.read(["<unk>", *listed], len(listed) + 1)
+    if not isinstance(source, Mapping) and is_nemos_vocab(listed):
+        return nemos_tokens(listed)
     is_guessed = (blank is None or is_last) and not is_special(tokens.names[tokens.blank])
     return Tokens.read(listed, len(listed)) if is_guessed else tokens
 
 
-def _is_nemos_vocab(names: list[str]) -> bool:
-    """It marks the pieces that go on with a word by ##, and has no special token."""
-    has_other_marks = any(name.startswith(("▁", "Ġ")) or is_special(name) for name in names)
+def is_nemos_vocab(names: list[str]) -> bool:
+    """NeMo's vocab.txt marks the pieces that go on with a word by ##, and has no special token. A lone ▁ stays."""
+    has_other_marks = any(is_special(name) or (name.startswith(("▁", "Ġ")) and name != "▁") for name in names)
     return not has_other_marks and any(name.startswith("##") and name[2:].isalpha() for name in names)
+
+
+def nemos_tokens(names: list[str]) -> Tokens:
+    """The columns that such a list stands for."""
+    note("the tokens are taken for NeMo's vocab.txt, which leaves out the first, <unk>")
+    return Tokens.read(["<unk>", *names], blank=len(names) + 1)
 
 
 def roles_of(tokens: Tokens, end: str | int | None, has_given_blank: bool) -> Ints:
@@ -84,7 +89,7 @@ def fused(recognised: Floats, scores: Floats, roles: Ints) -> Floats:
     writes = np.zeros(recognised.shape[1], bool)
     writes[:listed] = roles[:listed] == WRITES
     unwritten = np.flatnonzero(~writes)
-    least = recognised.max(axis=1, keepdims=True) - UNDECIDED
+    least = recognised.max(axis=1, keepdims=True) - _UNDECIDED
     is_open = recognised[:, unwritten] >= least
     total[:, unwritten] = np.where(is_open, total[:, unwritten], -np.inf)
     for row in np.flatnonzero(is_open.any(axis=1)):

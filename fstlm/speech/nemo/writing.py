@@ -32,6 +32,7 @@ from fstlm.speech.acoustic.token_names import is_special
 from fstlm.speech.acoustic.tokens import Tokens
 from fstlm.speech.beam.network import PIECES
 from fstlm.speech.beam.units import NEMO_OFFSET, units_of
+from fstlm.speech.fusion.roles import is_nemos_vocab, nemos_tokens
 from fstlm.speech.nemo.conversion import over_pieces
 from fstlm.speech.nemo.spelling import holding
 from fstlm.speech.nemo.tokenizer import Tokenizer
@@ -84,9 +85,8 @@ def _read_tokens(path: PathLike, encoding: str | None) -> Tokens:
     """NeMo's blank is past the list, so a piece such as `-` or `_` is not taken for it."""
     tokens = Tokens.read(path, encoding=encoding)
     listed = [name for name in tokens.names if tokens.is_listed(name)]
-    if any(name.startswith("##") for name in listed) and not any(map(is_special, listed)):
-        note(f"{path} is taken for NeMo's vocab.txt, which leaves out <unk> in column 0")
-        return Tokens.read(["<unk>", *listed], blank=len(listed) + 1)
+    if is_nemos_vocab(listed):
+        return nemos_tokens(listed)
     if tokens.is_sure or not tokens.is_listed(tokens.names[tokens.blank]):
         return tokens
     return Tokens.read(path, blank=len(tokens.names), encoding=encoding)

@@ -105,6 +105,7 @@ def test_any_kind_of_token_list_serves(tokens, written):
     ("tokens", "blank", "column", "width"),
     [
         (["to", "##n", "bos"], None, 1, 4),  # NeMo's vocab.txt lacks <unk>.
+        (["to", "▁", "##n", "bos"], None, 1, 5),
         (["<unk>", "▁to", "n", "-"], None, 1, 4),
         (["<unk>", "▁to", "n", "-"], -1, 1, 5),
         (["<unk>", "▁to", "n", "<blk>"], -1, 1, 4),
