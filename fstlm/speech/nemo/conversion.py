@@ -145,7 +145,8 @@ def _word_ngram(model: Model, limit: Limit) -> NgramTable:
         note(f"the {model.kind} model is first approximated by a word n-gram model")
         size = size or max(model.parameters, _LEAST_SIZE, 2 * len(model.vocabulary))
     needed = PROCESS_BYTES + _BYTES_A_WORD_NGRAM * (size or model.parameters)
-    check_fits(needed, f"spelling the {model.kind} model in pieces", "ask for fewer n-grams, with --max-ngrams")
+    cure = "export a smaller model, which 'fstlm prune --max-ngrams' makes of this one"
+    check_fits(needed, f"spelling the {model.kind} model in pieces", cure)
     if size is not None:
         model = student_of(model, Limit(size))
     return model.machine().cascade.grammar.plain.table()

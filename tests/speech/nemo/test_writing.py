@@ -14,7 +14,7 @@ import fstlm
 from fstlm import ExportOptions, FstlmError
 from fstlm.automata.trie import Trie
 from fstlm.speech.acoustic.tokens import Tokens
-from fstlm.speech.nemo import spelling
+from fstlm.speech.nemo import conversion, spelling
 from fstlm.speech.nemo.tokenizer import Tokenizer
 from fstlm.text.batch import Batch
 from fstlm.text.vocabulary import BOS, EOS, UNK
@@ -240,3 +240,14 @@ def test_what_nemo_could_not_use_is_refused(name, options, message):
     with pytest.raises(FstlmError, match=re.escape(message)):
         fstlm.export(model_of("ngram"), name, ExportOptions(**options))
     assert not Path(name).exists()
+
+
+def test_a_model_that_is_too_large_to_spell_fits_once_it_is_pruned(cli, monkeypatch):
+    tokenizer_of()
+    fstlm.save(model_of("ngram"), "large")
+    size = model_of("ngram").parameters
+    monkeypatch.setattr(conversion, "_BYTES_A_WORD_NGRAM", (500 << 20) // size)
+    flags = ("--tokens", "t.model", "--memory", "500M", "-o", "lm.arpa")
+    assert "'fstlm prune --max-ngrams'" in cli("export", "large", "--max-ngrams", "200", *flags, code=1).err
+    cli("prune", "large", "--max-ngrams", size // 3, "-o", "small")
+    cli("export", "small", *flags)
