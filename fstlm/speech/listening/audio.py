@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import io
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -18,7 +19,7 @@ _BLOCK = 10  # that is read at once
 _LONGEST = 30  # stretch. Recognisers are trained on such, and attention's memory grows with the square of the length.
 _SHORTEST = 10  # stretch that a cut may leave behind it, so that the recogniser has some context
 _PAUSE = 0.3  # over which loudness is summed: longer than the closure of a stop consonant
-_LEAST_AUDIO = 0.05
+_LEAST_AUDIO = 0.05  # shorter than any word
 
 _SILENT = 2**-13  # the peak of a stretch that holds only dither. A decoder would invent words for it.
 
@@ -62,26 +63,52 @@ def _quietest(samples: Floats, rate: int) -> int:
 
 
 def _blocks(path: PathLike, rate: int) -> Iterator[Floats]:
-    soundfile, soxr = needs("soundfile", "asr"), needs("soxr", "asr")
+    soundfile = needs("soundfile", "asr")
+    soxr = needs("soxr", "asr")
     trouble = "is not audio that libsndfile reads; convert it to WAV or FLAC"
     try:
-        with open(path, "rb") as file, soundfile.SoundFile(file) as sound:
+        with open(path, "rb") as file, _unnamed(file) as content, _sound_in(content) as sound:
             trouble = "is damaged or cut short"
-            if sound.frames < _LEAST_AUDIO * sound.samplerate:
-                raise error_at(path, None, "holds no audio, or under a twentieth of a second")
-            blocks = sound.blocks(_BLOCK * sound.samplerate, dtype="float32", always_2d=True)
-            mono = (np.nan_to_num(block.mean(axis=1), posinf=1, neginf=-1) for block in blocks)
+            blocks = _mono_blocks(sound, path)
             if sound.samplerate == rate:
-                yield from mono
+                yield from blocks
                 return
             _note_resampling(sound.samplerate, rate)
             resampler = soxr.ResampleStream(sound.samplerate, rate, num_channels=1)
-            yield from map(resampler.resample_chunk, mono)
+            yield from map(resampler.resample_chunk, blocks)
             yield resampler.resample_chunk(np.zeros(0, np.float32), last=True)
     except OSError as error:
         raise error_at(path, None, f"cannot read: {reason(error)}") from None
     except soundfile.SoundFileError:
         raise error_at(path, None, trouble) from None
+
+
+def _unnamed(file: BinaryIO) -> BinaryIO:
+    """soundfile would judge a file named .raw by its name alone. It seeks in a header, so a pipe is read whole."""
+    return open(file.fileno(), "rb", closefd=False) if file.seekable() else io.BytesIO(file.read())
+
+
+def _sound_in(content: BinaryIO) -> Any:
+    """It is read straight through. Else soundfile seeks after each read, which fails in a FLAC of unstated length."""
+    sound = needs("soundfile", "asr").SoundFile(content)
+    sound.seekable = lambda: False
+    return sound
+
+
+def _mono_blocks(sound: Any, path: PathLike) -> Iterator[Floats]:
+    """Until the samples end. A header may claim more, as that of an MP3 file that is cut short does."""
+    size = min(_BLOCK * sound.samplerate, sound.frames)  # A damaged header may have any rate.
+
+    def read() -> Floats:
+        block = sound.read(size, dtype="float32", always_2d=True)
+        return np.nan_to_num(block.mean(axis=1), posinf=1, neginf=-1)
+
+    block = read()
+    if len(block) < _LEAST_AUDIO * sound.samplerate:
+        raise error_at(path, None, "holds no audio, or under a twentieth of a second")
+    while len(block):
+        yield block
+        block = read()
 
 
 def _note_resampling(rate: int, wanted: int) -> None:
