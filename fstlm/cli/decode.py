@@ -16,6 +16,7 @@ from fstlm.cli.transcripts import (
     References,
     Tune,
     greedy_readings,
+    means_no_model,
     printed,
     recognition_record,
     report_graph,
@@ -83,8 +84,7 @@ def decode(
     given = {name: value for name, value in vars(searching).items() if value is not None}
     _check_order(model)
     said = said_in(reference, loading)
-    is_none = str(model) == "none" and not model.exists()
-    model_file = None if is_none else model
+    model_file = None if means_no_model(model) else model
     is_graph = _is_graph(model)
     if not is_graph and is_saved_folder(model):
         model_file, tokens, given = with_saved(model, tokens, given)

@@ -14,6 +14,7 @@ from fstlm.cli.transcripts import (
     References,
     Tune,
     greedy_readings,
+    means_no_model,
     printed,
     recognition_record,
     said_in,
@@ -85,18 +86,16 @@ def transcribe(
     said = said_in(reference, loading)
     if tune and said is None:
         raise fstlm.FstlmError("--tune needs --reference")
-    is_none = str(model) == "none" and not model.exists()
-    if is_none and loading.slots:
-        raise fstlm.FstlmError("--slot needs a model; with none, give the members as --hotwords")
+    files = Loading(encoding=loading.encoding)  # `fstlm.transcribe` fills the slots.
     is_saved = is_saved_folder(model)  # What is taken from it depends on the recogniser.
-    loaded = None if is_none or is_saved else loading.language_model(model)
+    loaded = None if is_saved or means_no_model(model) else files.language_model(model)
     language = normalize or (None if loaded is None else loaded.tokenization.normalize)
     if normalize is not None:
         language_code(normalize)  # An unknown language is refused before the work.
 
     settings: dict[str, Any] = vars(listening) | {"tokens": tokens, "blank": blank, "hotwords": hotwords}
     if general_model is not None:
-        settings["general"] = Loading(encoding=loading.encoding).language_model(general_model)
+        settings["general"] = files.language_model(general_model)
     found = fstlm.transcribe(
         model if is_saved else loaded,
         audio,
@@ -104,7 +103,7 @@ def transcribe(
         encoding=loading.encoding,
         g2p=g2p,
         acoustic_model=acoustic_model,
-        slots=loading.slots if is_saved else None,
+        slots=loading.slots,
         tune=said if tune else None,
         normalize=language,
         **settings,

@@ -28,6 +28,11 @@ G2p = Annotated[Path | None, Option("--g2p", metavar="MODEL", help="Guess missin
 Said = Mapping[str, Sequence[str]]
 
 
+def means_no_model(model: Path) -> bool:
+    """The word `none` does, unless a file has that name."""
+    return str(model) == "none" and not model.exists()
+
+
 def said_in(reference: Path | None, files: Encoded) -> Said | None:
     if reference is None:
         return None

@@ -11,17 +11,14 @@ In Hugging Face's cache each file is a link to one whose name is a hash, so path
 
 from __future__ import annotations
 
-import json
 import math
 import os
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from fstlm.runtime.errors import error_at, quoted, reason, some_of
+from fstlm.formats.hub_files import downloaded, read_settings, wrong_setting
+from fstlm.runtime.errors import error_at, reason, some_of
 from fstlm.runtime.output.atomic import PathLike
-from fstlm.runtime.output.signatures import begins_with
-from fstlm.text.files.json_files import read_json
-from fstlm.text.files.source import Text
 
 USUAL_UNK_SCORE_OFFSET = -10.0
 
@@ -31,7 +28,6 @@ _ATTRIBUTES = "attrs.json"
 _UNIGRAMS = "unigrams.txt"
 _VOCABULARY = "vocab.json"  # the tokens of Transformers' tokenizer
 _MODEL_SUFFIXES = (".arpa", ".bin", ".binary")
-_LFS_POINTER = b"version https://git-lfs.github.com/spec/"
 
 
 class Attributes(NamedTuple):
@@ -83,7 +79,7 @@ def model_file(folder: Path) -> Path:
         raise error_at(inner, None, "holds no model; it needs an ARPA file or a KenLM binary file")
     if len(models) > 1:
         raise error_at(inner, None, f"holds several files that may be the model ({some_of(models, 4)}); keep one there")
-    return _downloaded(inner / models[0])
+    return downloaded(inner / models[0])
 
 
 def alphabet_file(folder: Path) -> Path | None:
@@ -92,7 +88,7 @@ def alphabet_file(folder: Path) -> Path | None:
     outer = Path(os.path.normpath(folder / os.pardir)) if is_inner else folder
     for name in (_ALPHABET, _VOCABULARY):
         if os.path.lexists(outer / name):
-            return _downloaded(outer / name)
+            return downloaded(outer / name)
     return None
 
 
@@ -100,12 +96,12 @@ def read_attributes(folder: Path) -> Attributes | None:
     file = _model_folder(folder) / _ATTRIBUTES
     if not os.path.lexists(file):
         return None
-    content = read_json(Text(_downloaded(file)))
+    content = read_settings(file)
     if not isinstance(content, dict):
         raise error_at(file, None, 'must hold an object, such as {"alpha": 0.5, "beta": 1.5}')
     content = {"unk_score_offset": USUAL_UNK_SCORE_OFFSET, "score_boundary": True} | content
     if not isinstance(content["score_boundary"], bool):
-        raise error_at(file, None, f"score_boundary must be true or false, not {_shown(content['score_boundary'])}")
+        raise wrong_setting(file, "score_boundary", "true or false", content["score_boundary"])
     return Attributes(
         file,
         alpha=_number(file, content, "alpha"),
@@ -119,27 +115,13 @@ def _model_folder(folder: Path) -> Path:
     return folder / _MODEL_FOLDER if os.path.lexists(folder / _MODEL_FOLDER) else folder
 
 
-def _downloaded(file: Path) -> Path:
-    """The file, unless something only stands in for it."""
-    if os.path.islink(file) and not os.path.exists(file):
-        cure = "download it again, or copy a folder of Hugging Face's cache with 'cp -rL'"
-        raise error_at(file, None, f"is a link to a missing file; {cure}")
-    if begins_with(file, _LFS_POINTER):
-        raise error_at(file, None, "is only a Git LFS pointer; fetch the file with 'git lfs pull'")
-    return file
-
-
 def _number(file: Path, content: dict[str, Any], name: str) -> float:
     if name not in content:
         raise error_at(file, None, f"has no {name}")
     value = content[name]
     if type(value) not in (int, float):
-        raise error_at(file, None, f"{name} must be a number, not {_shown(value)}")
+        raise wrong_setting(file, name, "a number", value)
     try:
         return float(value)
     except OverflowError:
         return math.inf if value > 0 else -math.inf
-
-
-def _shown(value: Any) -> str:
-    return quoted(json.dumps(value))

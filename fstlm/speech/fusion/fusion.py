@@ -12,6 +12,7 @@ import numpy as np
 
 from fstlm.automata.word_fsts.slot_sources import SlotSources
 from fstlm.lm.model import Model
+from fstlm.runtime.advice import offered
 from fstlm.runtime.arguments import check_type
 from fstlm.runtime.arrays import Floats, Ints
 from fstlm.runtime.errors import FstlmError
@@ -190,7 +191,8 @@ class Fusion:
         self._slots = slots
         own, *general = self._fittings
         if "general_weight" in self._given and not general:
-            raise FstlmError("--general-weight needs a general model to subtract")
+            keyword = "general=" if offered() is None else "--general-model"
+            raise FstlmError(f"--general-weight needs a general model to subtract; give one as {keyword}")
         request = own.request(self.options.of_model(bool(general)), self._hotwords, slots)
         if self.options.boost is None:
             request = request._replace(hotwords=tuple((text, BOOST_FACTOR * each) for text, each in request.hotwords))

@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 
 from fstlm.runtime.arrays import Array, Floats
-from fstlm.runtime.errors import error_at
 from fstlm.speech.acoustic.posteriors import log_posteriors
-from fstlm.speech.listening.sessions import Session, configuration
+from fstlm.speech.listening.configuration import Configuration
+from fstlm.speech.listening.sessions import Session
 from fstlm.speech.listening.token_search import Prefix, Search, run_together
 
 RATE = 16_000
@@ -24,6 +24,7 @@ _ENCODER_INPUTS = {_WAVEFORM, "attention_mask"}
 _DECODER_INPUTS = {"input_ids", "encoder_hidden_states", "use_cache_branch"}
 _MASK = "encoder_attention_mask"
 _START_TOKEN, _END_TOKEN = 1, 2  # Moonshine's, for a folder with no configuration
+_TOKEN_NUMBERS = range(2**31)
 
 # A decoder that repeats itself is cut off. Quick English has 5 tokens a second, and a script in bytes may have more.
 _TOKENS_A_SECOND = 8
@@ -37,9 +38,9 @@ class AttentionModel:
         self.path: Path = decoder.path
         self._encoder = encoder
         self._decoder = decoder
-        stated = configuration(self.path, "config.json") | configuration(self.path, "generation_config.json")
-        self._start_token = self._token(stated, "decoder_start_token_id", _START_TOKEN)
-        self.end_token = self._token(stated, "eos_token_id", _END_TOKEN)
+        stated = Configuration(self.path, "config.json", "generation_config.json")
+        self._start_token = stated.whole_number("decoder_start_token_id", _START_TOKEN, _TOKEN_NUMBERS)
+        self.end_token = stated.whole_number("eos_token_id", _END_TOKEN, _TOKEN_NUMBERS)
 
     @staticmethod
     def fits_encoder(encoder: Session) -> bool:
@@ -49,19 +50,17 @@ class AttentionModel:
     def fits_decoder(decoder: Session) -> bool:
         return {name for name in decoder.inputs if not name.startswith(_PAST)} - {_MASK} == _DECODER_INPUTS
 
+    @staticmethod
+    def states_its_heads(decoder: Session) -> bool:
+        """The first call needs an empty cache of the right shape: batch × heads × tokens × a head's size."""
+        shapes = [given.shape for name, given in decoder.inputs.items() if name.startswith(_PAST)]
+        return all(len(shape) == 4 and isinstance(shape[1], int) and isinstance(shape[3], int) for shape in shapes)
+
     def hear(self, samples: Floats, searches: list[Search]) -> None:
         """Runs the searches over one stretch of audio, at `RATE`."""
         most_tokens = _TOKENS_A_SECOND * len(samples) // RATE + _SPARE_TOKENS
         padded = np.pad(samples, (0, max(_FEWEST_SAMPLES - len(samples), 0)))
         run_together(searches, _Decoding(self._encoder, self._decoder, self._start_token, padded), most_tokens)
-
-    def _token(self, stated: dict[str, object], name: str, usual: int) -> int:
-        token = stated.get(name, usual)
-        if isinstance(token, list) and len(token) == 1:
-            [token] = token
-        if not isinstance(token, int) or token < 0:
-            raise error_at(self.path.parent, None, f"its configuration's {name} is not one token's number")
-        return token
 
 
 class _Decoding:

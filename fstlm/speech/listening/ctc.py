@@ -8,9 +8,11 @@ import numpy as np
 
 from fstlm.runtime.arrays import Array, Floats
 from fstlm.runtime.errors import error_at
-from fstlm.speech.listening.sessions import Session, configuration
+from fstlm.speech.listening.configuration import Configuration
+from fstlm.speech.listening.sessions import Session
 
 _USUAL_RATE = 16_000
+_RATES = range(1_000, 384_001)  # in Hz. A lower one is in kHz, and sound cards have no higher one.
 _WHOLE_FRAMES = 2.4  # seconds, which frames of 10, 20, 30, 40, 60, 80, 120 and 160 ms all divide
 _SMALLEST_VARIANCE = 1e-7  # as in Transformers' feature extractor
 _WAVEFORM_TYPES = {"tensor(float)": np.float32, "tensor(float16)": np.float16}
@@ -23,12 +25,10 @@ class CtcModel:
     def __init__(self, session: Session) -> None:
         self.path = session.path
         self._session = session
-        stated = configuration(self.path, "preprocessor_config.json")
-        self.rate = stated.get("sampling_rate", _USUAL_RATE)
-        if not isinstance(self.rate, int) or self.rate <= 0:
-            raise error_at(self.path.parent, None, "the sampling_rate in its preprocessor_config.json is no rate")
+        stated = Configuration(self.path, "preprocessor_config.json", "processor_config.json")
+        self.rate = stated.whole_number("sampling_rate", _USUAL_RATE, _RATES)
         is_wav2vec2 = "input_values" in session.inputs
-        self._normalises = bool(stated.get("do_normalize", is_wav2vec2))
+        self._normalises = stated.switch("do_normalize", is_wav2vec2)
 
     @staticmethod
     def fits(session: Session) -> bool:

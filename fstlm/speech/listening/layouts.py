@@ -8,8 +8,9 @@ from fstlm.runtime.errors import FstlmError, error_at, some_of
 from fstlm.runtime.progress import note
 from fstlm.speech.listening.attention import AttentionModel
 from fstlm.speech.listening.binary_tokens import BINARY_TOKENS
+from fstlm.speech.listening.configuration import file_beside
 from fstlm.speech.listening.ctc import CtcModel
-from fstlm.speech.listening.sessions import Session, file_beside, model_files
+from fstlm.speech.listening.sessions import Session, model_files
 
 _TAKEN = "it takes Moonshine's encoder and merged decoder, or a CTC model of waveforms"
 _ELSE = "run this one yourself, with fstlm.Fusion or fstlm.Decoder"
@@ -52,6 +53,8 @@ def _attention_model(folder: Path, files: list[Path]) -> AttentionModel:
     decoder = _session(_named(files, "decoder_model_merged") or _named(files, "decoder"))
     if not AttentionModel.fits_decoder(decoder):
         raise _refusal(folder, f"a decoder whose inputs are {some_of(list(decoder.inputs), 4)}")
+    if not AttentionModel.states_its_heads(decoder):
+        raise _refusal(folder, "a decoder that does not state the number and the size of its heads")
     return AttentionModel(encoder, decoder)
 
 

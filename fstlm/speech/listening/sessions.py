@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
+from fstlm.formats.hub_files import downloaded
 from fstlm.runtime.arrays import Array
 from fstlm.runtime.errors import FstlmError, error_at, reason
 from fstlm.runtime.extras import needs
 from fstlm.runtime.settings import settings
 
-SUFFIXES = (".onnx", ".ort")
-
+_SUFFIXES = (".onnx", ".ort")
 _ONLY_FATAL = 4  # ONNX Runtime's level of logging. Its errors are raised as well.
-_LFS_POINTER = b"version https://git-lfs"
+_LONGEST_REASON = 300  # characters. It may quote a whole graph.
 
 
 class Session:
@@ -27,7 +25,7 @@ class Session:
         options.intra_op_num_threads = settings().thread_count
         options.log_severity_level = _ONLY_FATAL
         options.add_session_config_entry("session.intra_op.allow_spinning", "0")  # The search runs between calls.
-        self.path = path
+        self.path = downloaded(path)
         try:
             self._session = runtime.InferenceSession(str(path), options, providers=["CPUExecutionProvider"])
         except Exception as error:  # Its exceptions share no class.
@@ -40,43 +38,20 @@ class Session:
         try:
             return list(self._session.run(None, {name: offered[name] for name in self.inputs}))
         except Exception as error:
-            raise FstlmError(f"{self.path} fails on it: {reason(error)[:300]}") from None
+            raise FstlmError(f"{self.path} fails on it: {reason(error)[:_LONGEST_REASON]}") from None
 
 
 def _why_unreadable(path: Path, error: Exception) -> str:
     try:
-        with open(path, "rb") as file:
-            if file.read(len(_LFS_POINTER)) == _LFS_POINTER:
-                return "is only a pointer of Git LFS; fetch the file with 'git lfs pull'"
+        open(path, "rb").close()
     except OSError as failure:
         return f"cannot read: {reason(failure)}"
-    return f"is no model that ONNX Runtime can load: {reason(error)[:300]}"
+    return f"is no model that ONNX Runtime can load: {reason(error)[:_LONGEST_REASON]}"
 
 
 def model_files(folder: Path) -> list[Path]:
     """Those in a folder, or else in its `onnx`, as Hugging Face has them. A plain name precedes its variants'."""
     for place in (folder, folder / "onnx"):
-        if found := [path for suffix in SUFFIXES for path in place.glob(f"*{suffix}")]:
+        if found := [path for suffix in _SUFFIXES for path in place.glob(f"*{suffix}")]:
             return sorted(found, key=lambda path: (len(path.stem), path.name))
     return []
-
-
-def file_beside(model: Path, *names: str) -> Path | None:
-    """The first of these that is in a model's folder, or in the one above a folder named `onnx`."""
-    folders = [model.parent, model.parent.parent] if model.parent.name == "onnx" else [model.parent]
-    return next((folder / name for folder in folders for name in names if (folder / name).is_file()), None)
-
-
-def configuration(model: Path, name: str) -> dict[str, Any]:
-    """One of Hugging Face's JSON files beside a model; empty if there is none."""
-    if (path := file_beside(model, name)) is None:
-        return {}
-    try:
-        content = json.loads(path.read_bytes())
-    except OSError as error:
-        raise error_at(path, None, f"cannot read: {reason(error)}") from None
-    except ValueError as error:
-        raise error_at(path, getattr(error, "lineno", None), "is not valid JSON") from None
-    if not isinstance(content, dict):
-        raise error_at(path, None, "holds no JSON object")
-    return content

@@ -26,6 +26,7 @@ from fstlm.runtime.progress import note, warn
 from fstlm.speech.acoustic.guesses import Guesses
 from fstlm.speech.acoustic.pronunciations import Pronunciations
 from fstlm.speech.acoustic.tokens import Tokens
+from fstlm.speech.error_units import units_of
 from fstlm.speech.listening.audio import read_audio
 from fstlm.speech.rescoring import (
     RescoreOptions,
@@ -101,6 +102,14 @@ def _pronunciations(
     return {word: spoken[word] for word in words if word in spoken}
 
 
+def _dictionary_lines(spoken: _Spoken) -> Iterator[str]:
+    """A word's second pronunciation is that of `word(2)`."""
+    for word, variants in spoken.items():
+        for number, phones in enumerate(variants, 1):
+            entry = word if number == 1 else f"{word}({number})"
+            yield f"{entry} {' '.join(phones)}\n"
+
+
 class Recogniser:
     """PocketSphinx with its English acoustic model. `lexicon` adds pronunciations in the CMU dictionary's phones."""
 
@@ -121,11 +130,10 @@ class Recogniser:
         check_reads_words(model)
         spoken = _pronunciations(model.spoken_words(), lexicon, pronouncer, encoding)
         with tempfile.TemporaryDirectory() as folder:
-            arpa, dictionary = Path(folder, "model.arpa"), Path(folder, "words.dict")
+            arpa = Path(folder, "model.arpa")
             write_arpa(first_pass(model, _FIRST_PASS_ORDER), model.vocabulary, arpa)
-            variants = ((word, n, variant) for word in spoken for n, variant in enumerate(spoken[word], 1))
-            lines = (f"{word}{f'({n})' * (n > 1)} {' '.join(v)}\n" for word, n, v in variants)
-            dictionary.write_bytes("".join(lines).encode())
+            dictionary = Path(folder, "words.dict")
+            dictionary.write_bytes("".join(_dictionary_lines(spoken)).encode())
             self._decoder = needs("pocketsphinx", "asr").Decoder(lm=str(arpa), dict=str(dictionary), loglevel="FATAL")
 
     def hear(self, path: PathLike) -> Heard:
@@ -147,12 +155,15 @@ def transcripts(
     recordings: Iterable[tuple[str, Path]],
     options: RescoreOptions,
     tune: Mapping[str, Sequence[str]] | None,
+    language: str | None,
 ) -> Iterator[Transcript]:
-    """Of ids and their files. If there are references to `tune` on, the weights are chosen first."""
+    """Of ids and their files. If there are references to `tune` on, the weights are chosen first, in `language`."""
     if recogniser.model is None:
         return (_own_transcript(recogniser, id, path) for id, path in recordings)
     graphs: Iterable[WordGraph | Unreadable] = (_graph(recogniser, id, path) for id, path in recordings)
     if tune is not None:
+        if language is not None:
+            tune = {id: units_of(words, language) for id, words in tune.items()}
         graphs = list(graphs)
         options = tune_rescoring(recogniser.model, graphs, tune, options)
         note(f"chose --model-weight {options.model_weight:g} --word-penalty {options.word_penalty:g}")

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from fstlm.speech.listening.audio import stretches
 from fstlm.speech.listening.ctc import CtcModel
 from fstlm.speech.listening.token_search import Search
 from fstlm.speech.transcripts import word_errors
+from fstlm.text.lists.hotwords import HotwordSource
 
 # The settings that are tried, all in one pass over the audio.
 _WEIGHTS = (0.05, 0.1, 0.2, 0.3, 0.45)
@@ -50,11 +51,11 @@ class AttentionTranscriber:
 
     def tune(self, examples: Mapping[str, Example], language: str | None) -> None:
         """Takes the setting with the fewest errors, ignoring case and punctuation. Its own wins a tie."""
-        settings = [
+        settings: list[dict[str, Any]] = [
             {"model_weight": weight, "word_penalty": round(-bonus * weight, 2), "adaptive": True}
             for weight, bonus in product(_WEIGHTS, _BONUSES)
         ]
-        fusions = [self._fusion, *(self._fusion.replacing(None, None, **setting) for setting in settings)]
+        fusions = [self._fusion, *(self._fusion.replacing(**setting) for setting in settings)]
         errors = []
         for path, said in track(examples.values(), "tuning", len(examples)):
             try:
@@ -88,21 +89,19 @@ class AttentionTranscriber:
 
 
 class CtcTranscriber:
-    """`request` has the hotwords and the slots, as a decoder's calls take them."""
-
-    def __init__(self, model: CtcModel, decoder: Decoder, request: dict[str, Any]) -> None:
+    def __init__(self, model: CtcModel, decoder: Decoder, hotwords: HotwordSource | None) -> None:
         self._model = model
         self._decoder = decoder
-        self._request = request
+        self._hotwords = hotwords
         silence = model.scores(np.zeros(model.rate, np.float32))
-        decoder.decode(silence, str(model.path), **request)  # A bad list is then one error, not one for each recording.
+        decoder.decode(silence, str(model.path), hotwords=hotwords)  # A wrong list is then one error.
 
     def recognise(self, id: str, path: Path) -> Recognition:
         timings = []
         score = 0.0
         greedy: tuple[str, ...] | None = None
         for start, frames in self._scored(path):
-            found = self._decoder.decode(frames, id, greedy=True, **self._request)
+            found = self._decoder.decode(frames, id, greedy=True, hotwords=self._hotwords)
             score += found.score
             if found.greedy is not None:
                 greedy = (*(greedy or ()), *found.greedy)
@@ -123,9 +122,12 @@ class CtcTranscriber:
         if not posteriors:
             raise FstlmError(_NOTHING_TO_TUNE_ON)
         references = {id: units_of(example.said, language) for id, example in examples.items()}
-        self._decoder = self._decoder.tuned(posteriors, references, **self._request)
+        self._decoder = self._decoder.tuned(posteriors, references, hotwords=self._hotwords)
         note_choice(self._decoder.options)
 
     def _scored(self, path: Path) -> Iterator[tuple[float, Array]]:
         for start, samples in stretches(path, self._model.rate):
             yield start, self._model.scores(samples)
+
+
+Transcriber: TypeAlias = AttentionTranscriber | CtcTranscriber

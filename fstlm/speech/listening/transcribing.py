@@ -24,7 +24,6 @@ from fstlm.speech.beam.decoder import Decoder
 from fstlm.speech.beam.options import BeamOptions
 from fstlm.speech.beam.recognition import Recognition
 from fstlm.speech.beam.saved import with_saved
-from fstlm.speech.error_units import units_of
 from fstlm.speech.fusion.fusion import Fusion
 from fstlm.speech.fusion.options import FusionOptions
 from fstlm.speech.listening import sphinx
@@ -34,7 +33,7 @@ from fstlm.speech.listening.ctc import CtcModel
 from fstlm.speech.listening.layouts import open_acoustic_model, tokens_beside
 from fstlm.speech.listening.respelling import Respeller
 from fstlm.speech.listening.token_search import WIDTH
-from fstlm.speech.listening.transcribers import AttentionTranscriber, CtcTranscriber, Example
+from fstlm.speech.listening.transcribers import AttentionTranscriber, CtcTranscriber, Example, Transcriber
 from fstlm.speech.rescoring import RescoreOptions
 from fstlm.speech.transcripts import Transcript, references_of
 from fstlm.text.files.source import Files, files_in
@@ -75,45 +74,46 @@ def transcribe(
     check_type("encoding", encoding, str | None)
     check_type("g2p", g2p, Pronouncer | PathLike | None)
     check_type("acoustic_model", acoustic_model, PathLike | None)
+    check_type("normalize", normalize, str | None)
     check_type("tune", tune, Mapping[str, Sequence[str]] | None)
-    settings["hotwords"] = hotwords
-    given = {name: value for name, value in settings.items() if value is not None}
-    acoustic = None if acoustic_model is None else open_acoustic_model(named_path(acoustic_model))
-    if isinstance(model, str | os.PathLike) and isinstance(acoustic, CtcModel):
-        model, tokens, given = with_saved(named_path(model), given.get("tokens"), given)
-        given["tokens"] = tokens
-    if isinstance(model, str | os.PathLike):
-        model = load_among_texts(model, encoding)
-    if model is None and (slots or tune is not None):
-        raise FstlmError("slots and tuning need a model; with none, give --hotwords and --boost")
-    if model is not None and slots:
-        model = with_slots(model, slots, encoding)
-    if acoustic is None:
-        _check_taken(given, _names_of(RescoreOptions), "PocketSphinx; give --acoustic-model")
-        if model is None:
-            _check_taken(given, (), "PocketSphinx's own result; give a model")
-        options = replace(options or sphinx.TranscribeOptions(), **given)
+    if acoustic_model is None:
+        model = _language_model(model, slots, encoding, is_tuned=tune is not None)
+        options = _sphinx_options(options, _given(**settings, hotwords=hotwords), model)
         recogniser = sphinx.Recogniser(model, lexicon, pronouncer_of(g2p), encoding)
-        if tune is not None and normalize is not None:
-            tune = {id: units_of(words, normalize) for id, words in tune.items()}
-        return sphinx.transcripts(recogniser, _named(audio), options, tune)
+        return sphinx.transcripts(recogniser, _named(audio), options, tune, normalize)
 
     if options is not None:
         raise FstlmError("options are PocketSphinx's; give an acoustic model's as keywords, such as model_weight")
-    given |= {name: value for name, value in {"lexicon": lexicon, "g2p": g2p}.items() if value is not None}
-    weights = {} if hotwords is None else read_hotwords(given.pop("hotwords"), encoding)
+    acoustic = open_acoustic_model(named_path(acoustic_model))
+    given = _given(**settings, lexicon=lexicon, g2p=g2p, encoding=encoding)
+    tokens = given.pop("tokens", None)
+    if isinstance(model, str | os.PathLike) and isinstance(acoustic, CtcModel):
+        model, tokens, given = with_saved(named_path(model), tokens, given)
+    model = _language_model(model, slots, encoding, is_tuned=tune is not None)
+    weights = {} if hotwords is None else read_hotwords(hotwords, encoding)
     recordings = list(_named(audio))
-    given["encoding"] = encoding
-    transcriber: AttentionTranscriber | CtcTranscriber
-    if isinstance(acoustic, AttentionModel):
-        transcriber = _attention_transcriber(acoustic, model, weights or None, given)
-    else:
-        transcriber = _ctc_transcriber(acoustic, model, weights or None, given)
+    transcriber = _transcriber(acoustic, model, tokens, weights or None, given)
     if model is not None and tune is not None:
-        said = references_of((id for id, _ in recordings), tune)
-        examples = {id: Example(path, said[id]) for id, path in recordings if id in said}
-        transcriber.tune(examples, normalize or model.tokenization.normalize)
+        transcriber.tune(_examples(recordings, tune), normalize or model.tokenization.normalize)
     return _recognised(transcriber, recordings, Respeller(weights))
+
+
+def _given(**settings: Any) -> dict[str, Any]:
+    return {name: value for name, value in settings.items() if value is not None}
+
+
+def _language_model(
+    model: Model | PathLike | None, slots: SlotSources | None, encoding: str | None, is_tuned: bool
+) -> Model | None:
+    if model is None:
+        if slots:
+            raise FstlmError("--slot needs a model; with none, an --acoustic-model takes the members as --hotwords")
+        if is_tuned:
+            raise FstlmError("--tune needs a model, whose weights it chooses")
+        return None
+    if not isinstance(model, Model):
+        model = load_among_texts(model, encoding)
+    return with_slots(model, slots, encoding) if slots else model
 
 
 def _named(audio: Files) -> Iterator[tuple[str, Path]]:
@@ -134,38 +134,50 @@ def _check_taken(given: Mapping[str, Any], taken: Collection[str], recogniser: s
             raise FstlmError(f"{flag_of('general_model' if name == 'general' else name)} does not go with {recogniser}")
 
 
-def _check_has_weights(given: Mapping[str, Any], model: Model | None) -> None:
-    if model is None and "model_weight" in given:
-        raise FstlmError("--model-weight needs a model, and none is given")
-    if "general_weight" in given and "general" not in given:
-        raise FstlmError("--general-weight needs --general-model")
+def _sphinx_options(options: RescoreOptions | None, given: dict[str, Any], model: Model | None) -> RescoreOptions:
+    _check_taken(given, _names_of(RescoreOptions), "PocketSphinx; give --acoustic-model")
+    if model is None:
+        _check_taken(given, (), "PocketSphinx's own result; give a model")
+    return replace(options or sphinx.TranscribeOptions(), **given)
+
+
+def _transcriber(
+    acoustic: AttentionModel | CtcModel,
+    model: Model | None,
+    tokens: Any,
+    hotwords: HotwordSource | None,
+    given: dict[str, Any],
+) -> Transcriber:
+    if tokens is None:
+        tokens = tokens_beside(acoustic)
+    if isinstance(acoustic, AttentionModel):
+        return _attention_transcriber(acoustic, model, tokens, hotwords, given)
+    _check_taken(given, {"lexicon", "g2p", "blank", "encoding", *_names_of(BeamOptions)}, "a CTC model")
+    given.setdefault("frame_seconds", acoustic.frame_seconds)
+    return CtcTranscriber(acoustic, Decoder(model, tokens, **given), hotwords)
 
 
 def _attention_transcriber(
-    acoustic: AttentionModel, model: Model | None, hotwords: HotwordSource | None, given: dict[str, Any]
+    acoustic: AttentionModel, model: Model | None, tokens: Any, hotwords: HotwordSource | None, given: dict[str, Any]
 ) -> AttentionTranscriber:
-    tokens = given.pop("tokens") if "tokens" in given else tokens_beside(acoustic)
     width = given.pop("max_active", WIDTH)
     check_range("max_active", width, 1, _WIDEST)
     _check_taken(given, {"general", "encoding", *_names_of(FusionOptions)}, "an attention model")
-    _check_has_weights(given, model)
+    if model is None and "model_weight" in given:
+        raise FstlmError("--model-weight needs a model, and none is given")
     if isinstance(tokens, str | os.PathLike) and Path(tokens).name == BINARY_TOKENS:
         tokens = read_binary_tokens(named_path(tokens))
     fusion = Fusion(model, tokens, hotwords, end=acoustic.end_token, **given)
     return AttentionTranscriber(acoustic, fusion, width)
 
 
-def _ctc_transcriber(
-    acoustic: CtcModel, model: Model | None, hotwords: HotwordSource | None, given: dict[str, Any]
-) -> CtcTranscriber:
-    tokens = given.pop("tokens") if "tokens" in given else tokens_beside(acoustic)
-    _check_taken(given, {"lexicon", "g2p", "blank", "encoding", *_names_of(BeamOptions)}, "a CTC model")
-    given.setdefault("frame_seconds", acoustic.frame_seconds)
-    return CtcTranscriber(acoustic, Decoder(model, tokens, **given), {"hotwords": hotwords})
+def _examples(recordings: list[tuple[str, Path]], references: Mapping[str, Sequence[str]]) -> dict[str, Example]:
+    said = references_of((id for id, _ in recordings), references)
+    return {id: Example(path, said[id]) for id, path in recordings if id in said}
 
 
 def _recognised(
-    transcriber: AttentionTranscriber | CtcTranscriber, recordings: list[tuple[str, Path]], respeller: Respeller
+    transcriber: Transcriber, recordings: list[tuple[str, Path]], respeller: Respeller
 ) -> Iterator[Recognition]:
     for id, path in recordings:
         try:

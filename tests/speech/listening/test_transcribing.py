@@ -2,6 +2,8 @@
 
 import json
 import math
+import os
+import threading
 from itertools import product
 from pathlib import Path
 
@@ -10,7 +12,7 @@ import pytest
 import soundfile
 
 import fstlm
-from fstlm.speech.listening.audio import stretches
+from fstlm.speech.listening.audio import read_audio, stretches
 from fstlm.speech.listening.binary_tokens import read_binary_tokens
 from fstlm.speech.listening.respelling import Respeller
 
@@ -157,6 +159,46 @@ def test_a_file_that_is_cut_short_is_called_so(cli, folder):
     assert "cut.flac: is damaged or cut short" in transcribe(cli, "none", audio=["cut.flac"], code=1).err
 
 
+@pytest.mark.skipif("MP3" not in soundfile.available_formats(), reason="libsndfile is built without MP3")
+def test_no_samples_are_made_up_where_a_header_claims_more(tmp_path):
+    soundfile.write(tmp_path / "cut.mp3", hum(4), RATE)
+    whole = (tmp_path / "cut.mp3").read_bytes()
+    (tmp_path / "cut.mp3").write_bytes(whole[: len(whole) // 2])
+    assert len(read_audio(tmp_path / "cut.mp3", RATE)) / RATE == pytest.approx(2, abs=0.4)
+
+
+def test_a_flac_file_need_not_state_its_length(tmp_path):
+    soundfile.write(tmp_path / "u.flac", hum(11), RATE)
+    data = (tmp_path / "u.flac").read_bytes()
+    assert int.from_bytes(data[22:26]) == 11 * RATE
+    (tmp_path / "u.flac").write_bytes(data[:22] + bytes(4) + data[26:])  # as an encoder that writes to a pipe leaves it
+    assert np.abs(read_audio(tmp_path / "u.flac", RATE) - hum(11)).max() < 1e-4
+
+
+def test_audio_is_known_by_its_content_and_may_come_through_a_pipe(cli, folder):
+    data = Path("u.wav").read_bytes()
+    Path("named.raw").write_bytes(data)
+    Path("bare.raw").write_bytes(data[44:])
+    os.mkfifo("pipe")
+    threading.Thread(target=Path("pipe").write_bytes, args=(data,), daemon=True).start()
+    done = transcribe(cli, "none", audio=["named.raw", "bare.raw", "pipe"], code=1)
+    assert done.out == "named Call and.\npipe Call and.\n"
+    assert "bare.raw: is not audio" in done.err
+
+
+def test_the_configuration_names_the_last_token(cli, folder):
+    Path("moonshine/config.json").write_text(f'{{"eos_token_id": [{STOP}.0]}}')
+    Path("moonshine/generation_config.json").write_text('{"eos_token_id": null}')
+    assert transcribe(cli, "none").out == "u Call and\n"
+
+
+def test_a_decoder_with_no_shape_for_its_cache_is_refused(cli, folder):
+    decoder = onnx.load(path := "moonshine/onnx/decoder_model_merged.onnx")
+    decoder.graph.input[3].type.tensor_type.shape.dim[1].dim_param = "heads"
+    onnx.save(decoder, path)
+    assert "does not state the number and the size of its heads" in transcribe(cli, "none", code=1).err
+
+
 def test_audio_shorter_than_the_encoders_window_is_heard(cli, folder):
     encoder = """e (float[b, n] input_values) => (float[b, 1, t] hidden) {
         channel = Unsqueeze(input_values, one)
@@ -215,9 +257,9 @@ def test_a_long_recording_is_cut_in_its_pauses_and_nothing_is_lost(tmp_path):
         ([], ["--candidates", "3"], "--candidates does not go with an attention model"),
         ([], ["--no-sentence-marks"], "--sentence-marks does not go with an attention model"),
         ([], ["--model-weight", "1"], "--model-weight needs a model"),
-        ([], ["--general-weight", "1"], "--general-weight needs --general-model"),
+        ([], ["--general-weight", "1"], "needs a general model to subtract; give one as --general-model"),
         ([], ["--max-active", "5000"], "error: --max-active must be"),
-        ([], ["--reference", "said", "--tune"], "tuning need a model"),
+        ([], ["--reference", "said", "--tune"], "--tune needs a model"),
     ],
 )
 def test_what_cannot_be_run_is_refused_by_name(cli, folder, files, flags, message):
@@ -226,6 +268,13 @@ def test_what_cannot_be_run_is_refused_by_name(cli, folder, files, flags, messag
         Path("other", name).write_text("no model")
     done = cli("transcribe", "none", "u.wav", "--acoustic-model", "other" if files else "moonshine", *flags, code=1)
     assert message in done.err
+
+
+def test_with_no_model_a_slots_members_go_as_the_advice_says(cli, folder):
+    Path("names").write_text("Ann\n")
+    advice = cli("transcribe", "none", "u.wav", "--slot", "name=names", code=1).err
+    assert "an --acoustic-model takes the members as --hotwords" in advice
+    assert transcribe(cli, "none", "--hotwords", "names").out == "u Call Ann.\n"
 
 
 def test_whisper_is_refused_by_name_and_hotwords_need_an_acoustic_model(cli, folder):
@@ -279,6 +328,36 @@ def test_frames_that_do_not_divide_a_second_are_timed_and_the_greedy_reading_is_
     summary = json.loads(done.out)
     assert [each["start"] for each in summary["transcripts"][0]["timings"]] == [0.16, 0.56]
     assert summary["ignoring_case"] == {"rate": 0.5, "greedy_rate": 0.5}
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("preprocessor_config.json", '{"sampling_rate": 8000.0}'),
+        ("processor_config.json", '{"feature_extractor": {"sampling_rate": 8000}}'),
+    ],
+)
+def test_the_rate_is_that_of_the_settings_beside_the_model(cli, spelling, name, content):
+    Path("ctc", name).write_text(content)
+    soundfile.write("u.wav", soundfile.read("u.wav")[0], 8000)
+    done = cli("transcribe", "none", "u.wav", "--acoustic-model", "ctc", "--json")
+    assert [each["start"] for each in json.loads(done.out)["transcripts"][0]["timings"]] == [0.32, 1.12]
+    assert "resampling" not in done.err
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b'{"sampling_rate": 16}', "sampling_rate must be one whole number from 1,000"),
+        (b'{"do_normalize": "false"}', "do_normalize must be true or false"),
+        (b'{"name": "caf\xe9"}', "is not UTF-8 text; save it as UTF-8"),
+        (b"version https://git-lfs.github.com/spec/v1", "is only a Git LFS pointer"),
+    ],
+)
+def test_settings_that_cannot_be_meant_are_refused(cli, spelling, content, message):
+    Path("ctc/preprocessor_config.json").write_bytes(content)
+    done = cli("transcribe", "none", "u.wav", "--acoustic-model", "ctc", code=1)
+    assert f"preprocessor_config.json: {message}" in done.err
 
 
 def test_a_folder_of_pyctcdecodes_brings_its_tokens_and_weights(cli, spelling):
