@@ -20,10 +20,9 @@ from fstlm.text.files.source import Text, TextLike
 
 def _opened(text: Text) -> Text | Model:
     """The model, if the text is one file that holds one or is named as one, or a folder that pyctcdecode saved."""
-    source = text.source
-    path = (
-        source[0] if isinstance(source, list | tuple) and len(source) == 1 and isinstance(source[0], Path) else source
-    )
+    path = text.source
+    if isinstance(path, list | tuple) and len(path) == 1 and isinstance(path[0], Path):
+        path = path[0]
     if not isinstance(path, str | os.PathLike):
         return text
     if os.path.isdir(path):

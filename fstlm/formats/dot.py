@@ -27,9 +27,10 @@ def to_dot(model: Model, max_arcs: int) -> str:
     grammar, names = model.drawn_grammar()
     if (size := grammar.ngrams + grammar.states - 1) > max_arcs:
         raise FstlmError(f"the model has {size:,} arcs, too many to read in a drawing; prune it, or raise --max-arcs")
-    arcs, lines = grammar.arcs, ["digraph grammar {", "rankdir=LR;", "node [shape=ellipse];"]
+    arcs = grammar.arcs
+    lines = ["digraph grammar {", "rankdir=LR;", "node [shape=ellipse];"]
     for state, history in enumerate(grammar.trie().sequences(grammar.history).lists()):
-        bold = ", penwidth=3" * (state == grammar.start)
+        bold = ", penwidth=3" if state == grammar.start else ""
         lines.append(f"{state} [label={_label(' '.join(names[unit] for unit in history) or 'ε')}{bold}];")
         if state:
             weight = _label(f"{math.exp(-arcs.backoff_cost[state]):.3g}")
@@ -44,7 +45,8 @@ def to_dot(model: Model, max_arcs: int) -> str:
 
 def write_drawing(dot: str, path: PathLike) -> None:
     """As DOT text, or rendered by Graphviz if the suffix is .svg, .png or .pdf."""
-    content, suffix = dot.encode(), Path(path).suffix.lower()
+    content = dot.encode()
+    suffix = Path(path).suffix.lower()
     if suffix in _RENDERED:
         if shutil.which("dot") is None:
             raise FstlmError(f"a {suffix} file needs Graphviz's 'dot'; install graphviz, or write a .dot file")

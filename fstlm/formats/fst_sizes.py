@@ -42,7 +42,8 @@ def check_export_fits(model: Model, form: str, backoff: Backoff | None) -> None:
 
 def _spelling_arcs(machine: Machine) -> int:
     """About how many arcs spell units as words. All arcs into one state of the grammar share a spelling."""
-    lexicon, grammar = machine.cascade.lexicon, machine.cascade.grammar.plain
+    lexicon = machine.cascade.lexicon
+    grammar = machine.cascade.grammar.plain
     of_token = np.ones(lexicon.words)
     if machine.members is not None:
         of_token += np.bincount(machine.members.unit, minlength=lexicon.words)

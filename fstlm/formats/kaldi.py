@@ -49,7 +49,8 @@ def export_kaldi(model: Model, path: PathLike, given: Path | None, encoding: str
 
     A table that is given inside an FST is written too, since the user has no text of it.
     """
-    folder, owner = Path(path).parent, f"beside {Path(path).name}"
+    folder = Path(path).parent
+    owner = f"beside {Path(path).name}"
     if {Path(path).name, Path(os.path.realpath(path)).name} & {"words.txt", "disambig.txt"}:
         raise error_at(path, None, "is the name of a file that goes beside the grammar; choose another")
     table = None if given is None else read_symbol_table(Text(given, encoding))
@@ -71,7 +72,8 @@ def export_kaldi(model: Model, path: PathLike, given: Path | None, encoding: str
     if given is None:
         labels = np.array([table[word] for word in words])
     else:
-        report_missing(machine, words, labels := labels_in(table, words), name, "is their case the same?")
+        labels = labels_in(table, words)
+        report_missing(machine, words, labels, name, "is their case the same?")
     with stage("numbering the words"):
         fst = renumbered(machine, np.append(labels, [table[mark] for mark in marks]).astype(np.int32), name)
     with atomic_output(path) as file, stage("writing"):

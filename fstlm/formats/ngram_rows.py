@@ -19,6 +19,9 @@ from fstlm.text.batch import Batch
 from fstlm.text.sentences import Tokenization
 from fstlm.text.vocabulary import BOS, EOS, UNK, Vocabulary
 
+LOG_OF_ZERO = -99.0  # in log10, as ARPA files write it
+LEAST_WEIGHT, GREATEST_WEIGHT = -999, 99  # in log10, so that sums of them stay finite
+
 _MISSING_UNK = -100.0  # the log10 probability that KenLM gives it
 _BYTES_AN_NGRAM, _BYTES_A_WORD = 135, 8  # at the peak of reading; fitted to files of orders 2, 4 and 7
 
@@ -56,7 +59,8 @@ def _table(parts: list[Rows], labels: int, order: int, name: str) -> tuple[Ngram
     parts = [Rows(*(column[kept] for column in rows)) for rows, kept in zip(parts, possible, strict=True)]
     listed = Batch.join(Batch.of_rows(rows.words) for rows in parts)
     trie, nodes = _closed(listed, labels)
-    probability, backoff = np.full(len(trie), np.nan), np.zeros(len(trie))
+    probability = np.full(len(trie), np.nan)
+    backoff = np.zeros(len(trie))
     probability[nodes] = np.concatenate([rows.probability for rows in parts])
     backoff[nodes] = np.concatenate([rows.backoff for rows in parts])
     backoff[(trie.label == EOS) | (trie.depth == order)] = 0
@@ -67,7 +71,8 @@ def _table(parts: list[Rows], labels: int, order: int, name: str) -> tuple[Ngram
         note(f"{name} has no <unk>, so an unknown word gets a log10 probability of {_MISSING_UNK:g}")
         probability[UNK] = _MISSING_UNK
     probability[:labels][missing[:labels]] = probability[UNK]
-    probability[EOS] = -np.inf if missing[EOS] else probability[EOS]
+    if missing[EOS]:
+        probability[EOS] = -np.inf
     for length in range(2, trie.order + 1):
         blanks = np.flatnonzero(missing[trie.level(length)]) + trie.bounds[length]
         probability[blanks] = backoff[trie.parent[blanks]] + probability[trie.suffix[blanks]]

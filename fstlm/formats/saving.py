@@ -73,16 +73,19 @@ class ExportOptions(Encoded):
     max_ngrams: int | None = option(None, "First fit an n-gram model of this size to the model.", 1)
 
 
+def _implied_format(path: PathLike, options: ExportOptions) -> str:
+    if options.vosk_model is not None:
+        return "vosk"
+    if options.tokens is not None:
+        return "nemo"
+    if is_arpa_name(path):
+        return "arpa"
+    return "k2" if Path(path).suffix == ".txt" else "openfst"
+
+
 def checked_format(path: PathLike, options: ExportOptions) -> str:
     """The format that is given or implied. Refuses the options of any other."""
-    if options.format is not None:
-        form: str = options.format
-    elif options.vosk_model is not None:
-        form = "vosk"
-    elif options.tokens is not None:
-        form = "nemo"
-    else:
-        form = "arpa" if is_arpa_name(path) else "k2" if Path(path).suffix == ".txt" else "openfst"
+    form = options.format or _implied_format(path, options)
     if (form == "vosk") != (options.vosk_model is not None):
         raise FstlmError("--format vosk goes with --vosk-model FOLDER, the Vosk model whose grammar is to be replaced")
     if (form == "nemo") != (options.tokens is not None):
@@ -113,6 +116,20 @@ def export_model(model: Model, path: PathLike, options: ExportOptions) -> None:
         note(f"writing {path} for OpenFst, with log arcs; for a decoder give --format kaldi, k2 or arpa")
     if form == "openfst" and not model.is_one_machine:
         warn("the FST is not exact: it is one n-gram model in place of the mixture; Model.compose is exact")
+    model = _one_machine(model, form, options)
+    if form == "arpa":
+        _note_what_arpa_loses(model)
+        write_arpa(model.machine().cascade.grammar.plain, model.vocabulary, path)
+    elif form == "openfst":
+        export_openfst(model, path, options.backoff, options.writes)
+    elif base is not None:
+        export_vosk(model, path, base)
+    else:
+        export_kaldi(model, path, options.words, options.encoding, as_text=form == "k2")
+
+
+def _one_machine(model: Model, form: str, options: ExportOptions) -> Model:
+    """The model, or the n-gram model that stands in for it. Refuses one whose export would not fit in memory."""
     is_fitted = bool(options.max_order or options.max_ngrams) or not (model.is_one_machine or has_union(model))
     if not is_fitted:
         check_export_fits(model, form, options.backoff)
@@ -122,15 +139,11 @@ def export_model(model: Model, path: PathLike, options: ExportOptions) -> None:
         model = prune(model, options.max_ngrams, options.max_order)
     if is_fitted:  # Its size is known only here.
         check_export_fits(model, form, options.backoff)
-    if form == "arpa":
-        if model.tokenization.unit == "char" or model.tokenization.lowercase:
-            note("an ARPA file keeps neither --unit nor --lowercase, so its user must prepare text the same way")
-        if language := model.tokenization.normalize:
-            note(f"an ARPA file does not keep --normalize; prepare text with 'fstlm normalize --language {language}'")
-        write_arpa(model.machine().cascade.grammar.plain, model.vocabulary, path)
-    elif form == "openfst":
-        export_openfst(model, path, options.backoff, options.writes)
-    elif base is not None:
-        export_vosk(model, path, base)
-    else:
-        export_kaldi(model, path, options.words, options.encoding, as_text=form == "k2")
+    return model
+
+
+def _note_what_arpa_loses(model: Model) -> None:
+    if model.tokenization.unit == "char" or model.tokenization.lowercase:
+        note("an ARPA file keeps neither --unit nor --lowercase, so its user must prepare text the same way")
+    if language := model.tokenization.normalize:
+        note(f"an ARPA file does not keep --normalize; prepare text with 'fstlm normalize --language {language}'")

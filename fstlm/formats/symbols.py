@@ -30,8 +30,10 @@ def spelled_as_in(table: Collection[str], words: list[str]) -> list[str]:
     """The words, where one that the table lacks takes an equivalent spelling from it that no other word has."""
     if all(word in table for word in words):
         return words
-    ours, result = set(words), list(words)
-    free, taken = Vocabulary(symbol for symbol in table if symbol not in ours), set()
+    ours = set(words)
+    free = Vocabulary(symbol for symbol in table if symbol not in ours)
+    taken = set()
+    result = list(words)
     for index, label in enumerate(free.labels(words).tolist()):
         if label >= FIRST_WORD and label not in taken and words[index] not in table:
             result[index] = free.words[label]
@@ -43,7 +45,8 @@ def labels_in(table: dict[str, int], words: list[str], any_case: bool = False) -
     """The table's label for each of a model's words, or -1. With `any_case`, several words may share a label."""
     spellings = _in_any_case(table, words) if any_case else spelled_as_in(table, words)
     labels = np.array([-1 if _NO_WORD.fullmatch(word) else table.get(word) or -1 for word in spellings], np.int32)
-    labels[EPSILON], labels[UNK] = 0, next(filter(None, map(table.get, _UNKNOWN)), -1)
+    labels[EPSILON] = 0
+    labels[UNK] = next(filter(None, map(table.get, _UNKNOWN)), -1)
     return labels
 
 

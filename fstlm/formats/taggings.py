@@ -37,7 +37,8 @@ def write_taggings(
             f"{name}\t{score:.6f}\t".encode() + row
             for (name, score), row in zip(heads, text.splitlines(True), strict=True)
         )
-    rows, offsets = text.splitlines(True), found.words.offsets + np.arange(found.words.size + 1)
+    rows = text.splitlines(True)
+    offsets = found.words.offsets + np.arange(found.words.size + 1)  # An empty row ends each sentence.
     return b"".join(
         f"# sentence = {name}\n# log10_probability = {score:.6f}\n".encode() + b"".join(rows[start:stop])
         for (name, score), (start, stop) in zip(heads, pairwise(offsets), strict=True)
@@ -49,21 +50,30 @@ def _delimited(tagger: Tagger, sentences: Sentences, found: Taggings, form: Outp
     within, between = ("/", " ") if form == "slash" else ("\t", "\n")
     shown = [] if found.confidence is None else [f"{within}{n / 1000:.3f}" for n in range(1001)]
     strings = ["", between, "\n", *shown, *(within + tag for tag in tagger.tags.words), *sentences.spellings]
-    first_tag, words = 3 + len(shown), found.words
-    sure = np.zeros_like(found.tags) if found.confidence is None else 3 + np.rint(1000 * found.confidence)
-    after = np.ones_like(found.tags)
-    after[words.offsets[1:][words.lengths > 0] - 1] = form != "slash"
-    parts = np.column_stack([first_tag + len(tagger.tags) + words.tokens, first_tag + found.tags, sure, after])
-    return Pool.of(strings).joined(np.insert(parts.astype(np.int32).ravel(), 4 * words.offsets[1:], 2))
+    nothing, gap, newline, first_confidence = range(4)  # places in `strings`
+    first_tag = first_confidence + len(shown)
+    first_word = first_tag + len(tagger.tags)
+
+    ends = found.words.offsets[1:]
+    confidences = np.full_like(found.tags, nothing)
+    if found.confidence is not None:
+        confidences[:] = first_confidence + np.rint(1000 * found.confidence)
+    after = np.full_like(found.tags, gap)
+    if form == "slash":
+        after[ends[found.words.lengths > 0] - 1] = nothing
+    parts = np.column_stack([first_word + found.words.tokens, first_tag + found.tags, confidences, after])
+    return Pool.of(strings).joined(np.insert(parts.astype(np.int32).ravel(), 4 * ends, newline))
 
 
 def _conllu(tagger: Tagger, sentences: Sentences, found: Taggings, is_conllu: bool) -> str:
     """CoNLL-U comes back line for line with only the tags changed. Any other text gets new lines."""
     if is_conllu:
         assert sentences.tagged is not None
-        lines, rows = sentences.block.data.decode().split("\n")[:-1], sentences.tagged.rows.tolist()
+        lines = sentences.block.data.decode().split("\n")[:-1]
+        rows = sentences.tagged.rows.tolist()
     else:
-        lines, rows = [], []
+        lines = []
+        rows = []
         for number, sentence in enumerate(found.words.lists()):
             words = [sentences.spellings[word] for word in sentence]
             if words:

@@ -25,7 +25,8 @@ _MISSING = "missing-words.txt"
 
 def checked_base(vosk_model: Path, path: PathLike) -> VoskFolder:
     """The Vosk model to copy, if the copy can be written to `path` and leave it untouched."""
-    base, target = VoskFolder.at(vosk_model), Path(os.path.realpath(path))
+    base = VoskFolder.at(vosk_model)
+    target = Path(os.path.realpath(path))
     sources = [Path(os.path.realpath(str(place))) for place in (base.root, *base.files.values())]
     if target.is_relative_to(sources[0]) or any(source.is_relative_to(target) for source in sources):
         raise error_at(path, None, f"overlaps {vosk_model}, which is never changed; name a new folder outside it")
@@ -37,7 +38,8 @@ def export_vosk(model: Model, path: PathLike, base: VoskFolder) -> None:
     words = symbols_of(model.vocabulary, "Vosk")
     machine = word_machine(model.machine(), "epsilon").possible()
     with atomic_folder(path) as folder:
-        table, lexicon = base.word_labels(folder), f"the lexicon of {str(base.root).rstrip('/')}"
+        table = base.word_labels(folder)
+        lexicon = f"the lexicon of {str(base.root).rstrip('/')}"
         labels = labels_in(table, words, any_case=True)
         missing = report_missing(machine, words, labels, lexicon, "is it for the same language?")
         grammar = renumbered(machine, labels, lexicon)

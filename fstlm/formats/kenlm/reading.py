@@ -10,7 +10,7 @@ from fstlm.formats.kenlm.header import Cursor, damaged, read_header
 from fstlm.formats.kenlm.probing import ProbingParts, probing_rows, take_probing
 from fstlm.formats.kenlm.trie import take_trie, trie_rows
 from fstlm.formats.kenlm.words import read_hashes, read_words
-from fstlm.formats.ngram_rows import Rows, check_reading_fits, model_of_rows
+from fstlm.formats.ngram_rows import GREATEST_WEIGHT, LEAST_WEIGHT, LOG_OF_ZERO, Rows, check_reading_fits, model_of_rows
 from fstlm.lm.cascade_model import CascadeModel
 from fstlm.runtime.advice import offered
 from fstlm.runtime.arrays import Bytes, Floats, Ints
@@ -20,7 +20,6 @@ from fstlm.runtime.progress import note, stage
 from fstlm.text.vocabulary import Vocabulary
 
 _SLOW_NGRAMS = 2_000_000  # So many take a second or more to convert.
-_LOG_OF_ZERO, _LEAST_WEIGHT, _GREATEST_WEIGHT = -99, -999, 99  # in log10, as an ARPA file is read
 
 
 def read_kenlm(path: PathLike, name: str, encoding: str | None) -> CascadeModel:
@@ -67,6 +66,6 @@ def _labelled(rows: Rows, labels: Ints) -> Rows:
 
 
 def _checked(weights: Floats, length: int) -> Floats:
-    if not (weights <= _GREATEST_WEIGHT).all():
+    if not (weights <= GREATEST_WEIGHT).all():
         raise damaged(f"a weight of its {length}-grams is no number, or far too large")
-    return np.where(np.isneginf(weights), _LOG_OF_ZERO, np.maximum(weights, _LEAST_WEIGHT))
+    return np.where(np.isneginf(weights), LOG_OF_ZERO, np.maximum(weights, LEAST_WEIGHT))

@@ -19,7 +19,7 @@ from fstlm.runtime.jit.kernels import kernel
 from fstlm.runtime.progress import track, warn
 
 _BINS_VERSION, _POINTERS_VERSION = 2, 0
-_MOST_BIN_BITS = 25
+_MOST_BIN_BITS = 25  # build_binary's own limit
 _UNIGRAM = np.dtype([("probability", "<f4"), ("backoff", "<f4"), ("pointer", "<i8")])
 _PROBABILITY_BITS, _BACKOFF_BITS = 31, 32  # of plain weights, which are floats; a probability has no sign bit
 

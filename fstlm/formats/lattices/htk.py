@@ -82,7 +82,8 @@ def _sections(lines: Iterable[Line]) -> Iterator[_Section]:
             section.verbatim |= verbatim
             section.has_literal_id |= is_literal
             verbatim = is_literal = False
-        section.last, section.closed = line, section.closed or line[2] == "."
+        section.last = line
+        section.closed |= line[2] == "."
     if section is not None:
         yield section
 
@@ -159,7 +160,8 @@ def _sub_lattice(line: Line) -> FstlmError:
 
 def _nodes(section: _Section, spelled: Callable[[Line, str], list[str]]) -> dict[int, list[str]]:
     """The words of each node, once the nodes and links are found to be as many as the header says."""
-    header, nodes = section.header, {}
+    header = section.header
+    nodes = {}
     if "S" in header:
         raise _sub_lattice(header["S"][0])
     for line, fields in section.nodes:
@@ -179,26 +181,39 @@ def _nodes(section: _Section, spelled: Callable[[Line, str], list[str]]) -> dict
 
 def _with_links(graph: WordGraph, section: _Section, encoding: str | None) -> WordGraph:
     """A word on a node belongs to the links that enter it."""
-    header, spelled, cost_of = section.header, _word_reader(section.verbatim, encoding), _cost_reader(section.header)
-    nodes, spans = _nodes(section, spelled), []
+    header = section.header
+    spelled = _word_reader(section.verbatim, encoding)
+    cost_of = _cost_reader(header)
+    nodes = _nodes(section, spelled)
+    spans = []
     for line, fields in section.links:
-        source, target = index_in(line, fields.get("S"), "start node"), index_in(line, fields.get("E"), "end node")
+        source = index_in(line, fields.get("S"), "start node")
+        target = index_in(line, fields.get("E"), "end node")
         if source not in nodes or target not in nodes:
             raise error_at(line[0], line[1], "the link names a node that the lattice does not have")
         words = spelled(line, fields["W"]) if "W" in fields else nodes[target]
         spans.append((source, target, words, cost_of(line, fields["a"]) if "a" in fields else 0.0))
-    starts, ends = (
-        [index_in(*header[key], key)] if key in header else sorted(set(nodes) - {span[column] for span in spans})
-        for key, column in (("start", 1), ("end", 0))
-    )
-    spans += [(START, node, nodes.get(node, []), 0.0) for node in starts] + [(node, END, [], 0.0) for node in ends]
-    links, spare = [], count(END - 1, -1)
+    never_entered = sorted(nodes.keys() - {target for _, target, _, _ in spans})
+    never_left = sorted(nodes.keys() - {source for source, _, _, _ in spans})
+    starts = [index_in(*header["start"], "start")] if "start" in header else never_entered
+    ends = [index_in(*header["end"], "end")] if "end" in header else never_left
+    spans += [(START, node, nodes.get(node, []), 0.0) for node in starts]
+    spans += [(node, END, [], 0.0) for node in ends]
+    return graph._replace(links=_word_by_word(spans))
+
+
+def _word_by_word(spans: list[tuple[int, int, list[str], float]]) -> list[Link]:
+    """A span is a source, a target, words and a cost. One of several words becomes a chain through new nodes."""
+    links = []
+    new_nodes = count(END - 1, -1)
     for source, target, words, cost in spans:
         if cost < math.inf:
             for word in words[:-1]:
-                links.append(Link(source, source := next(spare), word, 0.0))
+                between = next(new_nodes)
+                links.append(Link(source, between, word, 0.0))
+                source = between
             links.append(Link(source, target, words[-1] if words else "", cost))
-    return graph._replace(links=links)
+    return links
 
 
 def _quoted(text: str) -> str:
@@ -212,7 +227,6 @@ def _quoted_word(word: str) -> str:
 
 def htk_text(graph: WordGraph) -> str:
     """A lattice with its words on links, and acoustic scores in nats. Several may follow each other in a file."""
-
     nodes = dict.fromkeys([START, *(node for link in graph.links for node in link[:2] if node >= 0), END])
     number = {node: index for index, node in enumerate(nodes)}
     lines = ["VERSION=1.0"]

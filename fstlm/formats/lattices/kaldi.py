@@ -35,7 +35,9 @@ MAX_KEY_BYTES = 1024
 _OPENING = re.compile(rb"(?:([^\x00-\x20]+) (?:\0B)?)?" + re.escape(OPENFST))  # A lattice in its own file has no key.
 _WEIGHT = re.compile(r"(?:[-+.0-9e]+|-?inf|-?Infinity|-?nan|BadNumber),")
 _ARC_TYPE = re.compile(r"lattice([48])|compactlattice([48])4")  # with the bytes of a cost
-_LENGTH, _HEADER = struct.Struct("<i"), struct.Struct("<iiQqqq")  # version, flags, properties, start, states, arcs
+_LENGTH = struct.Struct("<i")
+_HEADER = struct.Struct("<iiQqqq")  # version, flags, properties, start, states, arcs
+_SYMBOL_TABLES = 0b11  # among those flags: of the input, and of the output
 _COUNT = struct.Struct("<q")
 _MAX_LENGTH = 1 << 24  # of a name, or of an arc's transition ids; a longer one is damage
 
@@ -55,7 +57,8 @@ class KaldiReader:
 
     def binary(self, stream: BinaryIO, file: str, name: str) -> Iterator[WordGraph | Unreadable]:
         """A lattice with no key is called `name`. Damage ends the reading: nothing marks where the next one starts."""
-        key, where = name, "in its first lattice"
+        key = name
+        where = "in its first lattice"
         while True:
             try:
                 if (found := _key(stream)) is None:
@@ -67,7 +70,8 @@ class KaldiReader:
                 yield Unreadable(key, error_at(file, None, f"cannot read the archive {where}: {reason(error)}"))
                 return
             yield attempt(key, self._with_links, WordGraph(key, file, []), start, arcs)
-            key, where = name, f"after the lattice {quoted(key)}"
+            where = f"after the lattice {quoted(key)}"
+            key = name
 
     def _parsed(self, graph: WordGraph, lines: list[Line]) -> WordGraph:
         arcs = [_arc(line) for line in lines]
@@ -111,7 +115,8 @@ def _entries(lines: Iterable[Line]) -> Iterator[list[Line]]:
 
 def _arc(line: Line) -> _Arc:
     """`from to word graph,acoustic,ids`, `from to id word graph,acoustic`, or a final state and its weight."""
-    parts, graph, acoustic = fields(line[2]), 0.0, 0.0
+    parts = fields(line[2])
+    graph = acoustic = 0.0
     if len(parts) > 1 and _WEIGHT.match(parts[-1]):
         graph, acoustic = (
             math.inf if part in ("Infinity", "inf") else number_in(line, part, "weight")
@@ -167,16 +172,20 @@ def _vector_fst(stream: BinaryIO) -> tuple[int, list[_Arc]]:
     if kind != "vector" or not (found := _ARC_TYPE.fullmatch(arc_type)):
         raise FstlmError(f"it is a {quoted(kind)} FST with {quoted(arc_type)} arcs, not a lattice of Kaldi's")
     _, flags, _, start, states, _ = read(_HEADER)
-    if flags & 3:
+    if flags & _SYMBOL_TABLES:
         raise FstlmError("it holds symbol tables; write it as text, with Kaldi's 'lattice-copy ark:FILE ark,t:-'")
     if not -1 <= start < states:
         raise FstlmError("it is damaged")
-    costs = ("ff" if "4" in found.groups() else "dd") + ("i" if found[2] else "")  # and how many transition ids
-    final, arc = struct.Struct(f"<{costs}"), struct.Struct(f"<ii{costs}")
+    is_compact = found[2] is not None
+    costs = "ff" if "4" in found.groups() else "dd"
+    if is_compact:
+        costs += "i"  # how many transition ids follow
+    final = struct.Struct(f"<{costs}")
+    arc = struct.Struct(f"<ii{costs}")
 
     def weighted(layout: struct.Struct) -> tuple[Any, ...]:
         values = read(layout)
-        if found[2]:
+        if is_compact:
             _exactly(stream, 4 * values[-1])
         return values
 

@@ -9,10 +9,13 @@ from fstlm.runtime.errors import quoted
 from fstlm.runtime.progress import warn
 from fstlm.text.files.source import fields
 
+_LINES_SEEN = 2000  # spread over the file, to judge its columns by
+
 
 def read_n_best(lines: Iterable[Line], scores: int | None) -> Iterator[WordGraph | Unreadable]:
     """The utterances in the order of their first lines. An utterance's lines may stand anywhere in the file."""
-    lines, lists = list(lines), dict[str, list[Line]]()
+    lines = list(lines)
+    lists: dict[str, list[Line]] = {}
     for line in lines:
         lists.setdefault(line[2].replace("\t", " ").partition(" ")[0], []).append(line)
     ranked = [key for key in lists if key.endswith("-1") and f"{key[:-1]}2" in lists]
@@ -32,7 +35,8 @@ def _scores_in(lines: list[Line]) -> int:
     Words can be numbers too. So a column is a score if most lines have a number there and some have a sign or a
     point, or if it gives each line's number of words, as in SRILM's lists.
     """
-    scores, rows = 1, [fields(line[2]) for line in lines[:: len(lines) // 2000 + 1]]
+    rows = [fields(line[2]) for line in lines[:: len(lines) // _LINES_SEEN + 1]]
+    scores = 1
     while True:
         column = [(row[scores + 1], len(row) - scores - 2) for row in rows if len(row) > scores + 1]
         numbers = [text for text, _ in column if NUMBER.fullmatch(text)]

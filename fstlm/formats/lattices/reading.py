@@ -113,7 +113,8 @@ def _is_binary(path: Path) -> bool:
         return False
     with open(path, "rb") as file:
         try:
-            content, head = decompressed(file), b""
+            content = decompressed(file)
+            head = b""
             while len(head) < MAX_KEY_BYTES and not is_binary_archive(head) and (more := content.read1(64)):
                 head += more
         except Exception:  # The reader of text reports what the decompressor has found.
@@ -134,7 +135,8 @@ def _read_text(
 ) -> Iterator[WordGraph | Unreadable]:
     if not (head := list(islice(lines, 2))):
         raise error_at(file, None, "the lattice is empty")
-    lines, form = chain(head, lines), options.format or _format_of(head)
+    lines = chain(head, lines)
+    form = options.format or _format_of(head)
     if form == "htk":
         return read_htk(lines, name, options.encoding)
     return read_n_best(lines, options.scores) if form == "nbest" else kaldi.text(lines)

@@ -39,6 +39,15 @@ _PLAIN_VERSION = 2  # of a file with no quantised grammar, so that earlier relea
 _CHECKS = 1  # in a verified file's stamp: raise it with any new check
 
 
+class _Common(NamedTuple):
+    """The first fields of every model."""
+
+    kind: str
+    vocabulary: Vocabulary
+    tokenization: Tokenization
+    details: dict[str, Any]
+
+
 def write_model(model: Model, path: PathLike) -> None:
     """Equal models give equal bytes."""
     with atomic_output(path) as file, stage("saving"), ArchiveWriter(file) as archive:
@@ -63,7 +72,8 @@ def read_model(file: BinaryIO, name: PathLike, is_temporary: bool = False) -> Mo
             if header["version"] <= FORMAT_VERSION:
                 lasts = archive.is_large and not is_temporary
                 stamp = Stamp(file.fileno(), f"{_CHECKS} {zlib.crc32(text)}") if lasts else None
-                archive.checksums, archive.is_verified = header["checksums"], bool(stamp and stamp.is_verified)
+                archive.checksums = header["checksums"]
+                archive.is_verified = bool(stamp and stamp.is_verified)
                 model = _restore(header["model"], Reader(archive, shared=header["shared"]))
                 if stamp:
                     stamp.remember()
@@ -97,9 +107,9 @@ def _store_common(model: Model, folder: Writer) -> Header:
     return {"kind": model.kind, "tokenization": reading, "details": model.details}
 
 
-def _restore_common(header: Header, folder: Reader) -> tuple[str, Vocabulary, Tokenization, dict[str, Any]]:
+def _restore_common(header: Header, folder: Reader) -> _Common:
     tokenization = Tokenization(**header["tokenization"])
-    return str(header["kind"]), folder.vocabulary("words"), tokenization, dict(header["details"])
+    return _Common(str(header["kind"]), folder.vocabulary("words"), tokenization, dict(header["details"]))
 
 
 def _store_plain(model: CascadeBase, folder: Writer) -> Header:
@@ -112,7 +122,7 @@ def _restore_plain(header: Header, folder: Reader) -> CascadeModel:
     from fstlm.lm.cascade_model import CascadeModel
 
     common = _restore_common(header, folder)
-    cascade = folder.cascade(header["cascade"], len(common[1]))
+    cascade = folder.cascade(header["cascade"], len(common.vocabulary))
     folder.begun(cascade)
     return CascadeModel(*common, cascade)
 
@@ -129,7 +139,8 @@ def _restore_slotted(header: Header, folder: Reader) -> Model:
     from fstlm.automata.slots import Slot
     from fstlm.lm.slotted import SlottedModel
 
-    base, slots = _restore_plain(header, folder), []
+    base = _restore_plain(header, folder)
+    slots = []
     for number, name in enumerate(header["slots"], 1):
         slots.append(Slot(name, folder.vocabulary(f"slot{number}/words"), folder.transducer(f"slot{number}/members")))
         slots[-1].check()
@@ -161,10 +172,12 @@ def _restore_hierarchy(header: Header, folder: Reader) -> Model:
 
     require(1 <= len(header["levels"]) <= MAX_LEVELS, "a hierarchy has no levels, or too many")
     common = _restore_common(header, folder)
-    members = folder.classes("members", len(common[1])) if header["members"] else None
-    tokens, levels = len(common[1]) if members is None else int(members.unit.max()) + 1, []
+    members = folder.classes("members", len(common.vocabulary)) if header["members"] else None
+    tokens = len(common.vocabulary) if members is None else int(members.unit.max()) + 1
+    levels = []
     for number, level in enumerate(header["levels"], 1):
-        levels.append(cascade := (folder / f"level{number}").cascade(level, tokens))
+        cascade = (folder / f"level{number}").cascade(level, tokens)
+        levels.append(cascade)
         tokens = len(cascade.lexicon)
         is_multigram = cascade.is_memoryless and np.array_equal(cascade.lexicon.unit, np.arange(tokens))
         require(is_multigram, "a level is no multigram")
@@ -172,7 +185,8 @@ def _restore_hierarchy(header: Header, folder: Reader) -> Model:
 
 
 def _store_tagger(model: Tagger, folder: Writer) -> Header:
-    header, categories = _store_plain(model, folder), len(model.tag_of)
+    header = _store_plain(model, folder)
+    categories = len(model.tag_of)
     folder.vocabulary("tags", model.tags)
     folder.lexicon("categories", Lexicon.identity(categories).writing(model.tag_of, np.zeros(categories)))
     if model.guesser is not None:
@@ -185,11 +199,14 @@ def _restore_tagger(header: Header, folder: Reader) -> Model:
     from fstlm.estimate.guesser import Guesser
     from fstlm.lm.tagger import Tagger
 
-    common, tags, guesser = _restore_common(header, folder), folder.vocabulary("tags"), None
-    cascade = folder.cascade(header["cascade"], len(common[1]))
-    tag_of, prior = folder.classes("categories", cascade.grammar.labels).unit, np.array(header["priors"], np.float32)
+    common = _restore_common(header, folder)
+    tags = folder.vocabulary("tags")
+    cascade = folder.cascade(header["cascade"], len(common.vocabulary))
+    tag_of = folder.classes("categories", cascade.grammar.labels).unit
+    prior = np.array(header["priors"], np.float32)
     fits = tag_of.max() + 1 == len(tags) and prior.shape == tag_of.shape
     require(fits and prior.min() >= 0 and cascade.lexicon.trie.order == 1, "the tags do not fit the categories")
+    guesser = None
     if header["guesser"]:
         features = folder.vocabulary("features")
         guesser = Guesser(features, folder.weights("guesser", len(features), len(tags)))
@@ -209,7 +226,7 @@ def _restore_pronouncer(header: Header, folder: Reader) -> Model:
     from fstlm.formats.model.pronouncers import restore_pronouncer
 
     common = _restore_common(header, folder)
-    return restore_pronouncer(header, folder, common, folder.cascade(header["cascade"], len(common[1])))
+    return restore_pronouncer(header, folder, common, folder.cascade(header["cascade"], len(common.vocabulary)))
 
 
 class _Structure(NamedTuple):

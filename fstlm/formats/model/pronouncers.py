@@ -29,7 +29,10 @@ def store_pronouncer(model: Pronouncer, folder: Writer) -> Header:
 def restore_pronouncer(
     header: Header, folder: Reader, common: tuple[str, Vocabulary, Tokenization, Header], cascade: Cascade
 ) -> Pronouncer:
-    lexicon, letters, names = cascade.lexicon, common[1].words[FIRST_WORD:], folder.vocabulary("phones")
+    _, vocabulary, _, _ = common
+    letters = vocabulary.words[FIRST_WORD:]
+    lexicon = cascade.lexicon
+    names = folder.vocabulary("phones")
     require({*map(len, letters)} == {1} and letters == sorted(letters), "the letters are out of order")
     is_pairs = lexicon.trie.order == 1 and np.array_equal(lexicon.unit, np.arange(cascade.grammar.labels))
     require(is_pairs and cascade.partner is None, "the lexicon does not write pairs")

@@ -47,6 +47,7 @@ class Version1Reader(Reader):
         from fstlm.models.varigram import MAX_TAGS
 
         require(tags <= MAX_TAGS + FIRST_WORD, "the guesser has too many tags")
-        entries, weights = self.lexicon(name, features), np.zeros((features, tags), np.float32)
+        entries = self.lexicon(name, features)
+        weights = np.zeros((features, tags), np.float32)
         weights[entries.node[1:], entries.unit[1:] - 1] = -entries.cost[1:]
         return weights

@@ -29,7 +29,7 @@ from fstlm.speech.fusion.scorer import Scorer
 from fstlm.speech.fusion.states import Readings
 from fstlm.text.lists.hotwords import HotwordSource, read_hotwords
 
-_MOST_STATES = 1 << 24
+_MOST_STATES = 1 << 24  # So many take gigabytes, and a larger count is a mistake.
 _LEAST_LISTED = 0.75  # of a recogniser's columns. Whisper's vocab.json, which lacks the timestamps, has 0.97.
 
 

@@ -28,7 +28,7 @@ from fstlm.speech.fusion.stepping import FITS, ROW_IS_SHORT, step_all
 from fstlm.text.batch import Batch
 
 _KINDS = 2  # of reading: with the model, and faded
-_PLACES = 3
+_PLACES = 3  # between words, at a word's end, and in an unknown word
 _TOO_AMBIGUOUS = "the model reads these words in too many ways to follow; fuse a model that 'fstlm prune' made of it"
 
 
@@ -43,7 +43,7 @@ class Scorer:
         self._network = plan.network
         self._charges = charges
         self._columns = len(roles)
-        self._spare_workspaces: list[Packed[Workspace]] = []
+        self._spare_workspaces: list[Packed[Workspace]] = []  # A search's would have other prices and another cache.
         self._start = self._first_state()
         self._guide = Packed(self._guide_for(roles)._replace(impossible=impossible))
 
@@ -93,7 +93,8 @@ class Scorer:
 
     def _new_workspace(self) -> Packed[Workspace]:
         """It caches one step of the model, as each token's steps are forgotten before the next."""
-        network, stored = self._network.fields, self._plan.states
+        network = self._network.fields
+        stored = self._plan.states
         workspace = empty_workspace(network, len(stored))._replace(cached_steps=np.zeros(1, CACHED_STEP))
         workspace.states[: len(stored)] = stored
         workspace.prices[:] = self._charges.prices

@@ -38,7 +38,7 @@ _LEAST_SIZE = 20_000  # n-grams that stand in for a small model, which may have 
 _WORD_NGRAMS_A_NGRAM, _LEAST_WORD_NGRAMS = 2, 1 << 20  # A larger word model is pruned before it is spelled.
 _BYTES_A_WORD_NGRAM = 1000  # at the peak, with about one and a half pieces a word
 _GENERATED_A_NGRAM = 10  # tokens
-_PIECE_NGRAMS_A_PARAMETER = 3
+_PIECE_NGRAMS_A_PARAMETER = 3  # of the word model, where no size is asked for
 _FEW_WORDS = 0.02  # An English text may quote a few Chinese words, and have a few that are cut strangely.
 _CAPITALISED = 0.1  # of the words inside a sentence, where the model cannot tell which are names
 _SPACE_IN_UNSPACED = re.compile(f"(?<={UNSPACED}) (?={UNSPACED})")

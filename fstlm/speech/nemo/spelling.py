@@ -39,7 +39,7 @@ _SPELLER_ORDER = 2
 _NEW_WORDS = 0.1  # of the unigram's probability. A model's <unk> stands for one word, and the speller for all.
 _UNSEEN_INSIDE = 0.1  # of the pieces that no history predicts, the share that go on with a word
 _LEAST_BACKOFF = 1e-5  # that a history leaves to unlisted pieces, or rounding could leave them nothing
-_TINY = 1e-300
+_TINY = 1e-300  # in place of a mass of 0, by which a step divides
 
 
 class _Places(NamedTuple):

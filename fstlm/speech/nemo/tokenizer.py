@@ -36,6 +36,7 @@ _MODEL_TYPE, _BYTE_FALLBACK = 3, 35  # fields of the trainer
 _ADD_DUMMY_PREFIX = 3  # a field of the normalizer
 _NORMAL, _UNKNOWN, _BYTE = 1, 2, 6  # types of a piece
 _UNIGRAM, _BPE = 1, 2  # types of a model
+_VARINT, _WITH_LENGTH, _FOUR_BYTES = 0, 2, 5  # how a field's value is laid out
 
 _SCORED = re.compile(r"[^\t]+\t(0|0\.0*|-[0-9]+(?:\.[0-9]*)?(?:e[-+]?[0-9]+)?)[ \t]*")
 _PART_OF_CHARACTER = re.compile("[\udc80-\udcff]")
@@ -167,16 +168,20 @@ def _guessed_scores(place: str, pieces: list[str]) -> tuple[bool, dict[str, floa
 
 
 def _piece(name: str, score: float, kind: int) -> bytes:
-    scored = _varint(_SCORE << 3 | 5) + struct.pack("<f", score)  # A key's low bits are 5 for four bytes.
+    scored = _key(_SCORE, _FOUR_BYTES) + struct.pack("<f", score)
     return _message(_PIECES, _message(_NAME, name.encode()) + scored + _number(_TYPE, kind))
 
 
 def _message(field: int, content: bytes) -> bytes:
-    return _varint(field << 3 | 2) + _varint(len(content)) + content  # They are 2 for bytes with a length.
+    return _key(field, _WITH_LENGTH) + _varint(len(content)) + content
 
 
 def _number(field: int, value: int) -> bytes:
-    return _varint(field << 3) + _varint(value)
+    return _key(field, _VARINT) + _varint(value)
+
+
+def _key(field: int, layout: int) -> bytes:
+    return _varint(field << 3 | layout)
 
 
 def _varint(value: int) -> bytes:
