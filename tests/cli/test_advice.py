@@ -2,6 +2,7 @@
 
 import gzip
 import re
+import shlex
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -57,3 +58,13 @@ def test_a_message_names_no_flag_that_its_command_lacks(cli, files, before, comm
 def test_threads_know_the_commands_flags():
     with fstlm.using(threads=2), offering(frozenset({"--ids"})):
         assert list(thread_map(lambda flag: if_offered(flag, "yes", "no"), ["--ids", "--field"])) == ["yes", "no"]
+
+
+def test_the_advice_on_fields_can_be_pasted_into_a_shell(cli):
+    Path("log.csv").write_text("user's query,word count\ngo on,3\ngo back,1\n")
+    said = cli("train", "ngram", "log.csv", "-o", "m").err
+    advised = re.search("give (--count-field .*) to weigh .*, or (--field .*) to ignore it", said)
+    followed = cli("train", "ngram", "log.csv", "-o", "m", *shlex.split(advised[1]), *shlex.split(advised[2]))
+    assert "log.csv: the field" not in followed.err
+    on, back = fstlm.load("m").score(["go on", "go back"])
+    assert on > back

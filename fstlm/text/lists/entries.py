@@ -33,7 +33,7 @@ def entries_of(table: Table, names: Sequence[str] = ENTRY_NAMES, weighted: bool 
 
     If the list need not be `weighted`, it may have any number of columns of numbers.
     """
-    if not table.rows:
+    if not any(row.cells for row in table.rows):
         return []
     if table.separator == "\t" and not table.header:
         table = _aligned(table)

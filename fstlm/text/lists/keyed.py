@@ -31,6 +31,8 @@ def keyed_rows(text: Text, columns: Columns, comment: str | None = None) -> Iter
         if comment:
             lines = [(number, line) for number, line in lines if not line.lstrip(" \t").startswith(comment)]
         table = table_of(name, lines, columns.keys + columns.values, keyed=True)
+        if not table.rows:
+            continue
         table = _below_spaced_header(table, columns)
         key, value = table.named(columns.keys), table.named(columns.values)
         if table.header and (key is None or value is None):

@@ -8,20 +8,18 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import chain, groupby
+from itertools import groupby
 from typing import NamedTuple
 
 from fstlm.runtime.errors import FstlmError, error_at, quoted
 from fstlm.runtime.progress import note, warn
 from fstlm.text.files.source import IN_MEMORY, Block, Text, read_blocks
-from fstlm.text.tables.columns import as_cell, column_name
+from fstlm.text.lists.json_lists import header_and_rows
+from fstlm.text.tables.columns import column_name
 from fstlm.text.tables.delimited import ONE_COLUMN, Dialect
 from fstlm.text.tables.detection import detect
-from fstlm.text.tables.forms import SAMPLE, Expected, Form, Holds, is_named
-from fstlm.text.tables.json_records import is_first_of_list, json_records
+from fstlm.text.tables.forms import Expected, Form, Holds, is_named
 from fstlm.text.tables.line_forms import COUNTS_FIRST
-from fstlm.text.tables.numerals import is_number
-from fstlm.text.tables.records import Records
 
 
 class Row(NamedTuple):
@@ -150,7 +148,7 @@ def _delimited_table(name: str, lines: list[tuple[int, str]], form: Form, dialec
 
 
 def _table_of_records(name: str, lines: list[tuple[int, str]], form: Form, names: Sequence[str], keyed: bool) -> Table:
-    """JSON or transcripts, as a CSV file would hold them. A lone object with no usual name maps keys to values."""
+    """JSON or transcripts, as a CSV file would hold them."""
     note(f"{name}: read as {form.description}")
     by_number = dict(lines)
     content = "".join(by_number.get(number, "") + "\n" for number in range(1, lines[-1][0] + 1))
@@ -158,47 +156,5 @@ def _table_of_records(name: str, lines: list[tuple[int, str]], form: Form, names
     if not batches:
         return Table(name, ",", [])
     [records] = batches
-    if not keyed:
-        records = _within_lone_object(records)
-    keys = _keys_of(records, names)
-    header = [column_name(key.rpartition(".")[2]) for key in keys]
-    numbers = records.numbers.tolist()
-    columns = [[as_cell(value) for value in records.column(key)] for key in keys]
-    rows = [list(cells) for cells in zip(*columns, strict=True)]
-    if all(key.isdigit() for key in keys):  # arrays, and not objects
-        header = []
-    elif len(rows) == 1 and not _is_record(header, rows[0], names):
-        rows = [[key, value] for key, value in zip(keys, rows[0], strict=True)]
-        numbers *= len(rows)
-        header = []
-    return Table(name, ",", [_row(n, ",".join(cells), cells) for n, cells in zip(numbers, rows, strict=False)], header)
-
-
-def _within_lone_object(records: Records) -> Records:
-    """The entries of `{"cities": ["rome", "oslo"]}` are the items of its one list."""
-    if len(records.numbers) > 1:
-        return records
-    [record] = records.whole()
-    lists = [key for key, value in record.items() if _may_list_entries(value)]
-    if len(lists) != 1 or "text" in record:
-        return records
-    if len(record) > 1:
-        warn(f"{records.block.name}: the entries are the items of {quoted(lists[0])}; the other fields are left out")
-    items = record[lists[0]]
-    return json_records(records.block, records.numbers.repeat(len(items)), items)
-
-
-def _may_list_entries(value: object) -> bool:
-    return isinstance(value, list) and bool(value) and isinstance(value[0], str | list | dict)
-
-
-def _keys_of(records: Records, names: Sequence[str]) -> list[str]:
-    """The first records' fields, and any of `names` that a later one adds, as it may a weight."""
-    first_keys = [key for key in records.fields() if not is_first_of_list(key)]
-    later_keys = dict.fromkeys(chain.from_iterable(records.whole()[SAMPLE:]))
-    return first_keys + [key for key in later_keys if key not in first_keys and column_name(key) in names]
-
-
-def _is_record(header: list[str], cells: list[str], names: Sequence[str]) -> bool:
-    """`{"word": "go", "count": 3}` is a record, and `{"word": 5, "go": 3}` is not."""
-    return any(name in names and not is_number(cell) for name, cell in zip(header, cells, strict=True))
+    header, rows = header_and_rows(records, names, keyed)
+    return Table(name, ",", [_row(number, ",".join(cells), cells) for number, cells in rows], header)

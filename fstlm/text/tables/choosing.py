@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shlex
 from dataclasses import dataclass
 from difflib import get_close_matches
 
@@ -156,7 +157,7 @@ def _key(others: list[Column], form: Form) -> str | None:
 
 
 def _report_unused_count(records: Records, form: Form, count: Column, chosen: Column) -> None:
-    cure = f"give --count-field {count.name} to weigh the sentences by it, or --field {chosen.name} to ignore it"
+    cure = f"give --count-field {_typed(count)} to weigh the sentences by it, or --field {_typed(chosen)} to ignore it"
     if not form.has_names:
         cure = if_offered("--count-field", f"{cure}, or --field {PLAIN} for plain text", "remove it")
         raise records.error(0, f"{_called(count)} holds numbers; {cure}")
@@ -172,8 +173,8 @@ def _report_guess(name: str, form: Form, chosen: Column, is_confirmed: bool) -> 
     elif form.is_sure or is_confirmed:
         note(guess + if_offered("--field", ", and --field names another"))
         return
-    cure = if_offered("--field", f"; give --field {PLAIN} to keep every word, or --field {chosen.name} if it is right")
-    warn(f"{guess}, and the rest is left out{cure}")
+    cure = f"; give --field {PLAIN} to keep every word, or --field {_typed(chosen)} if it is right"
+    warn(f"{guess}, and the rest is left out" + if_offered("--field", cure))
 
 
 def _report_asked(name: str, form: Form, chosen: Column) -> None:
@@ -187,6 +188,11 @@ def _report_asked(name: str, form: Form, chosen: Column) -> None:
 def _called(column: Column) -> str:
     """The column as a message names it."""
     return f"column {column.name}" if column.name.isdigit() else f"the field {quoted(column.name)}"
+
+
+def _typed(column: Column) -> str:
+    """The column as a shell takes it after a flag."""
+    return column.name if column.name.isalnum() else shlex.quote(column.name)
 
 
 def _listed(columns: list[Column]) -> str:

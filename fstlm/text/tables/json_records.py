@@ -127,6 +127,7 @@ def _documents(blocks: Iterable[Block], is_array: bool) -> Iterator[Records]:
 
 def json_records(block: Block, numbers: Ints, values: list[Any]) -> Records:
     """A string stands for `{"text": string}`, and a list for a row whose fields are "1", "2" and so on."""
+    are_arrays = type(values[0]) is list
     if set(map(type, values)) != {dict}:
         kinds = list(map(type, values))
         if len(set(kinds)) > 1 or kinds[0] not in (str, list):
@@ -148,7 +149,7 @@ def json_records(block: Block, numbers: Ints, values: list[Any]) -> Records:
             steps = path.split(".")
             return [value[path] if path in value else _at(value, steps) for value in values]
 
-    return Records(block, numbers, fields, column, lambda: values)
+    return Records(block, numbers, fields, column, lambda: values, are_arrays)
 
 
 def _wrapped(record: dict[str, Any]) -> list[Any]:

@@ -18,6 +18,7 @@ class Records(NamedTuple):
     fields: Callable[[], list[str]]  # their names, or the numbers of columns that have none
     column: Callable[[str], list[Any]]  # a field's value in each record, or None
     whole: Callable[[], list[dict[str, Any]]]  # each record with all its fields
+    are_arrays: bool = False  # whether they are arrays of JSON, whose fields are numbered from "1"
 
     def error(self, index: int, cause: str) -> FstlmError:
         return error_at(self.block.name, int(self.numbers[index]), cause)

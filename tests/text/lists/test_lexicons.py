@@ -104,3 +104,9 @@ def test_a_model_learns_from_htk_and_ipa_dict(cli, text, phones):
     Path("lexicon").write_text(text, "utf-8")
     cli("train", "g2p", "lexicon", "-o", "m")
     assert cli("pronounce", "m", stdin="cab\n").out == f"cab\t{phones}\n"
+
+
+def test_a_header_with_no_rows_holds_no_pronunciations(tmp_path):
+    (tmp_path / "lexicon.csv").write_text("word,spelling\n")
+    with pytest.raises(fstlm.FstlmError, match="holds no pronunciations"):
+        read_lexicon(fstlm.Text(tmp_path / "lexicon.csv"))
