@@ -161,7 +161,8 @@ def numbers(text: str | None, kind: type = int) -> tuple[Any, ...] | None:
     try:
         return None if text is None else tuple(map(kind, text.split(",")))
     except ValueError:
-        raise _bad_usage(f"{text!r} is not {'whole ' * (kind is int)}numbers with commas between them") from None
+        wanted = "whole numbers" if kind is int else "numbers"
+        raise _bad_usage(f"{text!r} is not {wanted} with commas between them") from None
 
 
 def _parameter(item: Field[Any], kind: Any) -> inspect.Parameter:
@@ -169,8 +170,11 @@ def _parameter(item: Field[Any], kind: Any) -> inspect.Parameter:
     names = f"{flag}/--no-{flag[2:]}" if item.default is True or kind == bool | None else flag
     extra: dict[str, Any] = {}
     if tuple[int, ...] in get_args(kind):
-        kind, extra = str | None, {"callback": lambda value: numbers(value), "metavar": "C[,C...]"}
+        kind = str | None
+        extra = {"callback": lambda value: numbers(value), "metavar": "C[,C...]"}
     if item.name == "slots":
-        kind, names, extra = list[str] | None, "--slot", {"metavar": "NAME=FILE"}
+        kind = list[str] | None
+        names = "--slot"
+        extra = {"metavar": "NAME=FILE"}
     annotation = Annotated[kind, Option(names, help=item.metadata["help"], **extra)]
     return inspect.Parameter(item.name, inspect.Parameter.KEYWORD_ONLY, default=item.default, annotation=annotation)

@@ -18,7 +18,7 @@ from fstlm.cli.displays import Bars, Lines
 from fstlm.runtime import progress, system
 from fstlm.runtime.errors import FstlmError, reason
 
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # the parameters of glibc's `mallopt`
 # Windows has no SIGHUP, and only Windows has SIGBREAK.
 _ENDINGS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
 

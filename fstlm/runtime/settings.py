@@ -15,7 +15,8 @@ from fstlm.runtime.errors import FstlmError
 from fstlm.runtime.extras import needs_pynini
 from fstlm.runtime.options import Options, option, size_in_bytes
 
-_LEAST_MEMORY, _USUAL_MEMORY = 200 << 20, "4G"
+_LEAST_MEMORY = 200 << 20
+_USUAL_MEMORY = "4G"
 _MEMORY_A_THREAD = 50 << 20
 
 

@@ -196,7 +196,8 @@ def read_corpus(text: TextLike, tokenization: Tokenization, vocabulary: Vocabula
 
     Equivalent spellings are one word, which takes the most frequent of them, or of equals the first.
     """
-    first_new, others = len(vocabulary), Counter[str]()
+    first_new = len(vocabulary)
+    others = Counter[str]()
     if grow:
         blocks = split_for_training(Text.of(text), tokenization)
     else:

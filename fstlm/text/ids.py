@@ -26,7 +26,8 @@ _SUFFIX = re.compile(rf"(?i)(?<=.)(?:{_RECORDING_SUFFIX}|\.[a-z]+)(?:\.(?:gz|bz2
 # Spaces, and what a line of UTF-8 text does not keep: controls, the byte-order mark and undecoded bytes.
 _GAP = re.compile(r"[\s\0-\x1f\u200b\ufeff\ud800-\udfff]+")
 
-_FEWEST_LINES, _LINES_SEEN = 20, 200  # to judge a file by
+_LINES_SEEN = 200  # to judge a file by
+_FEWEST_LINES = 20  # In fewer, the first words may look like ids by chance.
 _ID_AND_REST = re.compile(r"(?m)^(?:[^\S\n]|\ufeff)*(\S*)[^\S\n]?[ \t]*(.*\n)")
 
 
@@ -151,7 +152,8 @@ def warn_of_ids(block: Block, expected: bool) -> None:
     firsts = [line.split(None, 1)[0] for line in block.data.split(b"\n", _LINES_SEEN)[:-1] if line.strip()]
     if len(firsts) < _FEWEST_LINES:
         return
-    numbered, distinct = sum(bool(re.search(rb"\d", word)) for word in firsts), len(set(firsts))
+    numbered = sum(1 for word in firsts if re.search(rb"\d", word))
+    distinct = len(set(firsts))
     if not expected and numbered == distinct == len(firsts):
         cure = if_offered("--ids", "pass --ids", "take them off")
         warn(f"{block.name}: the lines seem to open with utterance ids; {cure}")

@@ -131,7 +131,8 @@ class Tokenization(Options):
 
     def _parts(self, fields: list[str], known: Vocabulary | None) -> dict[int, list[str]]:
         """The words of each field that is not one word as it stands."""
-        odd, parts = odd_fields(fields), {}
+        odd = odd_fields(fields)
+        parts = {}
         for index, form in zip(odd, self.forms([fields[index] for index in odd]), strict=True):
             if known is None or not known.has_exactly(form):
                 words = [bare if (bare := normal_form(word)) in _SPECIAL else word for word in words_in(fields[index])]

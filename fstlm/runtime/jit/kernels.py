@@ -31,6 +31,9 @@ _NUMBA_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}  # no r
 _CONVENTION = 3  # in the cache's key: raise it with any change to `packing` or `intrinsics`
 wide: Any = np.int64  # In a kernel, `wide(n)` makes a number from a 32-bit array an `int`.
 
+_C_INTEGER = (ctypes.c_int64,)
+_C_VECTOR = (ctypes.c_void_p, ctypes.c_int64)  # its address and its length
+
 _lock = threading.RLock()
 
 
@@ -87,7 +90,7 @@ class Kernel:
             if (packed, direct) not in self._entries:
                 result = self.function.__annotations__["return"]
                 key = repr((_CONVENTION, self._fingerprint, result, [*map(describe, packed)], direct))
-                kinds = [kind for shape in direct for kind in (ctypes.c_void_p, ctypes.c_int64)[shape is int :]]
+                kinds = [kind for shape in direct for kind in (_C_INTEGER if shape is int else _C_VECTOR)]
                 prototype = ctypes.PYFUNCTYPE if direct else ctypes.CFUNCTYPE
                 try:
                     build = partial(self._compile, packed, direct, result)

@@ -27,7 +27,8 @@ class Records:
     """Named tuples of one shape, for a kernel. Their number is no part of its type, so it is compiled only once."""
 
     def __init__(self, items: Sequence[Any]) -> None:
-        self.items, self._copies = tuple(items), list[Any]()
+        self.items = tuple(items)
+        self._copies: list[Any] = []
         rows: list[list[int]] = [[] for _ in items]
         [_] = {flatten(item, row, self._copies) for item, row in zip(items, rows, strict=True)}
         self.rows = Rows(items[0], np.array(rows, np.int64))

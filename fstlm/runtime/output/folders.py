@@ -59,7 +59,8 @@ def _put_in_place(draft: Path, target: Path, path: PathLike) -> None:
     if not target.exists():
         draft.rename(target)
         return
-    is_spare, old = _is_as_written(target), guard.kept_name(target)
+    is_spare = _is_as_written(target)
+    old = guard.kept_name(target)
     try:
         target.rename(old)
         draft.rename(target)

@@ -1,4 +1,4 @@
-"""What an output may replace. `output` asks here before each file that it writes, so no command loses a file.
+"""What an output may replace. `atomic` asks here before each file that it writes, so no command loses a file.
 
 An input of the work in hand is refused. Any other file is kept under a numbered name, unless it is plainly an
 earlier version of the new one: an earlier run wrote it for the same purpose and nobody has changed it, or the
@@ -21,6 +21,7 @@ from typing import Any, BinaryIO, TypeAlias, TypeVar
 
 from fstlm.runtime import system
 from fstlm.runtime.errors import FstlmError
+from fstlm.runtime.output.signatures import OPENFST, ZIP
 
 T = TypeVar("T")
 Unpack: TypeAlias = Callable[[Any], Any]  # from a binary file to a reader of its content
@@ -104,8 +105,6 @@ def target_of(path: Path) -> Path:
 
 def kind_of(path: Path, unpack: Unpack | None = None) -> str | None:
     """`MODEL`, `ARPA` or `FST`, by a file's content; None for anything else."""
-    from fstlm.runtime.output.signatures import OPENFST, ZIP  # which imports `output`, and so this module
-
     if not os.path.isfile(path):
         return None
     with suppress(Exception), open(path, "rb") as file:  # Each decompressor has exceptions of its own.

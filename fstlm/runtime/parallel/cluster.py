@@ -100,7 +100,8 @@ def cluster_map(function: Callable[[T], R], items: Iterable[T], address: str) ->
     try:
         # As the result of a task, unlike scattered data, the function outlives the worker that holds it.
         shared = client.submit(pickle.loads, pickle.dumps(function), pure=False)
-        ahead, pending = _TASKS_A_THREAD * max(sum(client.nthreads().values()), 1), deque[Any]()
+        ahead = _TASKS_A_THREAD * max(sum(client.nthreads().values()), 1)
+        pending: deque[Any] = deque()
         for item in items:
             pending.append(client.submit(_run, shared, pickle.dumps(item), own, pure=False))
             if len(pending) > ahead:

@@ -28,7 +28,8 @@ T = TypeVar("T")
 PIECE = 1 << 16  # elements
 
 _WINDOW_SHARE = 1 / 4  # of the memory allowed
-_MEMORY_A_HELD_PIECE, _MOST_HELD_PIECES = 128 << 20, 16  # A piece of each of a stage's arrays takes about 4 MB.
+_MEMORY_A_HELD_PIECE = 128 << 20  # A piece of each of a stage's arrays takes about 4 MB.
+_MOST_HELD_PIECES = 16
 _PIVOT_MARGIN = 0.01  # of a sample, whose quantiles are right to about 0.002
 _AHEAD = 32  # indices, whose elements are on their way to the cache
 
@@ -182,7 +183,8 @@ def _take_places(owners: Ints, free: Ints, taken: Ints) -> None:
 
 def places(owners: Ints, starts: Ints) -> Ints:
     """Where each element goes in a stable sort by owner, given the first place of each owner."""
-    free, taken = starts.astype(np.int32), zeros(len(owners), np.int32)
+    free = starts.astype(np.int32)
+    taken = zeros(len(owners), np.int32)
     for piece in pieces(len(owners)):
         _take_places(owners[piece], free, taken[piece])
     return taken

@@ -86,7 +86,8 @@ def store(folder: str | None, *arrays: Array) -> list[Stored]:
     """The arrays in one new file of a `Scratch` folder; with no folder, as they are."""
     if folder is None:
         return [Stored(array, len(array)) for array in arrays]
-    path, stored = os.path.join(folder, os.urandom(12).hex()), []
+    path = os.path.join(folder, os.urandom(12).hex())
+    stored = []
     with spilling(os.path.dirname(folder)), open(path, "xb") as file:
         for array in arrays:
             stored.append(Stored(_OnDisk(path, file.tell(), array.dtype), len(array)))

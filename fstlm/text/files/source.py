@@ -213,7 +213,8 @@ def _name_of(path: PathLike) -> str:
 
 def _sentence_blocks(sentences: Iterable[str | Sequence[str]], size: int) -> Iterator[Block]:
     lines: list[bytes] = []
-    first, held = 1, 0
+    first = 1  # the number of `lines[0]`
+    held = 0  # bytes
     for number, sentence in enumerate(sentences, 1):
         try:
             line = (sentence.rstrip("\r\n") if isinstance(sentence, str) else _joined(sentence)).encode()
@@ -226,7 +227,9 @@ def _sentence_blocks(sentences: Iterable[str | Sequence[str]], size: int) -> Ite
         held += len(line) + 1
         if held >= size:
             yield Block(IN_MEMORY, first, b"\n".join(lines) + b"\n")
-            lines, first, held = [], number + 1, 0
+            lines = []
+            first = number + 1
+            held = 0
     if lines:
         yield Block(IN_MEMORY, first, b"\n".join(lines) + b"\n")
 
@@ -263,7 +266,10 @@ def _awaited(chunks: Iterator[tuple[bytes, bool]]) -> Iterator[tuple[bytes, bool
 
 
 def _file_blocks(path: Path, encoding: str | None, size: int) -> Iterator[Block]:
-    name, line, rest, after_return = _name_of(path), 1, b"", False
+    name = _name_of(path)
+    line = 1
+    rest = b""  # of a line that has not ended
+    after_return = False  # A chunk may end between a carriage return and its line feed.
     transcoder = Transcoder(name, encoding)
     chunks = _chunks(path, size) if os.path.isfile(path) else _awaited(_chunks(path, size))
     for chunk, waits in chain(chunks, [(b"", False)]):
@@ -279,7 +285,8 @@ def _file_blocks(path: Path, encoding: str | None, size: int) -> Iterator[Block]
         cut = data.rfind(b"\n") + 1
         if cut:
             yield Block(name, line, rest + data[:cut], waits)
-            line, rest = line + data.count(b"\n"), b""
+            line += data.count(b"\n")
+            rest = b""
         rest += data[cut:]
         if len(rest) > MAX_LINE_BYTES:
             raise error_at(name, line, f"the line is over {MAX_LINE_BYTES >> 20} MiB; put one sentence on a line")

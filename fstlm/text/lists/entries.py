@@ -21,6 +21,8 @@ ENTRY_NAMES = _LIST_NAMES + TEXT_NAMES
 WEIGHT_NAMES = ("weight", "weights", "count", "counts", "frequency", "freq", "probability", "prob", "occurrences")
 INDEX_NAMES = ("id", "index", "idx", "rank", "row", "no", "nr")
 
+FIRST, LAST = 0, -1  # the places among a line's words where a number may stand
+
 
 class Entry(NamedTuple):
     row: Row
@@ -102,7 +104,9 @@ def _first_of_numbers(table: Table, columns: list[int]) -> int:
 
 
 def _check_width(table: Table) -> None:
-    for row in table.rows if len(table.header) > 1 else ():
+    if len(table.header) < 2:
+        return
+    for row in table.rows:
         if len(row.cells) > len(table.header):
             cure = "put quotes around a cell that holds the separator"
             raise table.error(row, f"{quoted(row.line)} has more cells than the header; {cure}")
@@ -163,11 +167,11 @@ def with_spaced_counts(table: Table, entries: list[Entry]) -> list[Entry]:
     """
     if table.separator or table.rows[0].times is not None or table.rows[0].line.startswith('"'):
         return entries
-    for side in (-1, 0):
+    for side in (LAST, FIRST):
         first = fields(entries[0].text)
         has_header = len(first) > 1 and column_name(first[side]) in WEIGHT_NAMES
         parted = []
-        for entry in entries[has_header:]:
+        for entry in entries[1:] if has_header else entries:
             words = fields(entry.text)
             if len(words) < 2 or not is_number(weight := words.pop(side)) or words[-1].endswith(","):
                 break
@@ -184,10 +188,9 @@ def _are_counts(table: Table, parted: list[Entry], side: int, has_header: bool) 
     signs = decimal_signs([entry.weight for entry in parted])
     values = [value_of(entry.weight, sign) for sign in signs[:1] for entry in parted]
     is_list = len({entry.text for entry in parted}) == len(parted) > 1 and min(values, default=0) > 0
-    opening = (
-        f"{table.name}:{row.number}: every line {'ends' if side else 'opens'} with a number, so {quoted(row.line)}"
-    )
-    if has_header or (is_list and (side == -1 or values == sorted(values, reverse=True))):
+    verb = "ends" if side == LAST else "opens"
+    opening = f"{table.name}:{row.number}: every line {verb} with a number, so {quoted(row.line)}"
+    if has_header or (is_list and (side == LAST or values == sorted(values, reverse=True))):
         cure = "if the numbers are words, put a tab and 1 after each line"
         warn(f"{opening} is read as {quoted(text)} with the weight {weight}; {cure}")
         return True
@@ -197,19 +200,27 @@ def _are_counts(table: Table, parted: list[Entry], side: int, has_header: bool) 
 
 def weights_of(table: Table, entries: list[Entry]) -> list[float]:
     """1 where there is none, times the count from `uniq -c`. All are read with one decimal sign."""
-    written = [entry for entry in entries if entry.weight]
+    sign = _decimal_sign(table, [entry for entry in entries if entry.weight])
+    return [(value_of(entry.weight, sign) if entry.weight else 1.0) * (entry.row.times or 1) for entry in entries]
+
+
+def _decimal_sign(table: Table, written: list[Entry]) -> str:
+    """If the weights allow either, as 1.200 does, it is the point. But semicolons suggest that it may be the comma."""
     if not (signs := decimal_signs([entry.weight for entry in written])):
         row = next((entry.row for entry in written if not is_number(entry.weight)), None)
         if row is not None:
             raise table.error(row, f"{quoted(row.line)} should be a phrase and a weight such as 1.5")
         row = next(entry.row for entry in written if "." not in decimal_signs([entry.weight]))
         raise table.error(row, f"{quoted(row.line)} has a decimal comma, and others a point; write all like 1234.5")
-    sign = signs[0]
     doubtful = next((entry for entry in written if "," in entry.weight or "." in entry.weight), None)
-    if len(signs) > 1 and doubtful:
-        has_whole = any(entry.weight.isdigit() for entry in written)
-        sign = "," if table.separator == ";" and ("." in doubtful.weight) == has_whole else "."
-        if "," in doubtful.weight or table.separator == ";" or (has_whole and table.name != IN_MEMORY):
-            choice = f"{quoted(doubtful.weight)} is read as {value_of(doubtful.weight, sign):g}"
-            warn(f"{table.name}:{doubtful.row.number}: {choice}; if it is not, write it like 1234 or 1.2340")
-    return [(value_of(entry.weight, sign) if entry.weight else 1.0) * (entry.row.times or 1) for entry in entries]
+    if len(signs) == 1 or doubtful is None:
+        return signs[0]
+    has_whole = any(entry.weight.isdigit() for entry in written)
+    sign = "."
+    if table.separator == ";":  # Among whole numbers the mark parts thousands, and else it is the decimal sign.
+        mark, other_mark = (".", ",") if "." in doubtful.weight else (",", ".")
+        sign = other_mark if has_whole else mark
+    if "," in doubtful.weight or table.separator == ";" or (has_whole and table.name != IN_MEMORY):
+        choice = f"{quoted(doubtful.weight)} is read as {value_of(doubtful.weight, sign):g}"
+        warn(f"{table.name}:{doubtful.row.number}: {choice}; if it is not, write it like 1234 or 1.2340")
+    return sign

@@ -16,7 +16,7 @@ from fstlm.runtime.errors import FstlmError, error_at, quoted
 from fstlm.runtime.output.atomic import PathLike
 from fstlm.runtime.progress import note, warn
 from fstlm.text.files.source import IN_MEMORY, Text, fields
-from fstlm.text.lists.entries import ENTRY_NAMES, WEIGHT_NAMES, Entry, entries_of, weights_of
+from fstlm.text.lists.entries import ENTRY_NAMES, FIRST, LAST, WEIGHT_NAMES, Entry, entries_of, weights_of
 from fstlm.text.lists.phrases import (
     MOST_WEIGHT,
     check_stray_weights,
@@ -149,9 +149,9 @@ def _parted_at_spaces(table: Table) -> Table:
     lines = [fields(row.cells[0]) for row in table.rows]
     if min(map(len, lines)) < 2:
         return table
-    for end in (-1, 0):
+    for end in (LAST, FIRST):
         numbers = [words[end] for words in lines]
-        phrases = [" ".join(words[:-1] if end else words[1:]) for words in lines]
+        phrases = [" ".join(words[:-1] if end == LAST else words[1:]) for words in lines]
         if not all(map(is_number, numbers[1:])):
             continue
         rows = [row._replace(cells=cells) for row, *cells in zip(table.rows, phrases, numbers, strict=True)]
@@ -159,7 +159,7 @@ def _parted_at_spaces(table: Table) -> Table:
         if name in _BOOST_NAMES + WEIGHT_NAMES or _COUNT_NAME.fullmatch(name):
             note(f"{table.name}: {quoted(rows[0].line)} is read as a header")
             return Table(table.name, "\t", rows[1:], ["hotword", name])
-        if is_number(numbers[0]) and len(set(phrases)) == len(phrases) and (kind := _kind_of(numbers, end == -1)):
+        if is_number(numbers[0]) and len(set(phrases)) == len(phrases) and (kind := _kind_of(numbers, end == LAST)):
             reading = f"{quoted(rows[0].line)} is read as {quoted(phrases[0])} with the {kind} {numbers[0]}"
             cure = "if the numbers are words, put a tab and 1 after each line"
             warn(f"{table.name}:{rows[0].number}: every line has a number, so {reading}; {cure}")

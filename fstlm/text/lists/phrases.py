@@ -70,8 +70,10 @@ def entries_of_strings(table: Table) -> list[Entry]:
 
 def check_stray_weights(table: Table, entries: list[Entry]) -> None:
     """Refuses a line of a plain list whose weight would be read as a word."""
+    if table.is_csv or table.header or table.rows[0].times:
+        return
     has_weights = any(entry.weight for entry in entries)
-    for row, _, weight in () if table.is_csv or table.header or table.rows[0].times else entries:
+    for row, _, weight in entries:
         if not weight and (_STRAY_WEIGHT.search(row.line) or (has_weights and "\t" in row.line)):
             raise table.error(row, f"{quoted(row.line)} should be a phrase, a tab, and a weight such as 1.5")
 
@@ -81,9 +83,9 @@ def warn_of_titles(table: Table, entries: list[Entry], names: Sequence[str]) -> 
     if table.header or len(entries) < 2:
         return
     first, *others = entries
-    stands_apart = others[-1].row.number - others[0].row.number == len(others) - 1 > 0 and (
-        others[0].row.number > first.row.number + 1
-    )
+    are_consecutive = others[-1].row.number - others[0].row.number == len(others) - 1
+    is_above_gap = others[0].row.number > first.row.number + 1
+    stands_apart = len(others) > 1 and are_consecutive and is_above_gap
     lacks_weight = len(others) > 1 and all(entry.weight for entry in others)
     is_named = column_name(first.text) in names or first.text.startswith("# ") or first.text.endswith(":")
     if not first.weight and (stands_apart or lacks_weight or is_named):

@@ -40,8 +40,8 @@ def _words_of(table: Table) -> Iterator[str]:
     is_ascii = all(row.line.isascii() for row in table.rows)
     if not (is_ascii or any(parts == ["<eps>", "0"] for _, parts, _ in lines)):  # Only a symbol may hold a wide space.
         lines = [(row, _spaced(parts), counted) for row, parts, counted in lines]
-    if len(lines) > 1 and len(top := lines[0][1]) == 2 and {*map(column_name, top)} & {*WEIGHT_NAMES}:
-        lines = lines[not any(map(is_number, top)) :]
+    if len(lines) > 1 and _is_spaced_header(lines[0][1]):
+        lines = lines[1:]
     pairs = [parts for _, parts, _ in lines if len(parts) > 1]
     counts_last = all(is_number(parts[1]) for parts in pairs)
     counts_first = not counts_last and len(pairs) == len(lines) and all(is_number(parts[0]) for parts in pairs)
@@ -53,6 +53,12 @@ def _words_of(table: Table) -> Iterator[str]:
         for word in parts[-1:] if counts_first else parts[:1]:
             if not ((counted or parts[1:]) and _NO_WORD.fullmatch(word)):
                 yield word
+
+
+def _is_spaced_header(parts: list[str]) -> bool:
+    """Such as `word count`. In `count 12` that is a word."""
+    names_weights = any(column_name(part) in WEIGHT_NAMES for part in parts)
+    return len(parts) == 2 and names_weights and not any(map(is_number, parts))
 
 
 def _spaced(parts: list[str]) -> list[str]:
@@ -74,7 +80,7 @@ def read_tag_lexicon(text: Text, tags: Vocabulary) -> tuple[list[str], Ints]:
             raise table.error(row, f"{quoted(word)} is more than one word; put one word and its tags on a line")
         for tag in its_tags:
             if tag not in tags or tag in RESERVED:
-                cure = "; if this line is a header, name its columns 'word' and 'tag'" * (row is table.rows[0])
+                cure = "; if this line is a header, name its columns 'word' and 'tag'" if row is table.rows[0] else ""
                 raise table.error(row, f"the tag {quoted(tag)} is not in the training text{cure}")
             pairs[_spaced([word])[0] if running_words(word) else word, tag] = True
     if not pairs:

@@ -128,7 +128,8 @@ class Dialect:
 
     def _regular_cells(self, data: bytes) -> list[str]:
         """The quick way: all the cells, if each line is one row with nothing odd about it. Else none."""
-        text, mark = data.decode(), self.separator
+        text = data.decode()
+        mark = self.separator
         if '"' not in text or (self.bare_quotes and '""' not in text):
             codes = np.frombuffer(data, np.uint8)
             cell_ends = codes[np.flatnonzero((codes == ord(mark)) | (codes == ord("\n")))]
