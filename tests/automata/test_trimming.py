@@ -1,6 +1,6 @@
 import numpy as np
 import pywrapfst
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from fstlm.automata.transducer import Transducer
@@ -12,6 +12,7 @@ arcs = st.lists(st.tuples(states, st.integers(0, 2), st.just(1), st.integers(0, 
 
 
 @given(arcs, states, st.sets(states, max_size=2))
+@example([(state, 1, 1, state, (state + 1) % 8) for state in range(8)], 0, {7})  # Each piece keeps some arcs.
 def test_the_same_states_are_left_as_by_openfst(monkeypatch, rows, start, ends):
     monkeypatch.setattr(piecewise, "PIECE", 3)
     final = np.array([state if state in ends else np.inf for state in range(8)], float)

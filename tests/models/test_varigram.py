@@ -206,6 +206,7 @@ def test_plain_says_so_when_it_turns_off_guessing_that_may_have_been_asked_for(c
 
 
 @given(tagged_texts, st.lists(lines, min_size=1, max_size=4))
+@pytest.mark.slow
 def test_a_search_in_stretches_equals_enumeration(monkeypatch, text, test):
     monkeypatch.setattr(bounded, "_ROOM", 64)
     text, test = [*text, *["a/X a/Y b/Z c/X b/Y c/Z a/Z"] * 3, "d/X"], [*test, "a b a c a b a"]

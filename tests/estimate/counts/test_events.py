@@ -9,6 +9,7 @@ from oracles import RandomCascade, seeds
 
 from fstlm.automata.cascade import Cascade
 from fstlm.estimate.counts.events import Events, expected_events
+from fstlm.runtime.parallel import piecewise
 from fstlm.search.engine import search
 from fstlm.text.batch import Batch
 from fstlm.text.vocabulary import BOS
@@ -34,6 +35,13 @@ def test_expected_ngram_counts_equal_enumeration(engine, seed, words, order):
 def test_dropping_a_label_cuts_the_histories_that_hold_it():
     events = Events(np.array([[4, 5, 6], [0, 6, 5], [0, 4, 6]]), np.array([1.0, 2, 4]), 7)
     assert as_dict(events.restricted(np.arange(7) != 5)) == {(5,): 1, (4, 5): 4}
+
+
+def test_events_in_several_pieces_are_summed_and_restricted_as_a_whole(monkeypatch):
+    monkeypatch.setattr(piecewise, "PIECE", 2)
+    events = Events(np.array([[4, 6], [4, 4], [6, 5], [6, 4], [5, 6]]), np.array([1.0, 2, 4, 8, 16]), 7)
+    assert events.frequencies().tolist() == [0, 0, 0, 0, 2 + 8, 4, 1 + 16]
+    assert as_dict(events.restricted(np.arange(7) != 5)) == {(4, 5): 1, (4, 4): 2, (5, 4): 8, (5,): 16}
 
 
 @given(st.lists(st.lists(st.tuples(*[st.integers(0, 6)] * 4), max_size=60), max_size=6), st.integers(2, 4))
