@@ -5,7 +5,9 @@ import logging
 import os
 import random
 import shutil
+import struct
 import threading
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +17,7 @@ from simulated import heard
 import fstlm
 from fstlm.formats import ngram_rows
 from fstlm.formats.kenlm import reading, unhashing
+from fstlm.models.combining import approximation, components
 
 kenlm = pytest.importorskip("kenlm")
 
@@ -86,6 +89,19 @@ def test_the_exported_file_scores_as_the_binary_one(name, cli):
     assert scores(fstlm.load("back.arpa")) == kenlm_scores(FILES / name)
 
 
+def test_of_an_ngram_that_is_stored_twice_the_copy_counts_that_kenlm_finds(tmp_path):
+    data = bytearray((FILES / "three.probing").read_bytes())
+    words = data[data.index(b"<unk>\0") :].decode().split("\0")
+    bucket = struct.Struct("<Qff")
+    for first, last in pairwise(map(words.index, QUERIES[1].split())):
+        code = (last * 8978948897894561157 ^ (first + 1) * 17894857484156487943) % 2**64
+        later = range(data.index(struct.pack("<Q", code)), len(data), bucket.size)
+        free = next(at for at in later if not bucket.unpack_from(data, at)[0])
+        bucket.pack_into(data, free, code, -7, -3)
+    (tmp_path / "lm").write_bytes(data)
+    assert scores(fstlm.load(tmp_path / "lm")) == kenlm_scores(tmp_path / "lm")
+
+
 def test_work_in_many_pieces_gives_the_same_model(monkeypatch):
     for name, size in {"_BIGRAMS_A_CALL": 7, "_CANDIDATES_A_CALL": 5}.items():
         monkeypatch.setattr(unhashing, name, size)
@@ -144,7 +160,9 @@ def test_it_may_be_compressed_or_a_pipe(pack, tmp_path):
         "adapt text lm --dev dev -o out",
     ],
 )
-def test_a_command_takes_it_as_it_takes_the_arpa_file(command, cli):
+def test_a_command_takes_it_as_it_takes_the_arpa_file(command, cli, monkeypatch):
+    monkeypatch.setattr(approximation, "_FEWEST_TOKENS", 2_000)
+    monkeypatch.setattr(components, "_GENERATED_TOKENS", 2_000)
     shutil.copy(FILES / "queries.txt", "text")
     Path("dev").write_text("\n".join(sentences()[1::20]) + "\n", encoding="utf-8")
     tokens = ["<blank>", "<space>", *"abcdefghijklmnopqrstuvwxyz"]

@@ -360,6 +360,23 @@ def test_settings_that_cannot_be_meant_are_refused(cli, spelling, content, messa
     assert f"preprocessor_config.json: {message}" in done.err
 
 
+def test_samples_are_normalised_if_the_settings_say_so(cli, spelling):
+    """Then the low level is -1, nearest to the blank's, and the high one is 1, nearest to that of b."""
+    soundfile.write("u.wav", np.repeat([0, 0.4], 2 * 1280), RATE)
+    command = ("transcribe", "none", "u.wav", "--acoustic-model", "ctc")
+    assert cli(*command).out == "u a\n"
+    Path("ctc/preprocessor_config.json").write_text('{"do_normalize": true}')
+    assert cli(*command).out == "u b\n"
+
+
+def test_words_after_a_cut_are_timed_from_the_start_of_the_recording(cli, spelling):
+    samples = np.zeros(32 * RATE)
+    samples[31 * RATE : 31 * RATE + RATE // 2] = 0.6
+    soundfile.write("u.wav", samples, RATE)
+    [found] = fstlm.transcribe(None, "u.wav", acoustic_model="ctc")
+    assert (found.timings[-1].start, found.timings[-1].end) == pytest.approx((31, 31.5), abs=0.1)
+
+
 def test_a_folder_of_pyctcdecodes_brings_its_tokens_and_weights(cli, spelling):
     Path("saved/language_model").mkdir(parents=True)
     fstlm.export(fstlm.train_ngram(["ab b", "b ab", "ab"]), "saved/language_model/lm.arpa")

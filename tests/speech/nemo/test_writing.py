@@ -13,6 +13,7 @@ from zoo import DEV, QUERIES, TRAIN, model_of
 import fstlm
 from fstlm import ExportOptions, FstlmError
 from fstlm.automata.trie import Trie
+from fstlm.models.combining import approximation
 from fstlm.speech.acoustic.tokens import Tokens
 from fstlm.speech.nemo import conversion, spelling
 from fstlm.speech.nemo.tokenizer import Tokenizer
@@ -28,6 +29,12 @@ SIZE = 120  # pieces, so that U+0085 and U+00A0 are among their codes
 @pytest.fixture(autouse=True)
 def in_a_new_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(autouse=True)
+def with_little_generated_text(monkeypatch):
+    monkeypatch.setattr(approximation, "_FEWEST_TOKENS", 10_000)
+    monkeypatch.setattr(conversion, "_LEAST_SIZE", 3_000)
 
 
 @cache
@@ -217,7 +224,12 @@ def test_nemos_own_file_is_exported_as_it_was():
 def test_unknown_pieces_leave_the_longer_ngrams():
     pieces = tokenizer_of()
     lines = [" ".join(pieces.encode(line, out_type=str)) for line in TRAIN]
-    peer = exported(fstlm.train_ngram([*lines, "▁to <unk> ▁to", "▁to ▁zebra ▁to"]))
+    model = fstlm.train_ngram([*lines, "▁to <unk> ▁to", "▁to ▁zebra ▁to"])
+    fstlm.export(model, "pieces.arpa")
+    by_name = kenlm.Model("pieces.arpa")
+    peer = exported(model)
+    unknown = sum(10 ** by_name.score(word, bos=False, eos=False) for word in ("<unk>", "▁zebra"))
+    assert 10 ** peer.score("<unk>", bos=False, eos=False) == pytest.approx(unknown, rel=1e-3)
     check_what_nemo_demands()
     check_sums_to_one(peer, coded(pieces.encode("to")))
 
