@@ -88,15 +88,11 @@ def decode(
     is_graph = _is_graph(model)
     if not is_graph and is_saved_folder(model):
         model_file, tokens, given = with_saved(model, tokens, given)
-    if model_file is None and loading.slots:
-        raise fstlm.FstlmError("--slot needs a model; with none, give the members as --hotwords")
     if is_graph:
-        others: dict[str, Any] = {"tokens": tokens, "lexicon": lexicon, "g2p": g2p, "blank": blank}
-        others |= {"hotwords": hotwords, "slot": loading.slots}
-        others |= {"n_best": n_best, "lattices": lattices, "tune": tune or None} | given
-        kept = {item.name for item in fields(fstlm.DecodeOptions)}
-        for name in (name for name, value in others.items() if value is not None and name not in kept):
-            raise fstlm.FstlmError(f"{flag_of(name)} goes with a model, not with a graph; give the model in its place")
+        flags: dict[str, Any] = {"tokens": tokens, "lexicon": lexicon, "g2p": g2p, "blank": blank}
+        flags |= {"hotwords": hotwords, "slot": loading.slots}
+        flags |= {"n_best": n_best, "lattices": lattices, "tune": tune or None}
+        _check_suit_a_graph(flags | given)
         report_graph(model, posteriors, fstlm.DecodeOptions(**given), said, as_json)
         return
     if tokens is None:
@@ -112,7 +108,8 @@ def decode(
             decoder = decoder.tuned(posteriors, said, hotwords=hotwords)
             note_choice(decoder.options)
         asked: dict[str, Any] = {"n_best": n_best or 0, "lattice": file is not None, "greedy": said is not None}
-        found = decoder.decode_files(posteriors, hotwords=hotwords, **asked)
+        unused_slots = loading.slots if loaded is None else None  # A model has taken them as it was loaded.
+        found = decoder.decode_files(posteriors, hotwords=hotwords, slots=unused_slots, **asked)
         done = printed(_saving_lattices(found, file), as_json, _lines)
     language = None if loaded is None else loaded.tokenization.normalize
     summed_up(done, said, as_json, language, recognition_record, greedy_readings(done))
@@ -124,6 +121,14 @@ def _check_order(model: Path) -> None:
     if model.is_dir() and not (_is_graph(model) or is_saved_folder(model)):
         cure = "give a model first, or a folder from 'fstlm graph' or pyctcdecode"
         raise error_at(model, None, why_no_model(model) or f"holds no TLG.fst and no alphabet.json; {cure}")
+
+
+def _check_suit_a_graph(flags: dict[str, Any]) -> None:
+    """Those that were not given are None."""
+    allowed = {item.name for item in fields(fstlm.DecodeOptions)}
+    for name, value in flags.items():
+        if value is not None and name not in allowed:
+            raise fstlm.FstlmError(f"{flag_of(name)} goes with a model, not with a graph; give the model in its place")
 
 
 def _is_graph(model: Path) -> bool:

@@ -14,7 +14,7 @@ from fstlm.runtime.arguments import checked
 from fstlm.runtime.arrays import Ints
 from fstlm.runtime.errors import FstlmError, quoted, some_of
 from fstlm.runtime.progress import warn
-from fstlm.speech.error_units import are_characters, bare, caseless, characters_of, units_of
+from fstlm.speech.error_units import are_as_spoken, are_characters, bare, caseless, characters_of, units_of
 from fstlm.text.ids import KnownIds
 
 _RESAMPLES = 1000
@@ -159,12 +159,18 @@ def _report_case_and_punctuation(pairs: list[_Pair], errors: int, words: int) ->
         )
     without_either = _errors(pairs, bare)
     if without_either < without_case:
-        cure = if_offered(
-            "--normalize",
-            "--normalize LANGUAGE compares the spoken words, numbers too",
-            "'fstlm normalize --ids' prepares references, and a model trained with --normalize does so itself",
-        )
         warn(
             f"{without_case - without_either} of the {errors} error(s) come from punctuation; "
-            f"without it and case the rate is {without_either / words:.2%}; {cure}"
+            f"without it and case the rate is {without_either / words:.2%}; {_advice_on_punctuation(pairs)}"
         )
+
+
+def _advice_on_punctuation(pairs: list[_Pair]) -> str:
+    """Normalising the references alone helps only if the hypotheses need none."""
+    if all(are_as_spoken(pair.heard) for pair in pairs):
+        without_flag = "'fstlm normalize --ids --language LANGUAGE' prepares the references"
+    else:
+        without_flag = (
+            "a model from 'fstlm train ... --normalize LANGUAGE', unless saved as ARPA, normalises both sides"
+        )
+    return if_offered("--normalize", "--normalize LANGUAGE compares the spoken words, numbers too", without_flag)

@@ -64,9 +64,35 @@ def test_an_arpa_file_of_characters_is_not_taken_for_words_in_silence(cli, train
     assert "warning" not in cli("decode", trained("m", TEXT, "--unit", "char"), *recording(LETTERS)).err
 
 
-def test_a_model_of_prose_is_told_of_normalising(cli, trained):
-    assert "--normalize" in cli("decode", trained("m", "Go to Boston.\nI need 2, please!\n"), *recording(LETTERS)).err
-    assert "--normalize" not in cli("decode", trained("m", "go to tromsø\n"), *recording(LETTERS)).err
+@pytest.mark.parametrize(
+    ("text", "tokens", "is_cured"),
+    [
+        ("Go to Boston.\nI need 2, please!", LETTERS, True),
+        ("go by e-mail or b2b", LETTERS, True),
+        ("Go to Quebec", [*LETTERS, *"ABCDEFGHIJ"], True),
+        ("go to tromsø", LETTERS, False),
+        ("go to Tromsø, Århus, Málaga.", LETTERS, False),
+        ("go to हिंदी में की", LETTERS, False),
+        ("go it's. we're,", LETTERS[:-1], False),
+    ],
+)
+def test_normalising_is_advised_where_it_lets_the_tokens_write_the_words(cli, trained, text, tokens, is_cured):
+    def warnings(*flags):
+        return cli("decode", trained("m", text, *flags), *recording(tokens)).err
+
+    before = warnings()
+    assert "no token writes" in before and ("--normalize" in before) == is_cured
+    assert ("no token writes" not in warnings("--normalize", "en")) == is_cured
+
+
+@pytest.mark.parametrize(("text", "is_cured"), [("go no so", True), ("go [noise] <laugh>", False), ("go 4 2", False)])
+def test_g2p_is_advised_where_it_pronounces_the_words(cli, trained, text, is_cured):
+    Path("lexicon").write_text("go G AO\nsong S AO N G\nnos N AO S\non AO N\nson S AO N\n")
+    cli("train", "g2p", "lexicon", "-o", "g")
+    command = ["decode", trained("m", text), *recording(ARPABET), "--lexicon", "lexicon"]
+    before = cli(*command).err
+    assert "cannot be recognised" in before and ("--g2p" in before) == is_cured
+    assert ("cannot be recognised" not in cli(*command, "--g2p", "g").err) == is_cured
 
 
 def test_errors_of_punctuation_are_counted_apart(cli, trained):
@@ -74,6 +100,25 @@ def test_errors_of_punctuation_are_counted_apart(cli, trained):
     Path("list").write_text("u -1 a b\n")
     found = cli("rescore", trained("m"), "list", "--reference", "said").err
     assert "1 of the 2 error(s) come from punctuation" in found
+
+
+@pytest.mark.parametrize("name", ["m.arpa", "none"])
+def test_punctuation_in_the_references_alone_is_cured_by_normalising_them(cli, trained, name):
+    command = ["decode", name if name == "none" else trained(name, "ab\n"), *recording(LETTERS), "--reference", "said"]
+    Path("said").write_text("u Ab.\n")
+    assert "'fstlm normalize --ids --language LANGUAGE'" in cli(*command).err
+    Path("said").write_text(cli("normalize", "--ids", "--language", "en", "said").out)
+    assert "word error rate 0.00%" in cli(*command).err
+
+
+@pytest.mark.parametrize(("heard", "said"), [("go on.", "go on"), ("GO ON", "GO ON."), ("go 2", "go 2.")])
+def test_hypotheses_that_are_not_as_spoken_need_a_model_that_normalises(cli, trained, heard, said):
+    Path("list").write_text(f"u -1 {heard}\n")
+    Path("said").write_text(f"u {said}\n")
+    advice = cli("rescore", trained("m.arpa"), "list", "--reference", "said").err
+    assert "'fstlm train ... --normalize LANGUAGE'" in advice and "fstlm normalize" not in advice
+    cured = cli("rescore", trained("m", TEXT, "--normalize", "en"), "list", "--reference", "said").err
+    assert "word error rate 0.00%" in cured
 
 
 def test_models_in_different_cases_mix_with_a_warning(cli, trained):

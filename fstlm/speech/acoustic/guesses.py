@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -13,6 +12,7 @@ from fstlm.runtime.arrays import Floats, Ints
 from fstlm.runtime.errors import FstlmError, error_at, some_of
 from fstlm.runtime.output.atomic import PathLike
 from fstlm.runtime.progress import note
+from fstlm.speech.acoustic.mismatches import is_placeholder
 from fstlm.speech.acoustic.pronunciations import Pronunciations
 from fstlm.speech.acoustic.tokens import Tokens
 from fstlm.text.batch import Batch
@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 
 _VARIANTS = 3
 _LEAST_SHARE = 0.1  # of the likeliest variant's probability
-_MARK = re.compile(r"<.*>|\[.*\]|\{.*\}|_.*_|[$#!].*|")  # such as [noise], which nobody says
 
 
 def pronouncer_of(g2p: Pronouncer | PathLike | None) -> Pronouncer | None:
@@ -43,7 +42,7 @@ def pronouncer_of(g2p: Pronouncer | PathLike | None) -> Pronouncer | None:
 
 def _guessed(pronouncer: Pronouncer, words: Sequence[str]) -> dict[str, list[Pronunciation]]:
     """A few likely pronunciations, the likeliest first, of each word that has any."""
-    spoken = [word for word in dict.fromkeys(words) if not _MARK.fullmatch(word)]
+    spoken = [word for word in dict.fromkeys(words) if not is_placeholder(word)]
     found = zip(spoken, pronouncer.pronounce(spoken, _VARIANTS) if spoken else [], strict=True)
     likely = {
         word: [each for each in variants if each.phones and each.probability >= _LEAST_SHARE * variants[0].probability]

@@ -11,7 +11,7 @@ from fstlm.runtime.errors import FstlmError, some_of
 from fstlm.runtime.progress import warn
 from fstlm.speech.acoustic.alphabet import Characters, Phones
 from fstlm.speech.acoustic.guesses import Guesses
-from fstlm.speech.acoustic.mismatches import advice_on_spelling, warn_of_mismatch
+from fstlm.speech.acoustic.mismatches import advice_on_pronouncing, advice_on_spelling, warn_of_mismatch
 from fstlm.speech.acoustic.pronunciations import Pronunciations
 from fstlm.speech.acoustic.tokens import Tokens
 from fstlm.text.prose.languages import folded
@@ -47,13 +47,15 @@ class Writing:
         language = self.model.tokenization.normalize
         return text.lower() if language is None else folded(text, language)
 
-    def check(self, tokens: Tokens, unwritable: list[str], reads_words: bool = True) -> None:
+    def check(
+        self, tokens: Tokens, alphabet: Characters | Phones, unwritable: list[str], reads_words: bool = True
+    ) -> None:
         """Warns of the words that the alphabet cannot write, and raises if they are all the model's."""
         if unwritable:
             if len(unwritable) == len(self.model.spoken_words()):
                 cure = "if the tokens are phones, give --lexicon" if self.is_spelled else "is it theirs?"
                 raise FstlmError(f"all the model's words {self._lack()}, such as {some_of(unwritable, 3)}; {cure}")
-            words = f"{some_of(unwritable)}{self._advice(unwritable)}"
+            words = f"{some_of(unwritable)}{self._advice(alphabet, unwritable)}"
             warn(f"{len(unwritable):,} word(s) {self._lack()}, so cannot be recognised: {words}")
         if self.is_spelled:
             warn_of_mismatch(self.model, tokens, reads_words)
@@ -66,7 +68,7 @@ class Writing:
             return "are marks, or have letters that the --g2p model has not seen"
         return "are not in the lexicon" if isinstance(self.lexicon, Mapping) else f"are not in {self.lexicon}"
 
-    def _advice(self, unwritable: list[str]) -> str:
-        if self.is_spelled:
-            return advice_on_spelling(self.model, unwritable)
-        return "; --g2p would guess them" if self.pronouncer is None else ""
+    def _advice(self, alphabet: Characters | Phones, unwritable: list[str]) -> str:
+        if isinstance(alphabet, Characters):
+            return advice_on_spelling(self.model, alphabet, unwritable)
+        return advice_on_pronouncing(unwritable) if self.pronouncer is None else ""

@@ -28,7 +28,7 @@ from fstlm.speech.beam.boosting import phrases_of
 from fstlm.speech.beam.network import CHARACTERS, WORDS
 from fstlm.speech.beam.options import BeamOptions
 from fstlm.speech.beam.planning import Planner, Request
-from fstlm.speech.beam.units import Units, units_of
+from fstlm.speech.beam.units import Units, units_read_by
 from fstlm.text.lists.hotwords import HotwordSource
 from fstlm.text.sentences import Tokenization
 from fstlm.text.vocabulary import BOS, Vocabulary
@@ -91,7 +91,7 @@ class Fitting:
         keeps_alignments: bool = False,
     ) -> Request:
         if slots and not self.has_model:
-            raise FstlmError("slots need a model that has them; with no model, give their members as hotwords")
+            raise FstlmError("--slot needs a model; with none, give the members as --hotwords")
         encoding = self._writing.encoding
         model = with_slots(self.model, slots, encoding) if slots else self.model
         phrases = () if hotwords is None else phrases_of(hotwords, encoding, model, self.is_spelled)
@@ -120,10 +120,10 @@ class Fitting:
             return planner
 
     def _new_planner(self, tokens: Tokens) -> Planner:
-        units = units_of(self.model, tokens) if self.is_spelled else Units(WORDS)
+        units = units_read_by(self.model, tokens) if self.is_spelled else Units(WORDS)
         if units.unit != WORDS and self.model.tokenization.unit == "word":
             note(f"the model's words are read as {'characters' if units.unit == CHARACTERS else 'pieces'}")
         alphabet = self._writing.alphabet(tokens, are_composed=units.unit == CHARACTERS, in_bytes=False)
         planner = Planner(self.model, alphabet, units, self.has_model)
-        self._writing.check(tokens, planner.unwritable, reads_words=units.unit == WORDS)
+        self._writing.check(tokens, alphabet, planner.unwritable, reads_words=units.unit == WORDS)
         return planner

@@ -30,7 +30,7 @@ class Units(NamedTuple):
     piece_label: Ints = _NO_LABELS  # of a model of pieces, for each column
 
 
-def units_of(model: Model, tokens: Tokens) -> Units:
+def units_read_by(model: Model, tokens: Tokens) -> Units:
     """For tokens that spell."""
     if model.tokenization.unit == "char":
         return Units(CHARACTERS, _label_of_any(model, (" ",)))

@@ -92,7 +92,7 @@ def _entries(writing: Writing, alphabet: Characters | Phones, tokens: Tokens) ->
     words = writing.model.spoken_words()
     entries = alphabet.entries(words)
     unwritable = np.flatnonzero(np.bincount(entries.word, minlength=len(words)) == 0)
-    writing.check(tokens, [words[index] for index in unwritable])
+    writing.check(tokens, alphabet, [words[index] for index in unwritable])
     return entries._replace(word=writing.model.vocabulary.labels(words)[entries.word])
 
 

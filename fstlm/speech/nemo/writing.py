@@ -31,7 +31,7 @@ from fstlm.speech.acoustic.pieces import fallback_spelling
 from fstlm.speech.acoustic.token_names import is_special
 from fstlm.speech.acoustic.tokens import Tokens
 from fstlm.speech.beam.network import PIECES
-from fstlm.speech.beam.units import NEMO_OFFSET, units_of
+from fstlm.speech.beam.units import NEMO_OFFSET, units_read_by
 from fstlm.speech.fusion.roles import is_nemos_vocab, nemos_tokens
 from fstlm.speech.nemo.conversion import over_pieces
 from fstlm.speech.nemo.spelling import holding
@@ -45,7 +45,7 @@ _MOST_COLUMNS = 0xD800 - NEMO_OFFSET  # The surrogates begin there, and UTF-8 ha
 def export_nemo(model: Model, path: PathLike, tokens_path: PathLike, options: ExportOptions) -> None:
     _check(model, path)
     tokens = _read_tokens(tokens_path, options.encoding)
-    units = units_of(model, tokens)
+    units = units_read_by(model, tokens)
     if units.unit == PIECES:
         note("the model is over these pieces already, so it is only relabelled")
         piece_label = _with_special_pieces(units.piece_label, model.vocabulary, tokens)
