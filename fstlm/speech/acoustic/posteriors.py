@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import mmap
+import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any, NamedTuple
@@ -11,6 +12,7 @@ import numpy as np
 
 from fstlm.runtime.arrays import Array, Floats
 from fstlm.runtime.errors import FstlmError, error_at, reason
+from fstlm.runtime.output.atomic import PathLike
 from fstlm.runtime.parallel.mapped import hand_back
 from fstlm.speech.acoustic.archives import NO_PICKLES
 from fstlm.speech.acoustic.numpy_files import LARGE, is_one_utterance, warn_if_time_major
@@ -152,9 +154,19 @@ def read_utterances(paths: Files, is_quiet: bool = False) -> Iterator[Utterance]
             yield utterance
 
 
+def listed_paths(paths: Files) -> list[PathLike]:
+    """Unlike an iterator, the list can be read again."""
+    listed: list[Any] = list(paths) if isinstance(paths, Iterable) and not isinstance(paths, str | bytes) else [paths]
+    for path in listed:
+        if not isinstance(path, str | os.PathLike):
+            cure = "arrays go to decode_batch, and to tuned in a mapping from their ids"
+            raise FstlmError(f"a file of posteriors is given by its path, not by {type(path).__name__}; {cure}")
+    return listed
+
+
 def _sources(paths: Files) -> Iterator[PosteriorFile | Utterance]:
     """The files to read, and a failed utterance for each path that gives none."""
-    for given in paths if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths]:
+    for given in listed_paths(paths):
         try:
             yield from posterior_files(given)
         except FstlmError as error:

@@ -21,7 +21,7 @@ from fstlm.runtime.output.atomic import PathLike
 from fstlm.runtime.output.guard import named_path
 from fstlm.runtime.parallel.mapping import thread_map
 from fstlm.speech.acoustic.guesses import pronouncer_of
-from fstlm.speech.acoustic.posteriors import Utterance, batch_utterances, frames_of, read_utterances
+from fstlm.speech.acoustic.posteriors import Utterance, batch_utterances, frames_of, listed_paths, read_utterances
 from fstlm.speech.acoustic.tokens import Tokens
 from fstlm.speech.beam.fitting import Fitting, Opening, check_model
 from fstlm.speech.beam.options import BeamOptions
@@ -128,10 +128,10 @@ class Decoder:
         if not self._fitting.has_model:
             raise FstlmError("with no model there are no weights to tune")
         call = self._call(**request)
+        paths = None if isinstance(posteriors, Mapping) else listed_paths(posteriors)
 
         def transcripts(options: BeamOptions) -> Iterator[Recognition]:
-            is_batch = isinstance(posteriors, Mapping)
-            found = batch_utterances(posteriors) if is_batch else read_utterances(posteriors, is_quiet=True)
+            found = batch_utterances(posteriors) if paths is None else read_utterances(paths, is_quiet=True)
             return _decode_each(found, call._replace(request=call.request._replace(options=options), tally=None))
 
         other = copy.copy(self)

@@ -39,10 +39,10 @@ class BeamOptions(WeightOptions):
     @staticmethod
     def of(given: dict[str, Any], has_lexicon: bool) -> BeamOptions:
         """With the defaults that depend on what else is given."""
-        defaults: dict[str, Any] = {"adaptive": not any(name in given for name in _WEIGHTS)}
+        chosen = {name: value for name, value in given.items() if not isinstance(value, NotGiven)}
+        defaults: dict[str, Any] = {"adaptive": not any(name in chosen for name in _WEIGHTS)}
         if has_lexicon:
             defaults["beam"] = LEXICON_BEAM
-        chosen = {name: value for name, value in given.items() if not isinstance(value, NotGiven)}
         return BeamOptions(**defaults | chosen)
 
     def as_keywords(self) -> dict[str, Any]:

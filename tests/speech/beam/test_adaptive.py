@@ -77,6 +77,10 @@ def test_a_given_weight_turns_it_off_and_the_options_come_back(given):
     assert fstlm.Decoder(model_of("ngram"), TOKENS, **options).decode(frames).text == FOREIGN
 
 
+def test_a_default_weight_that_is_handed_back_is_not_a_given_one():
+    assert fstlm.Decoder(None, TOKENS, model_weight=fstlm.DecodeOptions().model_weight).options["adaptive"]
+
+
 def test_tuning_keeps_the_adaptive_weights_if_none_do_better():
     known = heard(TOKENS, "to b", {"a": 0, "o": 3}, "ston")
     posteriors, said = {"a": with_weak_spaces(FOREIGN), "b": known}, {"a": FOREIGN.split(), "b": ["to", "boston"]}

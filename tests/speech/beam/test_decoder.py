@@ -155,6 +155,12 @@ def test_none_decodes_with_hotwords_alone_and_the_greedy_rate_is_given(cli, file
     assert done.out == "u TO OSLO\n" and "the greedy reading has 50.00% and the decoder 0.00%" in done.err
 
 
+def test_slots_with_no_model_are_refused(cli, files):
+    Path("cities").write_text("oslo\n")
+    done = cli("decode", "none", *files[2:], "--slot", "city=cities", code=1)
+    assert not done.out and done.err.endswith("give the members as --hotwords")
+
+
 def test_with_no_model_the_lexicons_words_are_equally_likely():
     decoder = fstlm.Decoder(None, TOKENS, {"two": ["t u"], "too": ["t u"], "go": ["g o"]})
     assert decoder.decode(heard("go tu"), hotwords=["too"]).text == "go too"
@@ -185,9 +191,16 @@ def test_tuning_leaves_a_poor_weight(cli, files):
     assert errors("--tune") < errors() / 2
 
 
+def test_tuning_takes_paths_that_can_be_iterated_only_once(decoder, tmp_path):
+    np.save(tmp_path / "u.npy", heard("to"))
+    assert decoder.tuned(tmp_path.glob("*.npy"), {"u": ["to"]}).decode(heard("to")).text == "to"
+
+
 @pytest.mark.parametrize(
     ("cause", "slip"),
     [
+        ("decode_batch", lambda: list(fstlm.Decoder(None, TOKENS).decode_files([heard("to")]))),
+        ("in a mapping", lambda: fstlm.Decoder(model_of("ngram"), TOKENS).tuned([heard("to")], {"0": ["to"]})),
         ("no option weight", lambda: fstlm.Decoder(model_of("ngram"), TOKENS, weight=1)),
         ("not hot", lambda: fstlm.Decoder(model_of("ngram"), TOKENS).decode(heard("to"), hot=["x"])),
         (
