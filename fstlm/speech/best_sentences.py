@@ -21,7 +21,9 @@ from fstlm.search.walks import trace
 from fstlm.text.batch import Batch
 
 _FIRST_EDGES = 2000  # how many of the best edges are searched before more are
+_GROWTH = 8  # how many times more are searched next
 _TIE_BREAK = 1e-5  # nats
+_ROUNDING = 1e-11  # of a path's cost, by which sums in another order may differ
 
 
 class Acceptor(NamedTuple):
@@ -38,9 +40,13 @@ class Acceptor(NamedTuple):
         source, target, words, cost = zip(*graph.links, strict=True)
         label_of = {word: label for label, word in enumerate(spoken, 2)}
         nodes, number = np.unique([END, START, *source, *target], return_inverse=True)
-        labels, final = np.array([label_of.get(word, 0) for word in words]), _only_final(len(nodes), len(nodes) + 1)
-        arcs = (number[2 : 2 + len(words)], labels, labels, cost, number[2 + len(words) :])
-        fst = Transducer.of_arcs(number[1], final, arcs, (number[0], 1, 1, 0.0, len(nodes))).to_openfst("standard")
+        end, start = number[:2]
+        source_states, target_states = number[2:].reshape(2, -1)
+        labels = np.array([label_of.get(word, 0) for word in words])
+        arcs = (source_states, labels, labels, cost, target_states)
+        after_end = len(nodes)
+        ending = (end, 1, 1, 0.0, after_end)
+        fst = Transducer.of_arcs(start, _only_final(after_end, after_end + 1), arcs, ending).to_openfst("standard")
         if fst.properties(pywrapfst.CYCLIC, True) == pywrapfst.CYCLIC:
             raise graph.error("the lattice has a cycle")
         if not fst.connect().num_states():
@@ -52,13 +58,15 @@ class Acceptor(NamedTuple):
         import pywrapfst
 
         # The sentences are chains side by side, and the last arc of each writes its number.
-        numbers, size = np.zeros(len(sentences.tokens), np.int32), sentences.size
+        size = sentences.size
+        numbers = np.zeros(len(sentences.tokens), np.int32)
         numbers[sentences.offsets[1:] - 1] = np.arange(1, size + 1)
         source, target, states = _chains(sentences, np.zeros(size, int), np.ones(size, int), 2)
         final = _only_final(1, states)
         chains = Transducer.of_arcs(0, final, (source, sentences.tokens + 1, numbers, 0.0, target))
         paths = _lattice_of(pywrapfst.compose(self.fst, chains.to_openfst("standard")).topsort())
-        edges, costs = paths.edges, np.full(size + 1, np.inf)
+        edges = paths.edges
+        costs = np.full(size + 1, np.inf)
         np.minimum.at(costs, edges.entry + 1, paths.viterbi()[0][edges.source] + edges.cost)
         return costs[1:]
 
@@ -73,8 +81,10 @@ class Composition:
 
     @staticmethod
     def of(acceptor: Acceptor, model: Model) -> Composition:
-        guide, heard = model.guide(), _lattice_of(acceptor.fst)
-        edges, labels = heard.edges, guide.vocabulary.labels(model.tokenization.forms(acceptor.spellings))
+        guide = model.guide()
+        heard = _lattice_of(acceptor.fst)
+        edges = heard.edges
+        labels = guide.vocabulary.labels(model.tokenization.forms(acceptor.spellings))
         free = replace(heard, edges=edges._replace(entry=labels[edges.entry], cost=np.zeros(len(edges.cost))))
         composed, spanned = trace(free, guide.machine(), guide.tokenization.eos)
         acoustic = sum_by(owners_of(spanned.offsets), edges.cost[spanned.tokens], spanned.size)
@@ -93,26 +103,30 @@ class Composition:
             return []
         if count == 1:
             return [tuple(lattice.entries(best).substituting(self.words).tokens.tolist())]
-        forward, behind = lattice.viterbi()[0], lattice.through_costs() - best.cost[0]
-        size, usable = _FIRST_EDGES, int(np.isfinite(behind).sum())
+        forward = lattice.viterbi()[0]
+        behind = lattice.through_costs() - best.cost[0]
+        usable = int(np.isfinite(behind).sum())
+        size = _FIRST_EDGES
         while True:
             # The edges within a beam of the best path hold every path within that beam.
             rank = min(size, usable - 1)
-            beam = np.partition(behind, rank)[rank] + 1e-11 * (1 + abs(best.cost[0]))  # and room for rounding
+            beam = np.partition(behind, rank)[rank] + _ROUNDING * (1 + abs(best.cost[0]))
             source, target, entry, cost = (column[behind <= beam] for column in lattice.edges)
             # Counted from the best path's, the costs are small enough for OpenFst's 32 bits.
             found = self._unique_paths(Edges(source, target, entry, forward[source] + cost - forward[target]), count)
             if size >= usable or (len(found) == count and found[-1][0] <= beam):
                 return [sentence for _, sentence in found]
-            size *= 8
+            size *= _GROWTH
 
     def _unique_paths(self, edges: Edges, count: int) -> list[tuple[float, tuple[int, ...]]]:
         """The cheapest distinct sentences over some of the edges, with their costs."""
         ends = [self.lattice.starts, self.lattice.ends]
         nodes, number = np.unique(np.concatenate([*ends, edges.source, edges.target]), return_inverse=True)
-        words, (first, last) = self.words.take(edges.entry), number[2:].reshape(2, -1)
+        words = self.words.take(edges.entry)
+        first, last = number[2:].reshape(2, -1)
         source, target, states = _chains(words, first, last, len(nodes))
-        cost, labels = np.zeros(len(source)), words.tokens + 1
+        labels = words.tokens + 1
+        cost = np.zeros(len(source))
         cost[words.offsets[:-1]] = edges.cost
         final = _only_final(number[1], states)
         fst = Transducer.of_arcs(number[0], final, (source, labels, labels, cost, target)).to_openfst("standard")
@@ -139,7 +153,8 @@ def _chains(phrases: Batch, first: Ints, last: Ints, states: int) -> tuple[Ints,
     """
     source = states + np.arange(len(phrases.tokens)) - owners_of(phrases.offsets) - 1
     target = source + 1
-    source[phrases.offsets[:-1]], target[phrases.offsets[1:] - 1] = first, last
+    source[phrases.offsets[:-1]] = first
+    target[phrases.offsets[1:] - 1] = last
     return source, target, states + len(phrases.tokens) - phrases.size
 
 

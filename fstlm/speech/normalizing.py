@@ -71,12 +71,15 @@ def _report_unwritable(words: Counter[str], tokens: Tokens) -> None:
     from fstlm.text.vocabulary import FIRST_WORD
 
     spoken = [word for word, _ in words.most_common() if word[0] not in "<[$"]
-    alphabet, letters = Characters(tokens, spoken), sorted(set("".join(spoken)))
+    alphabet = Characters(tokens, spoken)
+    letters = sorted(set("".join(spoken)))
     missing = set(letters) - {letters[index] for index in alphabet.entries(letters).word.tolist()}
     if not missing:
         note(f"the tokens' {alphabet.size - FIRST_WORD} characters can write every word")
         return
-    uses, examples, lost = Counter[str](), dict[str, str](), 0
+    uses: Counter[str] = Counter()
+    examples: dict[str, str] = {}
+    lost = 0
     for word in (word for word in spoken if not missing.isdisjoint(word)):
         lost += words[word]
         for letter in filter(missing.__contains__, word):

@@ -28,7 +28,12 @@ from fstlm.text.vocabulary import EOS, FIRST_WORD
 _FILLER = re.compile(
     r"(?!.unk.$)(<.+>|\[.+\]|\{.+\}|\+.+\+)|!?(sil|sent[-_](start|end))|sp|spn|nsn|!(null|enter|exit)", re.IGNORECASE
 )
-_WEIGHTS, _PENALTIES = np.geomspace(0.1, 50, 55), np.array([0, 0.5, 1, 1.5, 2, 3, 4])
+
+# The grid for tuning. Its weights span those of CTC models and of HMMs, and a penalty is for each unit of weight.
+_WEIGHTS = np.geomspace(0.1, 50, 55)
+_PENALTIES = np.array([-4, -3, -2, -1.5, -1, -0.5, 0, 0.5, 1, 1.5, 2, 3, 4])
+_TRIAL_WEIGHTS = (1.0, 5.0, 20.0)  # A lattice's best sentences under these hold the winners between them too.
+_TIE_BREAK = 1e-3  # errors: among points that tie, the nearest to the given weight and to no penalty wins
 
 
 def weight_option(default: float) -> float:
@@ -75,7 +80,8 @@ def _hypotheses(model: Model, graph: WordGraph, trials: Iterable[RescoreOptions]
         acoustic = np.array([link.cost for link in graph.links])
     else:
         acceptor = Acceptor.of(graph, _spoken((link.word for link in graph.links), model))
-        composed, spellings = Composition.of(acceptor, model), acceptor.spellings
+        composed = Composition.of(acceptor, model)
+        spellings = acceptor.spellings
         found = (composed.best_sentences(trial.candidates, trial.model_weight, trial.word_penalty) for trial in trials)
         said = Batch.of(list(dict.fromkeys(chain.from_iterable(found))))
         if not said.size:
@@ -134,11 +140,11 @@ def tune_rescoring(
     graphs = [graph for graph in lattices if isinstance(graph, WordGraph)]
     said = references_of((graph.id for graph in graphs), references)
     graphs = [graph for graph in graphs if graph.id in said]
-    # A lattice's best sentences under three weights hold the winners at the weights between them too.
-    trials = [replace(options, model_weight=weight, word_penalty=0) for weight in (1.0, 5.0, 20.0)]
-    penalties = np.concatenate([-_PENALTIES[:0:-1], _PENALTIES])  # for each unit of weight
-    grid = np.stack(np.broadcast_arrays(1, _WEIGHTS[:, None], _WEIGHTS[:, None] * penalties), axis=-1)
-    errors, used = np.zeros(grid.shape[:2]), 0
+    trials = [replace(options, model_weight=weight, word_penalty=0) for weight in _TRIAL_WEIGHTS]
+    # weights × penalties × the factors on the three features
+    grid = np.stack(np.broadcast_arrays(1, _WEIGHTS[:, None], _WEIGHTS[:, None] * _PENALTIES), axis=-1)
+    errors = np.zeros(grid.shape[:2])
+    used = 0
     for graph in track(graphs, "tuning", len(graphs)):
         _check_can_search(graph)
         try:
@@ -155,6 +161,6 @@ def tune_rescoring(
         )
     # A point is judged with its neighbours, so that a lucky one does not win.
     around = np.lib.stride_tricks.sliding_window_view(np.pad(errors, 1, "edge"), (3, 3)).mean(axis=(2, 3))
-    nearness = np.abs(np.log(_WEIGHTS / options.model_weight))[:, None] + np.abs(penalties)
-    _, weight, penalty = grid.reshape(-1, 3)[np.argmin(errors + around + 1e-3 * nearness)].tolist()
+    distance = np.abs(np.log(_WEIGHTS / options.model_weight))[:, None] + np.abs(_PENALTIES)
+    _, weight, penalty = grid.reshape(-1, 3)[np.argmin(errors + around + _TIE_BREAK * distance)].tolist()
     return replace(options, model_weight=float(f"{weight:.3g}"), word_penalty=float(f"{penalty:.3g}"))

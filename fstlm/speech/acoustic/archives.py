@@ -6,6 +6,7 @@ here, plain matrices are mapped, and the library is given only a compressed matr
 
 from __future__ import annotations
 
+import math
 import mmap
 import re
 import struct
@@ -26,6 +27,7 @@ Entry: TypeAlias = tuple[str, str, Callable[[], Array]]  # an id, a place for me
 
 NO_PICKLES = "is a pickle, which could run code and is never opened; save the posteriors with numpy.save"
 
+_CUT_SHORT = "the archive is cut short"
 _KEY = re.compile(rb"\s*([^\x00-\x20]{1,4096})[ \t]")
 _END = re.compile(rb"\s*\Z")
 _TEXT = re.compile(rb"\s*\[")
@@ -64,15 +66,22 @@ def _pointed_at(target: str, folder: Path, place: str) -> Array:
         raise error_at(place, None, f"{quoted(target)} is a command, which is never run; write its output to an .ark")
     if not (found := _TARGET.fullmatch(target)):
         raise error_at(place, None, "needs an utterance's id and then a place such as posteriors.ark:12")
-    path = next((path for path in (Path(found[1]), folder / found[1]) if path.is_file()), None)
+    file, offset, first_row, last_row, first_column, last_column = found.groups()
+    path = next((path for path in (Path(file), folder / file) if path.is_file()), None)
     if path is None:
-        raise error_at(place, None, f"there is no file {quoted(found[1], 200)}, here or beside the .scp")
-    if path.suffix == ".npy" and not found[2]:
+        raise error_at(place, None, f"there is no file {quoted(file, 200)}, here or beside the .scp")
+    if path.suffix == ".npy" and not offset:
         matrix: Array = np.lib.format.open_memmap(path, "r")
     else:
-        matrix = _matrix(path, _mapped(path), int(found[2] or 0), place)[0]()
-    rows, columns = (slice(int(found[n]), int(found[n + 1]) + 1) if found[n] else slice(None) for n in (3, 5))
-    return matrix[..., rows, columns] if matrix.ndim > 1 else matrix
+        load, _ = _matrix(path, _mapped(path), int(offset or 0), place)
+        matrix = load()
+    if matrix.ndim < 2:
+        return matrix
+    return matrix[..., _range(first_row, last_row), _range(first_column, last_column)]
+
+
+def _range(first: str | None, last: str | None) -> slice:
+    return slice(int(first), int(last) + 1) if first and last else slice(None)
 
 
 def _mapped(path: Path) -> mmap.mmap:
@@ -88,20 +97,25 @@ def _matrix(path: Path, data: mmap.mmap, at: int, place: str) -> tuple[Callable[
     if found := _PLAIN.match(data, at) or _VECTOR.match(data, at):
         shape = [int.from_bytes(size, "little") for size in found.groups()[1:]]
         dtype = np.dtype("<f4" if found[1] == b"F" else "<f8")
-        end = found.end() + dtype.itemsize * shape[0] * (shape[1] if shape[1:] else 1)
+        end = found.end() + dtype.itemsize * math.prod(shape)
         load = partial(_viewed, data, found.end(), shape, dtype)
     elif found := _COMPRESSED.match(data, at):
         rows, columns = struct.unpack("<II", found[2])
-        end = found.end() + columns * {b"": 8 + rows, b"2": 2 * rows, b"3": rows}[found[1]]
+        # A value takes one byte or two. In the first form each column also has four percentiles, of two bytes.
+        bytes_a_column = {b"": 8 + rows, b"2": 2 * rows, b"3": rows}[found[1]]
+        end = found.end() + columns * bytes_a_column
         load = partial(_decompressed, path, at)
     elif found := _TEXT.match(data, at):
-        end = data.find(b"]", at) + 1 or len(data) + 1
-        load = partial(_of_text, data, found.end(), end - 1, place)
+        bracket = data.find(b"]", at)
+        if bracket < 0:
+            raise error_at(place, None, _CUT_SHORT)
+        end = bracket + 1
+        load = partial(_of_text, data, found.end(), bracket, place)
     else:
         is_pickle = data[at : at + 3] == b"PKL" or data[at : at + 1] == b"\x80"
         raise error_at(place, None, NO_PICKLES if is_pickle else "is not a Kaldi matrix of frames × tokens")
     if end > len(data):
-        raise error_at(place, None, "the archive is cut short")
+        raise error_at(place, None, _CUT_SHORT)
     return load, end
 
 

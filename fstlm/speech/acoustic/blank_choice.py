@@ -15,8 +15,8 @@ from fstlm.speech.acoustic.layouts import PADS, Layout, blanks_among
 from fstlm.speech.acoustic.token_names import UNLISTED_BLANK, roles_of
 
 ENOUGH_FRAMES = 20  # to tell the blank from a token that is held for long
+FAR_MORE_FRAMES = 4  # times those of the likeliest blank, for another to take its place
 
-_FAR_MORE_FRAMES = 4  # times those of the likeliest blank, for another to take its place
 _FAR_MORE_RUNS = 1.5  # likewise, for a listed letter to become the blank: a space may have a few more runs than it
 _FEWEST_RUNS = 2  # One run may be any token that is held.
 _FEWEST_RUNS_OF_LETTER = 4  # for it to become the blank: one word may well have it three times
@@ -75,7 +75,7 @@ class Candidates:
         ours, theirs = tally.wins[first.blank], tally.wins[column]
         if first.names[column].lower() in ("<s>", *PADS):
             return bool(theirs > ours)
-        if column in self._silences or theirs <= _FAR_MORE_FRAMES * ours:
+        if column in self._silences or theirs <= FAR_MORE_FRAMES * ours:
             return False
         if tally.frames < ENOUGH_FRAMES:
             return bool(self._is_unlisted and theirs == tally.frames > 1)  # An empty line has only the blank.

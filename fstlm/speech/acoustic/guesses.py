@@ -21,7 +21,7 @@ from fstlm.text.lists.lexicons import Lexicon
 if TYPE_CHECKING:
     from fstlm.models.g2p.pronouncer import Pronouncer, Pronunciation
 
-_VARIANTS = 3
+_VARIANTS = 3  # of a word, at most: each further one makes it sound like more other words
 _LEAST_SHARE = 0.1  # of the likeliest variant's probability
 
 
@@ -55,7 +55,9 @@ class Guesses:
     """Answers as `Pronunciations` does: from the lexicon if there is one, and else from the model."""
 
     def __init__(self, lexicon: Pronunciations | None, pronouncer: Pronouncer, tokens: Tokens) -> None:
-        self._lexicon, self._pronouncer, self._tokens = lexicon, pronouncer, tokens
+        self._lexicon = lexicon
+        self._pronouncer = pronouncer
+        self._tokens = tokens
 
     def of(self, words: Sequence[str]) -> tuple[Ints, Batch, Floats]:
         parts = [(np.zeros(0, int), Batch.of([]), np.zeros(0)) if self._lexicon is None else self._lexicon.of(words)]
@@ -65,9 +67,10 @@ class Guesses:
             lacking = lacking[[words[index] in found for index in lacking.tolist()]]
             word, columns, cost = self._as_lexicon(found).of([words[index] for index in lacking.tolist()])
             parts.append((lacking[word], columns, cost))
-        word, cost = np.concatenate([part[0] for part in parts]), np.concatenate([part[2] for part in parts])
+        word_parts, column_parts, cost_parts = zip(*parts, strict=True)
+        word = np.concatenate(word_parts)
         order = np.argsort(word, kind="stable")
-        return word[order], Batch.join([part[1] for part in parts]).take(order), cost[order]
+        return word[order], Batch.join(list(column_parts)).take(order), np.concatenate(cost_parts)[order]
 
     def _as_lexicon(self, found: dict[str, list[Pronunciation]]) -> Pronunciations:
         """As in Kaldi, a word's likeliest pronunciation costs nothing."""

@@ -127,9 +127,13 @@ def _column_finder(tokens: Tokens) -> Callable[[str], int]:
     @cache
     def find(unit: str) -> int:
         forms = [unit, unit.rstrip("012") or unit]
-        for names in [*map(known.of, forms), *(cases[f] for f in map(str.lower, forms) if len(cases.get(f, ())) == 1)]:
-            if names:
+        for form in forms:
+            if names := known.of(form):
                 return column[names[0]]
+        for form in forms:
+            in_any_case = cases.get(form.lower(), [])
+            if len(in_any_case) == 1:
+                return column[in_any_case[0]]
         if unit in ("|", "<space>"):  # The lexicon and the list may call the boundary by different names.
             return tokens.boundaries[0] if tokens.boundaries else _SKIPPED
         return _UNKNOWN
@@ -157,5 +161,6 @@ def _likeliest(word: Ints, columns: Batch, probability: Floats) -> Ints:
         spelled = columns.tokens[ranges(columns.offsets[rows], columns.offsets[rows + 1])[1]].reshape(-1, length)
         keys = np.column_stack([spelled, word[rows]])
         order = np.lexsort([-probability[rows], *keys.T])
-        is_kept[rows[order[1:]][(keys[order[1:]] == keys[order[:-1]]).all(axis=1)]] = False
+        is_repeat = (keys[order[1:]] == keys[order[:-1]]).all(axis=1)
+        is_kept[rows[order[1:]][is_repeat]] = False
     return np.flatnonzero(is_kept)

@@ -155,7 +155,8 @@ def _of_alphabet(place: str, labels: list[Any]) -> Listing:
 
 def _of_tokenizer(place: str, content: Mapping[str, Any]) -> Listing:
     try:
-        vocab, added = content["model"]["vocab"], content.get("added_tokens") or []
+        vocab = content["model"]["vocab"]
+        added = content.get("added_tokens") or []
         pairs = [*vocab.items()] if isinstance(vocab, Mapping) else [(row[0], n) for n, row in enumerate(vocab)]
         pairs += [(token["content"], token["id"]) for token in added]
         specials = frozenset(token["content"] for token in added if token.get("special"))
@@ -176,7 +177,8 @@ def _of_lines(place: str, lines: list[tuple[int, str]]) -> Listing:
     rows = list(symbol_rows([(place, [(number, _space_named(line, is_table)) for number, line in lines])]))
     names = tuple(" " if parts[0] == _SPACE else parts[0] for *_, parts in rows if parts)
     if all(len(parts) == 1 for *_, parts in rows):
-        gaps = [n for n, (a, b) in enumerate(pairwise([0, *(row.number for _, row, _ in rows)])) if b > a + 1]
+        line_numbers = [0, *(row.number for _, row, _ in rows)]
+        gaps = [index for index, (before, number) in enumerate(pairwise(line_numbers)) if number > before + 1]
         is_one = len(gaps) == 1 and any(not line for _, line in lines)
         return Listing(place, names, empty_line=gaps[0] if is_one else None)
     if _are_counts(place, [parts[1:] for *_, parts in rows]):
@@ -189,7 +191,10 @@ def _space_named(line: str, is_table: bool) -> str:
     if not is_table:
         return _SPACE if line in (" ", '" "') else line
     found = _SPACE_AND_NUMBER.fullmatch(line)
-    return f"{_SPACE}{next((sign for sign in ',;' if sign in line), ' ')}{found[1]}" if found else line
+    if not found:
+        return line
+    separator = next((sign for sign in ",;" if sign in line), " ")
+    return f"{_SPACE}{separator}{found[1]}"
 
 
 def _are_counts(place: str, cells: list[list[str]]) -> bool:

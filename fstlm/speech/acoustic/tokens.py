@@ -13,12 +13,12 @@ from fstlm.runtime.arrays import Array
 from fstlm.runtime.errors import FstlmError, error_at, quoted
 from fstlm.runtime.output.atomic import PathLike
 from fstlm.runtime.progress import warn
-from fstlm.speech.acoustic.blank_choice import ENOUGH_FRAMES, Candidates, Tally
+from fstlm.speech.acoustic.blank_choice import ENOUGH_FRAMES, FAR_MORE_FRAMES, Candidates, Tally
 from fstlm.speech.acoustic.layouts import Layout, blanks_among, layouts_of, names_the_blank, usual_names
 from fstlm.speech.acoustic.token_files import Listing, read_listing
 from fstlm.speech.acoustic.token_names import is_special, roles_of
 
-_LONG_WORD = 40  # tokens
+_LONG_WORD = 40  # tokens: more than any word has, so a boundary should have come
 
 
 @dataclass(frozen=True)
@@ -29,8 +29,8 @@ class Tokens:
     silences: tuple[int, ...]
     spellings: tuple[str, ...]  # the text that each column writes, as `pieces` describes it
     is_sure: bool = True  # The list or the user names the blank, so the posteriors' values cannot change it.
-    _listing: Listing | None = field(default=None, repr=False, compare=False)
-    _given: str | int | None = field(default=None, repr=False, compare=False)  # the user's blank
+    listing: Listing | None = field(default=None, repr=False, compare=False)
+    given_blank: str | int | None = field(default=None, repr=False, compare=False)  # as the user gave it
 
     @staticmethod
     def read(
@@ -70,13 +70,13 @@ class Tokens:
         return f"{quoted(name) if self.is_listed(name) or name == ' ' else 'unlisted'} (column {column})"
 
     def is_listed(self, name: str) -> bool:
-        return self._listing is None or name in self._listing.names
+        return self.listing is None or name in self.listing.names
 
     @cached_property
     def _fitter(self) -> _Fitter:
-        if self._listing is None:
+        if self.listing is None:
             return _Fitter(Listing("tokens", self.names), self.blank)
-        return _Fitter(self._listing, self._given)
+        return _Fitter(self.listing, self.given_blank)
 
 
 class _Fitter:
@@ -124,7 +124,7 @@ class _Fitter:
         if top == tokens.blank or "blank" in self._warnings:
             return
         ours, theirs = tally.wins[tokens.blank], tally.wins[top]
-        is_beaten = 2 * theirs > tally.frames and theirs > 4 * ours and top not in tokens.silences
+        is_beaten = 2 * theirs > tally.frames and theirs > FAR_MORE_FRAMES * ours and top not in tokens.silences
         is_mute = top not in tokens.boundaries and not tokens.spellings[top]
         if is_beaten and (tally.frames >= ENOUGH_FRAMES or is_mute):
             cause = f"{tokens.called(top)} wins {theirs} of {tally.frames} frames"

@@ -36,7 +36,7 @@ from fstlm.text.lists.hotwords import HotwordSource
 if TYPE_CHECKING:
     from fstlm.models.g2p.pronouncer import Pronouncer
 
-_MOST_ALTERNATIVES = 100_000
+_MOST_ALTERNATIVES = 100_000  # Each record of the traces may hold a list so long.
 
 
 class Decoder:

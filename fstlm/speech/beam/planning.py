@@ -23,7 +23,7 @@ from fstlm.speech.beam.units import Units
 from fstlm.speech.beam.workspace import Workspace, hash_of_state
 from fstlm.text.vocabulary import FIRST_WORD
 
-_LATTICE_SHARE = 0.5  # of the beam
+_LATTICE_SHARE = 0.5  # of the beam. Of the paths further behind, the search has pruned many.
 _CASE_SAMPLE = 1000  # labels, whose words are enough to show whether a model has capitals
 
 

@@ -43,7 +43,8 @@ def units_read_by(model: Model, tokens: Tokens) -> Units:
             return Units(PIECES, piece_label=labels)
     if words and all(len(word) == 1 or is_special(word) for word in words):
         space_label = _label_of_any(model, SPACE_SYMBOLS)
-        if space_label or 2 * len(re.findall(UNSPACED, "".join(words))) > len(words):
+        is_mostly_unspaced = 2 * len(re.findall(UNSPACED, "".join(words))) > len(words)
+        if space_label or is_mostly_unspaced:
             return Units(CHARACTERS, space_label)
     return Units(WORDS)
 

@@ -31,7 +31,7 @@ from fstlm.text.scripts import UNSPACED
 # Measured on an English 4-gram: the arcs for each spelled word of the grammar, and what one arc takes to build.
 _ARCS_A_WORD, _ARCS_A_WORD_IN_PIECES = 14, 50
 _SECONDS_AN_ARC, _MEMORY_AN_ARC, _BYTES_AN_ARC = 5e-7, 55, 18
-_LARGE = 10_000_000  # arcs
+_LARGE = 10_000_000  # arcs, which take seconds and half a gigabyte
 
 
 @checked
@@ -71,9 +71,8 @@ def build_graph(
         grammar, words, _ = decoder_grammar(model if model.is_one_machine else static_model(model))
         spellings = np.bincount(entries.word, minlength=len(words))
         _foretell(int(spellings[grammar.olabel].sum()), alphabet)
-        usable = grammar.keeping(
-            ((spellings[grammar.olabel] > 0) | (grammar.olabel == 0)) & np.isfinite(grammar.weight)
-        )
+        is_writable = (spellings[grammar.olabel] > 0) | (grammar.olabel == 0)
+        usable = grammar.keeping(is_writable & np.isfinite(grammar.weight))
         if (graph := _compiled(trimmed(usable), entries, alphabet, needs_gap)) is None:
             raise error_at(lexicon or tokens, None, "gives too few of the model's words to make a sentence")
         if weights is not None:

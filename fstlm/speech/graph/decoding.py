@@ -75,7 +75,8 @@ def _decode_saved(folder: PathLike, posteriors: Files, options: DecodeOptions) -
 
 def readings(graph: PathLike, posteriors: Files, options: DecodeOptions, greedy: bool = False) -> Iterator[Readings]:
     """What `decode` gives, with the greedy reading if it is asked for."""
-    kaldifst, kaldi = needs("kaldifst", "asr"), needs("kaldi_decoder", "asr")
+    kaldifst = needs("kaldifst", "asr")
+    kaldi = needs("kaldi_decoder", "asr")
     opened = open_graph(graph, options)
     # The graph's costs are fixed, so the posteriors are divided by the scale. So are the beams, to keep their meaning.
     limits = kaldi.FasterDecoderOptions(beam=options.beam / opened.scale, max_active=options.max_active)
@@ -106,7 +107,8 @@ class _Columns:
     """Puts posteriors in the order that a graph reads. The first utterance that fits its tokens shows how."""
 
     def __init__(self, graph: OpenGraph) -> None:
-        self._unfitted, self._width = graph.tokens, graph.width
+        self._unfitted = graph.tokens
+        self._width = graph.width
         self._order: Ints | None = None
         self._blank: int | None = None  # among the posteriors' columns
 
@@ -141,5 +143,6 @@ class _Columns:
             column = {name: index for index, name in enumerate(seen.names) if index != seen.blank}
             self._order = np.array([column.get(name, -1) for name in built.names])
             self._order[built.blank] = seen.blank
-        self._unfitted, self._width = None, len(seen.names)
+        self._unfitted = None
+        self._width = len(seen.names)
         self._blank = seen.blank

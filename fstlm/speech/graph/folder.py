@@ -11,7 +11,7 @@ import json
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import asdict, astuple
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -60,8 +60,9 @@ def check_folder(folder: PathLike, tokens: Tokens) -> None:
 
 
 def write_graph(folder: PathLike, graph: Transducer, words: list[str], tokens: Tokens, recipe: Recipe) -> None:
-    *_, listing, given = astuple(tokens)
-    facts = {"version": _VERSION, "columns": tokens.names, "blank": tokens.blank, "given_blank": given}
+    listing = tokens.listing
+    assert listing is not None
+    facts = {"version": _VERSION, "columns": tokens.names, "blank": tokens.blank, "given_blank": tokens.given_blank}
     facts |= {"listed": listing.names, "specials": sorted(listing.specials), "empty_line": listing.empty_line}
     facts |= {"spelled": recipe.is_spelled}
     if recipe.language:
@@ -129,7 +130,9 @@ def _read_words(path: Path) -> list[bytes]:
         data.decode()
         parts = data.split()
         count = data.count(b"\n")
-        if len(parts) == 2 * count > 0 and b" ".join([*parts[1::2], b""]) == b"%d " * count % tuple(range(count)):
+        labels = b" ".join([*parts[1::2], b""])
+        counting_up = (b"%d " * count) % tuple(range(count))
+        if count and len(parts) == 2 * count and labels == counting_up:
             return parts[::2]
     words = {label: word for word, label in read_symbol_table(Text(path)).items()}
     count = next(label for label in range(len(words) + 1) if label not in words)
@@ -148,7 +151,9 @@ def _read_facts(folder: Path) -> Tokens | None:
 
 
 def _tokens_of(facts: Mapping[str, Any], place: str) -> Tokens:
-    names, blank, given = tuple(facts["columns"]), facts["blank"], facts["given_blank"]
+    names = tuple(facts["columns"])
+    blank = facts["blank"]
+    given = facts["given_blank"]
     listing = Listing(place, tuple(facts["listed"]), frozenset(facts["specials"]), facts["empty_line"])
     is_sound = isinstance(blank, int) and 0 <= blank < len(names) and isinstance(given, str | int | None)
     is_sound &= isinstance(listing.empty_line, int | None) and {*map(type, listing.names)} == {str}

@@ -28,7 +28,8 @@ class Pools(NamedTuple):
 def pools_of(lent: Transducer, state: Ints, last: Ints, labels: int) -> Pools:
     """`lent` has the arcs to share. `state` and `last` describe each copy, and every label is below `labels`."""
     copy = np.flatnonzero(np.diff(lent.first)[state])
-    arc_keys, copy_keys = pair_keys(lent.source, lent.ilabel, labels), pair_keys(state[copy], last[copy], labels)
+    arc_keys = pair_keys(lent.source, lent.ilabel, labels)
+    copy_keys = pair_keys(state[copy], last[copy], labels)
     contested = np.intersect1d(group(arc_keys).keys, group(copy_keys).keys, assume_unique=True)
     free = lent.states * labels  # added to the keys of the other arcs, which so come last
     arc_keys = np.where(_is_among(arc_keys, contested), arc_keys, free + arc_keys)

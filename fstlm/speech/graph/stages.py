@@ -1,4 +1,4 @@
-"""From a grammar to a graph over tokens: words become letters, and letters tokens. `graph_topology` adds the frames.
+"""From a grammar to a graph over tokens: words become letters, and letters tokens. `topology` adds the frames.
 
 The result accepts what det(lexicon ∘ grammar) does, but is laid out directly and needs no disambiguation
 symbols. Each stage reads 1 + its unit's number, so that 0 is ε. A word's label stays on an arc that starts a token,
@@ -28,7 +28,8 @@ def over_letters(grammar: Transducer, entries: Entries, letters: Batch, needs_ga
     A state of the grammar keeps its number, and a word may start there. If a gap must follow a word, the word ends
     in a twin of that state, from which a gap leads back. Otherwise a gap, if the tokens have one, is optional.
     """
-    size, source = grammar.states, grammar.source
+    size = grammar.states
+    source = grammar.source
     shift = size if needs_gap else 0
     arcs, states = _spelled_arcs(grammar, entries, shift)
     ready = np.arange(size, dtype=np.int32)
@@ -57,40 +58,55 @@ def _spelled_arcs(grammar: Transducer, entries: Entries, shift: int) -> tuple[li
     """
     words = int(max(grammar.olabel.max(initial=0), entries.word.max(initial=0))) + 1
     choices = Batch.by_owner(entries.word, words).take(grammar.olabel)
-    arc, entry = np.repeat(np.arange(grammar.arcs), choices.lengths), choices.tokens
-    spelling, labels = entries.letters.tokens + 1, int(entries.letters.tokens.max(initial=0)) + 2
-    at, end = entries.letters.offsets[entry], entries.letters.offsets[entry + 1]
-    node, cost = grammar.source[arc], (grammar.weight[arc] + entries.cost[entry]).astype(np.float32)
+    spelling = entries.letters.tokens + 1
+    labels = int(entries.letters.tokens.max(initial=0)) + 2
+
+    # For each spelling of each arc's word: `spelling[at:end]` is still to lay out, from `node`, at `cost`.
+    arc = np.repeat(np.arange(grammar.arcs), choices.lengths)
+    entry = choices.tokens
+    at = entries.letters.offsets[entry]
+    end = entries.letters.offsets[entry + 1]
+    node = grammar.source[arc]
+    cost = (grammar.weight[arc] + entries.cost[entry]).astype(np.float32)
     arcs: list[ArcGroup] = []
     states = grammar.states + shift
 
+    # The trees grow forwards, a letter at a time, while words share it.
     going = np.flatnonzero(end - at > 1)
     while len(going):
         keys, _, branch = group(pair_keys(node[going], spelling[at[going]], labels))
         is_shared = np.bincount(branch) > 1
-        going, branch = going[is_shared[branch]], (np.cumsum(is_shared) - 1)[branch[is_shared[branch]]]
+        goes_on = is_shared[branch]
+        going = going[goes_on]
+        rank_among_shared = np.cumsum(is_shared) - 1
+        branch = rank_among_shared[branch[goes_on]]
         keys = keys[is_shared]
         least = np.full(len(keys), np.inf, np.float32)
         np.minimum.at(least, branch, cost[going])
         arcs.append((keys // labels, keys % labels, 0, least, states + np.arange(len(keys))))
-        node[going], states = states + branch, states + len(keys)
+        node[going] = states + branch
+        states += len(keys)
         cost[going] -= least[branch]
         at[going] += 1
         going = going[end[going] - at[going] > 1]
 
-    tail, going = grammar.target[arc] + shift, np.flatnonzero(end - at > 1)
+    # The tails grow backwards, until one letter of each word is left to join the two.
+    tail = grammar.target[arc] + shift
+    going = np.flatnonzero(end - at > 1)
     while len(going):
         end[going] -= 1
         keys, _, branch = group(pair_keys(tail[going], spelling[end[going]], labels))
         arcs.append((states + np.arange(len(keys)), keys % labels, 0, 0.0, keys // labels))
-        tail[going], states = states + branch, states + len(keys)
+        tail[going] = states + branch
+        states += len(keys)
         going = going[end[going] - at[going] > 1]
     return [*arcs, (node, spelling[at], grammar.olabel[arc], cost, tail)], states
 
 
 def _ending_costs(grammar: Transducer, silent: Ints) -> Floats:
     """The least cost of ending from each state, by way of any of the `silent` arcs."""
-    source, final = grammar.source[silent], grammar.final.astype(np.float32)
+    source = grammar.source[silent]
+    final = grammar.final.astype(np.float32)
     for _ in range(grammar.states):
         further = grammar.weight[silent].astype(np.float32) + final[grammar.target[silent]]
         if not (further < final[source]).any():
@@ -105,10 +121,11 @@ def over_tokens(machine: Transducer, letters: Batch) -> Transducer:
     spelled = letters.take(columns)
     labels = int(max(machine.ilabel.max(initial=0), spelled.tokens.max(initial=0) + 1)) + 1
     trie, ends = Trie.of_sequences(Batch(spelled.tokens + 1, spelled.offsets), labels)
-    ending, continues = Batch.by_owner(ends, len(trie)).relabelled(columns + 1), np.diff(trie.first_child) > 0
+    ending = Batch.by_owner(ends, len(trie)).relabelled(columns + 1)  # the tokens that end at each node
+    continues = np.diff(trie.first_child) > 0
 
-    source, is_silent = machine.source, machine.ilabel == 0
-    paths = (source, machine.ilabel, machine.olabel, machine.weight, machine.target)
+    is_silent = machine.ilabel == 0
+    paths = (machine.source, machine.ilabel, machine.olabel, machine.weight, machine.target)
     arcs: list[Any] = [tuple(column[is_silent] for column in paths)]
     origin, node, word, cost, state = (column[~is_silent] for column in paths)  # A trie's node l is the label l.
     while len(node):
@@ -121,7 +138,9 @@ def over_tokens(machine: Transducer, letters: Batch) -> Transducer:
         node = trie.find(node[path], machine.ilabel[arc])
         kept = (node >= 0) & ((word[path] == 0) | (machine.olabel[arc] == 0))
         path, arc, node = path[kept], arc[kept], node[kept]
-        origin, word, cost = origin[path], word[path] + machine.olabel[arc], cost[path] + machine.weight[arc]
+        origin = origin[path]
+        word = word[path] + machine.olabel[arc]  # One of the two is 0.
+        cost = cost[path] + machine.weight[arc]
         state = machine.target[arc]
     result = compact_machine(machine.start, machine.final, arcs)
     return trimmed(result) if trie.order > 1 else result

@@ -1,7 +1,7 @@
 """CTC's rule on a graph over tokens: a token may last many frames, and the same token twice needs a blank between.
 
 So a state is copied for each label that the last frame may have, and a copy has the arcs of the other labels. With
-very many tokens, the copies of a state with more than a few arcs share them, as `graph_pools` describes.
+very many tokens, the copies of a state with more than a few arcs share them, as `pools` describes.
 
 The graph's own ε arcs lead to copies that only pass on, to a new token. Were a token to go on after an ε, sherpa-onnx
 would count it twice.
@@ -19,24 +19,31 @@ from fstlm.runtime.grouping import group
 from fstlm.speech.graph.pools import pools_of
 from fstlm.speech.graph.stages import compact_machine
 
-_MOST_PAIRED_TOKENS = 1000
-_FEW_ARCS = 8
+_MOST_PAIRED_TOKENS = 1000  # Without pools, a state may take an arc for each pair of tokens.
+_FEW_ARCS = 8  # of a state, for which the ε arcs to pools would save nothing
 _RUN = 1 << 12  # states that are laid out at once
 
 
 def over_frames(machine: Transducer, blank: int) -> Transducer:
     """`blank` is a label that `machine` does not read."""
     copies = _Copies(machine, blank)
-    count, pools = len(copies.keys) + len(copies.pools.starts), copies.pools
-    most = int(copies.inherited.sum() + (pools.stops - pools.starts).sum()) + 2 * len(copies.keys) + len(pools.lender)
-    final, degrees, state, at = np.empty(count, np.float32), np.empty(count, np.int32), 0, 0
-    columns = [np.empty(most, kind) for kind in (np.int32, np.int32, np.float32, np.int32)]
+    pools = copies.pools
+    states = len(copies.keys) + len(pools.starts)
+    ctc_arcs = 2 * len(copies.keys)  # A copy may repeat its label, and read a blank.
+    most_arcs = int(copies.inherited.sum() + (pools.stops - pools.starts).sum()) + ctc_arcs + len(pools.lender)
+    final = np.empty(states, np.float32)
+    degrees = np.empty(states, np.int32)
+    columns = [np.empty(most_arcs, kind) for kind in (np.int32, np.int32, np.float32, np.int32)]
+    state = 0
+    at = 0
     for part in chain(map(copies.laid_out, _runs(len(copies.keys))), map(copies.pooled, _runs(len(pools.starts)))):
         run = slice(state, state + part.states)
-        final[run], degrees[run] = part.final, np.diff(part.first)
+        final[run] = part.final
+        degrees[run] = np.diff(part.first)
         for column, values in zip(columns, (part.ilabel, part.olabel, part.weight, part.target), strict=True):
             column[at : at + part.arcs] = values
-        state, at = run.stop, at + part.arcs
+        state = run.stop
+        at += part.arcs
     start = int(copies.resting(np.array([machine.start]))[0])
     return Transducer(start, final, offsets_of(degrees), *(column[:at] for column in columns))
 
@@ -52,8 +59,12 @@ class _Copies:
     """
 
     def __init__(self, machine: Transducer, blank: int) -> None:
-        self.machine, self.blank, self.labels = machine, blank, max(int(machine.ilabel.max(initial=0)), blank) + 1
-        self.passing, source, reads = machine.states * self.labels, machine.source, machine.ilabel > 0
+        self.machine = machine
+        self.blank = blank
+        self.labels = max(int(machine.ilabel.max(initial=0)), blank) + 1
+        self.passing = machine.states * self.labels
+        source = machine.source
+        reads = machine.ilabel > 0
         is_many = np.count_nonzero(np.bincount(machine.ilabel[reads])) > _MOST_PAIRED_TOKENS
         is_wide = is_many & (np.diff(machine.first) > _FEW_ARCS)
         # A loop of gaps or silence can come before an ε, so a copy that passes on does without it.
@@ -70,7 +81,8 @@ class _Copies:
         self.lent = machine.keeping(is_lent)
         self.pools = pools_of(self.lent, state, last, self.labels)
         if self.lent.arcs:
-            self.machine, self.is_loop = machine.keeping(~is_lent), self.is_loop[~is_lent]
+            self.machine = machine.keeping(~is_lent)
+            self.is_loop = self.is_loop[~is_lent]
         self.inherited = np.diff(self.machine.first)[state]  # how many of its state's arcs
 
     def _passing_from(self, keys: Ints, silent: Transducer) -> Ints:
@@ -94,14 +106,16 @@ class _Copies:
 
     def laid_out(self, run: slice) -> Transducer:
         """The arcs of some copies. Sources count from the run's start, and targets from the graph's."""
-        machine, is_staying = self.machine, self.keys[run] < self.passing
+        machine = self.machine
+        is_staying = self.keys[run] < self.passing
         state, last = np.divmod(self.keys[run] % self.passing, self.labels)
         copy, arc = ranges(machine.first[state], machine.first[state] + self.inherited[run])
         kept = (machine.ilabel[arc] != last[copy]) & (is_staying[copy] | ~self.is_loop[arc])
         copy, arc = copy[kept], arc[kept]
         label, target = machine.ilabel[arc], machine.target[arc]
         keys = np.where(label > 0, pair_keys(target, label, self.labels), self._passed(target, last[copy]))
-        stays, sounds = np.flatnonzero(is_staying), np.flatnonzero(is_staying & (last != self.blank))
+        stays = np.flatnonzero(is_staying)
+        sounds = np.flatnonzero(is_staying & (last != self.blank))
         loans = slice(*np.searchsorted(self.pools.borrower, [run.start, run.stop]))
         arcs = [
             (copy, label, machine.olabel[arc], machine.weight[arc], np.searchsorted(self.keys, keys)),
@@ -114,7 +128,8 @@ class _Copies:
     def pooled(self, run: slice) -> Transducer:
         """The arcs of some pools, numbered likewise."""
         pool, place = ranges(self.pools.starts[run], self.pools.stops[run])
-        lent, arc = self.lent, self.pools.arcs[place]
+        lent = self.lent
+        arc = self.pools.arcs[place]
         target = np.searchsorted(self.keys, pair_keys(lent.target[arc], lent.ilabel[arc], self.labels))
         arcs = [(pool, lent.ilabel[arc], lent.olabel[arc], lent.weight[arc], target)]
         return compact_machine(0, np.full(run.stop - run.start, np.inf), arcs)
