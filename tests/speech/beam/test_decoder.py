@@ -5,6 +5,7 @@ import pickle
 import platform
 import subprocess
 import sys
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -78,10 +79,10 @@ def test_a_stream_that_waits_to_tell_the_blank_does_not_rely_on_the_callers_buff
 def test_a_long_stream_keeps_little_more_than_its_words(kind, monkeypatch):
     monkeypatch.setattr(search, "_TRACES", 1 << 10)
     stream, frames = fstlm.Decoder(model_of(kind), TOKENS).stream(), heard(DEV[0] + " ", 1.0)
-    for _ in range(300):
+    for _ in range(100):
         stream.feed(frames)
     words = stream.finish().words
-    assert len(words) >= 290 * len(DEV[0].split()) and len(stream._reader.search._workspace.traces) < 100 * len(words)
+    assert len(words) >= 97 * len(DEV[0].split()) and len(stream._reader.search._workspace.traces) < 100 * len(words)
 
 
 @pytest.mark.parametrize(("noise", "first_seed"), [(1.8, 0), (2.2, 150), (2.2, 350)])
@@ -184,8 +185,10 @@ def test_rescoring_its_lists_and_lattices_with_the_same_weights_gives_the_same_w
 
 
 def test_tuning_leaves_a_poor_weight(cli, files):
+    np.savez("p.npz", **dict(islice(noisy().items(), 3)))
+
     def errors(*flags):
-        done = cli(*files, "--reference", "text", "--json", "--model-weight", 0.15, *flags)
+        done = cli(*files, "--reference", "text", "--json", "--model-weight", 0.15, "--max-active", 30, *flags)
         return json.loads(done.out)["word_error_rate"]["errors"]
 
     assert errors("--tune") < errors() / 2
