@@ -60,3 +60,10 @@ def test_a_decoder_is_tuned_whatever_the_references_case_and_spaces(right, wrong
         return [Transcript("u", tuple((right if options.word_penalty < 1 else wrong).split()))]
 
     assert fewest_errors(decode, {"u": said.split()}, BeamOptions()).word_penalty < 1
+
+
+def test_the_interval_of_independent_errors_is_the_binomial_one():
+    """Of 100 words, half are wrong: 0.5 ± 1.96 × sqrt(0.5 × 0.5 / 100)."""
+    heard = [Transcript(f"u{number}", (word,)) for number, word in enumerate(["go", "no"] * 50)]
+    found = fstlm.word_error_rate(heard, {each.id: ["go"] for each in heard})
+    assert found.interval == pytest.approx((0.402, 0.598), abs=0.012)

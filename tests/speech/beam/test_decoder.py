@@ -77,12 +77,13 @@ def test_a_stream_that_waits_to_tell_the_blank_does_not_rely_on_the_callers_buff
 
 @pytest.mark.parametrize("kind", ["ngram", "mixture"])
 def test_a_long_stream_keeps_little_more_than_its_words(kind, monkeypatch):
-    monkeypatch.setattr(search, "_TRACES", 1 << 10)
-    stream, frames = fstlm.Decoder(model_of(kind), TOKENS).stream(), heard(DEV[0] + " ", 1.0)
-    for _ in range(100):
-        stream.feed(frames)
+    """With so much noise each word has about ten close rivals, which must be forgotten."""
+    monkeypatch.setattr(search, "_TRACES", 1 << 8)
+    stream = fstlm.Decoder(model_of(kind), TOKENS, max_active=30).stream()
+    for seed in range(60):
+        stream.feed(heard(DEV[0] + " ", 2.0, seed))
     words = stream.finish().words
-    assert len(words) >= 97 * len(DEV[0].split()) and len(stream._reader.search._workspace.traces) < 100 * len(words)
+    assert len(words) >= 55 * len(DEV[0].split()) and len(stream._reader.search._workspace.traces) < 20 * len(words)
 
 
 @pytest.mark.parametrize(("noise", "first_seed"), [(1.8, 0), (2.2, 150), (2.2, 350)])
