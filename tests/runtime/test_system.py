@@ -103,3 +103,11 @@ def test_only_on_windows_does_an_invalid_argument_mean_a_closed_pipe(monkeypatch
     monkeypatch.setattr(system, "IS_WINDOWS", True)
     assert system.is_closed_pipe(error)
     assert not system.is_closed_pipe(OSError(errno.EINVAL, "Invalid argument", "a?b"))
+
+
+def test_on_windows_a_file_that_seeks_is_live_unless_it_is_a_regular_one(tmp_path, monkeypatch):
+    monkeypatch.setattr(system, "IS_WINDOWS", True)
+    (tmp_path / "text").touch()
+    with open(tmp_path / "text", "rb") as regular, open(os.devnull, "rb") as device:
+        assert device.seekable() and system.is_live(device)
+        assert not system.is_live(regular)

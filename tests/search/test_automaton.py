@@ -19,7 +19,7 @@ from fstlm.search.automaton import GROWTH, Automaton
 from fstlm.search.components import Term
 from fstlm.search.readings import OVERFLOW
 from fstlm.text.batch import Batch
-from fstlm.text.vocabulary import BOS
+from fstlm.text.vocabulary import BOS, EOS
 
 
 def prefix_probability(machine, words):
@@ -120,3 +120,20 @@ def test_a_batch_is_scored_from_a_state_that_is_larger_than_any_so_far():
     words = model.vocabulary.labels(["fly", "go"])
     expected, _ = automaton.step(np.stack([stepped, stepped]), words)
     assert automaton.word_costs(Batch.of(words[:, None].tolist()), stepped).tolist() == expected.tolist()
+
+
+def test_a_member_that_opens_another_leaves_each_its_weight():
+    members = {"new": 1, "new york": 3, "oslo": 4}
+    model = fstlm.with_slots(fstlm.train_ngram(["to $city"] * 100), {"city": members})
+    automaton = model.automaton
+    sentences = Batch.of([[*model.vocabulary.labels(["to", *member.split()]), EOS] for member in members])
+    probabilities = np.exp(-automaton.costs(sentences))
+    assert probabilities / probabilities.sum() == pytest.approx([1 / 8, 3 / 8, 4 / 8], rel=1e-3)
+
+
+def test_a_term_within_two_sums_has_the_product_of_its_shares():
+    inner = Term(model_of("ngram").automaton.machine, 0.5, np.array([0, 1, 1]), np.array([1, 0.25, 0.75]))
+    outer = inner.through(0.4, np.array([0, 2, 2, 1]), np.array([1, 0.2, 0.8, 1]))
+    assert outer.weight == pytest.approx(0.5 * 0.4)
+    assert outer.labels.tolist() == [0, 1, 1, 1]
+    assert outer.share == pytest.approx([1, 0.75 * 0.2, 0.75 * 0.8, 0.25])

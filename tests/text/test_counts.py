@@ -56,7 +56,8 @@ def test_perplexity_weighs_each_sentence(travel):
 
 
 @pytest.mark.parametrize("trainer", ["ngram", "xgram", "ngram --classes 2"])
-def test_huge_counts_are_weighed_and_not_repeated(cli, tmp_path, trainer):
+def test_huge_counts_are_weighed_and_not_repeated(cli, tmp_path, monkeypatch, trainer):
+    monkeypatch.setattr("fstlm.text.corpus._ENOUGH_JOINED", 10_000)  # Tuning on the scaled dev text takes the time.
     (tmp_path / "log").write_text("yes\t9000000000\nno\t3000000000\nnever\t0\n")
     cli("train", *trainer.split(), "log", "--dev", "log", "--count-field", "2", "-o", "model")
     model = fstlm.load(tmp_path / "model")

@@ -126,5 +126,5 @@ def test_an_unreachable_scheduler_gives_one_line(cli, monkeypatch):
 def test_a_closed_client_does_not_fail_later_runs(dask, saved):
     address, _ = dask
     cluster.connect(address).close()
-    assert saved("multigram", scheduler=address) == saved("multigram")
+    assert saved("ngram", scheduler=address) == saved("ngram")
     cluster.connect(address).close()

@@ -128,3 +128,8 @@ def test_an_empty_file_is_refused(read):
 def test_bad_values_from_python_are_refused(source):
     with pytest.raises(FstlmError):
         read_hotwords(source)
+
+
+def test_large_numbers_in_no_order_are_words(read):
+    phrases = ["boeing 747", "route 66", "peugeot 208", "area 51", "fiat 500"]
+    assert read("\n".join(phrases)) == dict.fromkeys(phrases, 1)

@@ -110,3 +110,11 @@ def test_a_header_with_no_rows_holds_no_pronunciations(tmp_path):
     (tmp_path / "lexicon.csv").write_text("word,spelling\n")
     with pytest.raises(fstlm.FstlmError, match="holds no pronunciations"):
         read_lexicon(fstlm.Text(tmp_path / "lexicon.csv"))
+
+
+def test_a_number_that_opens_every_entry_is_a_probability_although_it_is_a_token_too():
+    assert read("ma 1 m a 1", "ba 1 b a 2", tokens="m b a 1 2") == {"ma": [("m", "a", "1")], "ba": [("b", "a", "2")]}
+
+
+def test_a_token_may_be_a_triphthong():
+    assert read("fire\t/faɪə/", tokens="f a ɪ ə aɪ aɪə") == {"fire": [("f", "aɪə")]}

@@ -242,3 +242,8 @@ def test_advice_names_no_flag_that_the_command_lacks(file, caplog, content, name
         except FstlmError as error:
             said = str(error)
     assert " --" not in said
+
+
+def test_a_usual_name_beside_a_sentence_is_no_header(file):
+    lines = ["text\tsend a note to my brother now", "call\tring the office", "mail\twrite to the bank"]
+    assert sentences(file("\n".join(lines))) == [line.split("\t")[1] for line in lines]
