@@ -20,7 +20,10 @@ def normalize(
     tokens: Annotated[
         Path | None, Option(help="An acoustic model's outputs: report the characters that they cannot write.")
     ] = None,
+    drop_unsure: Annotated[
+        bool, Option("--drop-unsure", help="Leave out the sentences with a number whose reading is unsure.")
+    ] = False,
 ) -> None:
     """With --ids, each line stays one line."""
-    for lines in normalized_blocks(reading.text(text), language, split, tokens):
+    for lines in normalized_blocks(reading.text(text), language, split, tokens, drop_unsure):
         emit("\n".join([*lines, ""]))

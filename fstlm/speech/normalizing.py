@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import unicodedata
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain
 from typing import TYPE_CHECKING
 
@@ -16,6 +16,7 @@ from fstlm.runtime.output.atomic import PathLike
 from fstlm.runtime.progress import note, warn
 from fstlm.text.files.source import Text, TextLike
 from fstlm.text.sentences import Sentences, Tokenization
+from fstlm.text.unsure import tallied
 
 if TYPE_CHECKING:
     from fstlm.speech.acoustic.tokens import Tokens
@@ -29,40 +30,50 @@ def normalize(
     language: str,
     split: bool = True,
     tokens: PathLike | Sequence[str] | Mapping[str, int] | None = None,
+    drop_unsure: bool = False,
 ) -> Iterator[str]:
     """The sentences of a text, as a model that is trained with `normalize=language` sees them.
 
     Without `split`, or if the text has ids, there is one result for each line. With an acoustic model's `tokens`,
-    a warning at the end lists the characters that they cannot write.
+    a warning at the end lists the characters that they cannot write. Another counts the unsure readings of numbers;
+    `drop_unsure` leaves their sentences out, or without `split` leaves their lines blank.
     """
-    return chain.from_iterable(normalized_blocks(Text.of(text), language, split, tokens))
+    return chain.from_iterable(normalized_blocks(Text.of(text), language, split, tokens, drop_unsure))
 
 
 def normalized_blocks(
-    text: Text, language: str, split: bool, tokens: PathLike | Sequence[str] | Mapping[str, int] | None
+    text: Text,
+    language: str,
+    split: bool,
+    tokens: PathLike | Sequence[str] | Mapping[str, int] | None,
+    drop_unsure: bool,
 ) -> Iterator[list[str]]:
-    """`normalize`, a block at a time."""
+    """`normalize`, a block at a time. Bad arguments are refused at once."""
     tokenization = Tokenization().normalizing(language)
-    if tokens is None:
-        return _lines(text, tokenization, split and not text.ids, None)
-    from fstlm.speech.acoustic.tokens import Tokens
-
-    return _lines(text, tokenization, split and not text.ids, Tokens.read(tokens, None, text.encoding))
-
-
-def _lines(text: Text, tokenization: Tokenization, split: bool, tokens: Tokens | None) -> Iterator[list[str]]:
-    def work(sentences: Sentences) -> tuple[list[str], dict[str, int]]:
-        lines = sentences.with_ids(sentences.block.data).decode().split("\n")[:-1]
-        uses = np.bincount(sentences.lines.tokens, minlength=len(sentences.forms)).tolist()
-        return list(filter(None, lines)) if split else lines, dict(zip(sentences.forms, uses, strict=True))
-
-    words: Counter[str] = Counter()
-    for lines, uses in tokenization.map(work, text, prose=split):
-        if tokens is not None:
-            words.update(uses)
-        yield lines
+    split = split and not text.ids
+    blocks = tallied(tokenization.map(lambda sentences: sentences, text, prose=split), tokenization, drop_unsure)
     if tokens is not None:
-        _report_unwritable(words, tokens)
+        from fstlm.speech.acoustic.tokens import Tokens
+
+        blocks = _checked_against(Tokens.read(tokens, None, text.encoding), blocks)
+    return (_lines(sentences, split) for sentences in blocks)
+
+
+def _lines(sentences: Sentences, split: bool) -> list[str]:
+    """A sentence that was left out has no tokens, but still has its bytes in the block."""
+    rows = zip(sentences.block.data.split(b"\n"), sentences.lines.lengths.tolist(), strict=False)
+    data = b"".join(row + b"\n" if length else b"\n" for row, length in rows)
+    lines = sentences.with_ids(data).decode().split("\n")[:-1]
+    return list(filter(None, lines)) if split else lines
+
+
+def _checked_against(tokens: Tokens, blocks: Iterable[Sentences]) -> Iterator[Sentences]:
+    words: Counter[str] = Counter()
+    for sentences in blocks:
+        uses = np.bincount(sentences.lines.tokens, minlength=len(sentences.forms)).tolist()
+        words.update(dict(zip(sentences.forms, uses, strict=True)))
+        yield sentences
+    _report_unwritable(+words, tokens)
 
 
 def _report_unwritable(words: Counter[str], tokens: Tokens) -> None:

@@ -23,6 +23,7 @@ from fstlm.text.files.source import Text, TextLike, Totalled
 from fstlm.text.sentences import Sentences, Tokenization
 from fstlm.text.spelling import are_normal
 from fstlm.text.training_blocks import split_for_training
+from fstlm.text.unsure import tallied
 from fstlm.text.vocabulary import Vocabulary
 
 R = TypeVar("R")
@@ -191,15 +192,18 @@ def _on_shards(function: Callable[[Iterator[Batch]], R], shards: Iterable[Shard]
     return function(map(Shard.load, shards))
 
 
-def read_corpus(text: TextLike, tokenization: Tokenization, vocabulary: Vocabulary, grow: bool) -> Corpus:
+def read_corpus(
+    text: TextLike, tokenization: Tokenization, vocabulary: Vocabulary, grow: bool, drop_unsure: bool = False
+) -> Corpus:
     """Reads the sentences of a text. With `grow`, new words join the vocabulary; otherwise they are `<unk>`.
 
     Equivalent spellings are one word, which takes the most frequent of them, or of equals the first.
+    With `grow` the normaliser's unsure readings are reported, and with `drop_unsure` their sentences are left out.
     """
     first_new = len(vocabulary)
     others = Counter[str]()
     if grow:
-        blocks = split_for_training(Text.of(text), tokenization)
+        blocks = tallied(split_for_training(Text.of(text), tokenization), tokenization, drop_unsure)
     else:
         blocks = track(tokenization.map(lambda sentences: sentences, Totalled.of(text), known=vocabulary), "reading")
 

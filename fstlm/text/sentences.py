@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal, NamedTuple, TypeVar
 
-from fstlm.runtime.arrays import Ints
+import numpy as np
+
+from fstlm.runtime.arrays import Bools, Ints
 from fstlm.runtime.options import Options
 from fstlm.runtime.parallel.mapping import thread_map
 from fstlm.runtime.progress import warn
@@ -30,7 +32,7 @@ from fstlm.text.tagged import Tagged, Tagset, parse
 from fstlm.text.vocabulary import EOS, Vocabulary
 
 if TYPE_CHECKING:
-    from fstlm.text.prose.normalizer import Normalizer
+    from fstlm.text.prose.normalizer import Doubt, Normalizer
 
 R = TypeVar("R")
 
@@ -46,9 +48,23 @@ class Sentences(NamedTuple):
     lines: Batch
     ids: list[str] | None  # utterance ids, if the text has them
     tagged: Tagged | None = None  # In tagged text, a sentence is no line, and none is blank.
+    doubts: Sequence[Doubt] = ()  # the normaliser's unsure readings
 
     def without_blanks(self) -> Sentences:
         return self._replace(lines=self.lines.without_empty(), ids=None)
+
+    def is_sure(self) -> Bools:
+        """For each sentence, whether none of its readings is unsure."""
+        is_sure = np.ones(self.lines.size, bool)
+        is_sure[[doubt.sentence for doubt in self.doubts]] = False
+        return is_sure
+
+    def without_unsure(self) -> Sentences:
+        """With each sentence that has an unsure reading made blank."""
+        is_sure = self.is_sure()
+        tokens = self.lines.tokens[np.repeat(is_sure, self.lines.lengths)]
+        offsets = np.append(0, np.cumsum(np.where(is_sure, self.lines.lengths, 0)))
+        return self._replace(lines=Batch(tokens, offsets))
 
     def names(self, lines: Ints) -> list[str] | list[int]:
         """What output calls some sentences: their utterance ids, or else their line numbers."""
@@ -109,14 +125,16 @@ class Tokenization(Options):
         if ids:
             names, block = without_ids(block)
         if normalizer := self.normalizer:
-            block = block._replace(data=normalizer.lines(block.data.decode()).encode())
+            lines, doubts = normalizer.read(block.data.decode())
+            return self._tokens(block._replace(data=lines.encode()), names, verbatim, known)._replace(doubts=doubts)
         return self._tokens(block, names, verbatim, known)
 
     def _split_prose(self, normalizer: Normalizer, block: Block, ids: bool, known: Vocabulary | None) -> Sentences:
         """`split`, where a line may hold several sentences, or part of one."""
         names, block = without_ids(block) if ids else (None, block)
-        block, source = normalizer.sentences(block, may_unwrap=not ids)
-        return self._tokens(block, names and [names[line] for line in source.tolist()], False, known)
+        block, source, doubts = normalizer.sentences(block, may_unwrap=not ids)
+        names = names and [names[line] for line in source.tolist()]
+        return self._tokens(block, names, False, known)._replace(doubts=doubts)
 
     def _tokens(self, block: Block, names: list[str] | None, verbatim: bool, known: Vocabulary | None) -> Sentences:
         if self.unit == "char":

@@ -48,7 +48,7 @@ class _Task(NamedTuple):
 
 
 def split_for_training(text: Text, tokenization: Tokenization) -> Iterable[Sentences]:
-    """The text's sentences, with only what labelling them takes: their forms, lines and counts."""
+    """The text's sentences, with only what labelling them takes: their forms, lines, counts and doubts."""
     # The normaliser judges each block by itself, so its blocks stay as every other reader has them.
     size = BLOCK_BYTES if tokenization.normalizer else _JOINED_BYTES
     tasks = _joined((_Task(*item) for item in tokenization.blocks(Totalled.of(text))), size)
@@ -84,7 +84,9 @@ def _split(tokenization: Tokenization, reading: Text, task: _Task) -> Sentences 
     if data is None:
         return None
     sentences = tokenization.sentences_in(task.shape, task.block._replace(data=data), reading)
-    return Sentences(sentences.block._replace(data=b""), [], sentences.forms, sentences.lines, None)
+    return Sentences(
+        sentences.block._replace(data=b""), [], sentences.forms, sentences.lines, None, None, sentences.doubts
+    )
 
 
 def _on_workers(split: Callable[[_Task], Sentences | None], tasks: Iterable[_Task]) -> Iterator[Sentences | None]:

@@ -42,6 +42,9 @@ class TextOptions(Options):
     normalize: str | None = option(
         None, "Split sentences, drop punctuation, fold case and spell numbers, in this language, now and in all use."
     )
+    drop_unsure: bool = option(
+        False, "With --normalize, leave out the sentences with a number whose reading is unsure."
+    )
     tags: bool = option(False, "The text is tagged: model its tags, not its words.")
     tagset: Tagset = option("upos", "Which tags of a CoNLL-U file.")
     slots: SlotSources | None = option(None, "Train the members of a list, an .fst or a @grammar as the token $NAME.")
@@ -49,11 +52,16 @@ class TextOptions(Options):
     vocab_size: int | None = option(None, "Know only this many words, the most frequent.", 1)
     vocab_min_count: int | None = option(None, "Know only the words seen at least this often.", 1)
 
+    def recorded(self) -> dict[str, Any]:
+        return {name: value for name, value in super().recorded().items() if name != "drop_unsure" or value}
+
     def tokenization(self, eos: bool = True) -> Tokenization:
         if self.tags and self.unit == "char":
             raise FstlmError("--tags and --unit char exclude each other")
         if self.tags and self.normalize is not None:
             raise FstlmError("--tags and --normalize exclude each other")
+        if self.drop_unsure and self.normalize is None:
+            raise FstlmError("--drop-unsure is for the readings of --normalize LANGUAGE; give that too")
         tagged: Literal["tags"] | None = "tags" if self.tags else None
         plain = Tokenization(unit=self.unit, lowercase=self.lowercase, eos=eos, tagged=tagged, tagset=self.tagset)
         return plain.normalizing(self.normalize)
@@ -73,7 +81,7 @@ class Training(NamedTuple):
         tokenization = options.tokenization(eos)
         vocabulary = Vocabulary()
         slots, listed = read_lists(options, tokenization, Text.of(text).encoding)
-        corpus = read_corpus(text, tokenization, vocabulary, grow=True)
+        corpus = read_corpus(text, tokenization, vocabulary, grow=True, drop_unsure=options.drop_unsure)
         needed = PROCESS_BYTES + _BYTES_A_WORD * len(vocabulary)
         check_fits(needed, f"a text of {len(vocabulary):,} different words", "replace its rare words before training")
         absent = _absent(slots, vocabulary, Text.of(text).name)
@@ -85,7 +93,8 @@ class Training(NamedTuple):
             replaced = partial(with_slot_tokens, slots=[slot.over(vocabulary) for slot in absent])
             corpus = corpus.rewritten(replaced, len(vocabulary))
             held_out = None if held_out is None else replaced(held_out)
-        if slots or listed or options.vocab_size or options.vocab_min_count:
+        # The words of the sentences that were left out are in the vocabulary, with no count.
+        if slots or listed or options.vocab_size or options.vocab_min_count or options.drop_unsure:
             chosen = chosen_vocabulary(vocabulary, corpus.frequencies(), listed, slots, options)
             labels = chosen.labels(vocabulary.words)
             vocabulary = chosen

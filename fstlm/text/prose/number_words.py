@@ -1,50 +1,74 @@
-"""The words for numbers, amounts and dates, by the CLDR's rules as `unicode-rbnf` and Babel give them."""
+"""The words for numbers, by the CLDR's rules as `unicode-rbnf` gives them."""
 
 from __future__ import annotations
 
 import re
 from contextlib import suppress
-from decimal import Decimal
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 from babel import Locale
-from babel.dates import tokenize_pattern
-from babel.numbers import get_currency_name
-from babel.units import format_unit
+from babel.numbers import get_decimal_symbol
 from unicode_rbnf import RbnfEngine
 
-from fstlm.text.prose.languages import PAIRED_YEARS, UNSPACED, base_of, customs_of
+from fstlm.text.prose.customs import PAIRED_YEARS, WHOLE_DECIMALS, customs_of
+from fstlm.text.prose.languages import UNSPACED, base_of
 
-MOST_DIGITS = 15  # A longer number is read digit by digit.
-
-_PERCENT = {"zh": "百分之{}", "ja": "{}パーセント", "ko": "{} 퍼센트", "tr": "yüzde {}"}
-_PERCENT |= {"yue": "百分之{}", "ar": "{} في المئة", "vi": "{} phần trăm"}
-_SUBUNITS = {"USD": ("cent", "cents"), "EUR": ("cent", "cents"), "GBP": ("penny", "pence")}  # in English
-_DAY_RULES = {"de": "ordinal-r", "ru": "ordinal-masculine-genitive"} | dict.fromkeys(("en", "da", "sv"), "ordinal")
+_MOST_DIGITS = 15  # Few languages have a word beyond trillions.
+_PROBES = (1, 2, 3, 4, 5, 6, 7, 8, 9, 11, 15)  # Times each power of ten, these reach every rule for large numbers.
 
 
 def rules_for(code: str) -> str | None:
     """The name of the language's rules for numbers, if it has any."""
-    known, names = RbnfEngine.get_supported_languages(), (code, code.rpartition("_")[0], base_of(code))
-    if rules := next((name for name in names if name in known), "no" if base_of(code) == "nb" else None):
-        with suppress(ValueError):  # The engine cannot parse the rules of Irish.
+    known = RbnfEngine.get_supported_languages()
+    names = (code, code.rpartition("_")[0], "no" if base_of(code) == "nb" else base_of(code))
+    if rules := next((name for name in names if name in known), None):
+        with suppress(ValueError):  # Some versions of the engine cannot parse the rules of Irish.
             RbnfEngine.for_language(rules)
             return rules
     return None
 
 
 class NumberWords:
-    """Numbers come as strings of digits, of any script and any length."""
+    """Numbers come as strings of digits, of any script and any length. A rule is the CLDR's, less `spellout-`."""
 
     def __init__(self, code: str, rules: str) -> None:
-        self.base, self.locale, self.customs = base_of(code), Locale.parse(code), customs_of(code)
+        self.base = base_of(code)
+        self.is_english = self.base == "en"
+        self.locale = Locale.parse(code)
+        self.customs = customs_of(code)
         self.gap = "" if self.base in UNSPACED else " "
         self._engine = RbnfEngine.for_language(rules)
         self._by_rule = lru_cache(1 << 16)(self._spelled)
-        self.minus = self._by_rule(-1, "numbering").replace(self.cardinal("1"), "").strip()
-        self.point = self.customs.point or self._point()
 
-    def _spelled(self, number: int, *rules: str) -> str:
+    @cached_property
+    def minus(self) -> str:
+        return self.customs.minus or self._by_rule(-1, "numbering").replace(self.cardinal("1"), "").strip() or "minus"
+
+    @cached_property
+    def point(self) -> str:
+        """The word for the decimal sign."""
+        if self.base == "es" and get_decimal_symbol(self.locale) == ".":
+            return "punto"
+        return (
+            self.customs.point or self._by_rule("5.5", "numbering").replace(self.cardinal("5"), "").strip() or "point"
+        )
+
+    @cached_property
+    def _limit(self) -> int:
+        """The numbers below this have words of their own.
+
+        The engine misreads some languages' rules: in Lithuanian it says 100,000 as 100. So the limit is the first
+        round number that gets no words, or those of another.
+        """
+        seen: dict[str, int] = {}
+        for number in sorted({probe * 10**power for probe in _PROBES for power in range(_MOST_DIGITS - 1)}):
+            words = self._by_rule(number, "numbering", "cardinal")
+            twin = seen.setdefault(words, number)
+            if not words or twin != number:
+                return twin if len(str(twin)) == len(str(number)) else number  # Of one size, either may be the wrong.
+        return 10**_MOST_DIGITS
+
+    def _spelled(self, number: int | str, *rules: str) -> str:
         """By the first of the rules that covers the number, or else empty."""
         for rule in rules:
             with suppress(Exception):  # The engine fails in several ways on a rule that it cannot follow.
@@ -54,19 +78,20 @@ class NumberWords:
                     return re.sub("[\xad\u200b]", "", text)
         return ""
 
-    def _point(self) -> str:
-        """The word between the digits of 5.5. The engine has it for some languages only."""
-        with suppress(Exception):
-            text = self._engine.format_number("5.5").text
-            return " ".join(text.split()[1:-1]) or text.replace(self.cardinal("5"), "").strip()
-        return ""
+    def join(self, *parts: str) -> str:
+        return self.gap.join(filter(None, parts))
+
+    def has_words_for(self, digits: str) -> bool:
+        """Whether it is read as one number. With a leading zero, or beyond the rules, it is read digit by digit."""
+        has_leading_zero = len(digits) > 1 and int(digits[0]) == 0
+        return len(digits) <= _MOST_DIGITS and not has_leading_zero and (len(digits) < 3 or int(digits) < self._limit)
 
     def digits(self, digits: str) -> str:
-        return self.gap.join(self._by_rule(int(digit), "numbering", "cardinal") or digit for digit in digits)
+        return self.join(*(self._by_rule(int(digit), "numbering", "cardinal") or digit for digit in digits))
 
     def cardinal(self, digits: str, *rules: str) -> str:
         """`rules` are tried before the one for counting."""
-        if len(digits) > MOST_DIGITS or (len(digits) > 1 and int(digits[0]) == 0):
+        if not self.has_words_for(digits):
             return self.digits(digits)
         return self._by_rule(int(digits), *rules, "numbering", "cardinal") or self.digits(digits)
 
@@ -76,76 +101,38 @@ class NumberWords:
             return "première" if "ordinal-feminine" in rules else "premier"
         return self.cardinal(digits, *rules, "ordinal", "ordinal-masculine", "ordinal-common")
 
+    def form_ending_in(self, digits: str, ending: str) -> str | None:
+        """The number's ordinal that has this ending, in any gender or case, or else its cardinal that has."""
+        if not self.has_words_for(digits):
+            return None
+        forms = (self._by_rule(int(digits), rule) for rule in self._inflecting_rules)
+        return next((form for form in forms if form.endswith(ending)), None)
+
+    @cached_property
+    def _inflecting_rules(self) -> list[str]:
+        public = [
+            name.removeprefix("spellout-") for name, rules in self._engine.rulesets.items() if not rules.is_private
+        ]
+        return [rule for kind in ("ordinal", "cardinal-") for rule in public if rule.startswith(kind)]
+
     def year(self, digits: str) -> str:
         if self.base == "zh":
             return self.digits(digits)
+        if self.base == "hi" and len(digits) == 4 and int(digits) < 2000:  # "nineteen hundred eighty four"
+            century, rest = divmod(int(digits), 100)
+            return self.join(self.cardinal(str(century)), "सौ", self.cardinal(str(rest)) if rest else "")
         return self.cardinal(digits, "numbering-year") if self.base in PAIRED_YEARS else self.cardinal(digits)
 
-    def decimal(self, whole: str, fraction: str, *rules: str) -> str:
-        if not fraction:
+    def decimal(self, whole: str, decimals: str, *rules: str) -> str:
+        """`rules` are for a number with no decimals."""
+        if not decimals:
             return self.cardinal(whole, *rules)
-        as_number = self.base in ("es", "fr", "it", "nl", "pl", "pt", "ru", "tr") and len(fraction) <= 2
-        after = self.cardinal(fraction) if as_number else self.digits(fraction)
-        return self.gap.join([self.cardinal(whole) if whole else "", self.point, after])
+        as_number = self.base in WHOLE_DECIMALS and len(decimals) <= 2
+        after = self.cardinal(decimals) if as_number else self.digits(decimals)
+        return self.join(self.cardinal(whole) if whole else "", self.point, after)
 
-    def percent(self, whole: str, fraction: str) -> str:
-        return self._percent_form(_plural_value(whole, fraction)).format(self.decimal(whole, fraction))
-
-    def _percent_form(self, value: Decimal) -> str:
-        if self.base in _PERCENT:
-            return _PERCENT[self.base]
-        form = re.sub(r"\d+", "{}", format_unit(value, "concentr-percent", "long", "0", self.locale), count=1)
-        return re.sub("[%٪]", " percent ", form)  # where the CLDR has no word
-
-    def money(self, whole: str, fraction: str, currency: str, scale: str = "") -> str:
-        """`currency` is an ISO 4217 code, and `scale` a word such as "million"."""
-        if scale or len(fraction) not in (0, 2):
-            link = {"fr": "d'" if currency == "EUR" else "de ", "es": "de "}.get(self.base, "") if scale else ""
-            return self.gap.join([self.decimal(whole, fraction), scale, link + self._currency(currency, Decimal(100))])
-        whole, cents = whole or "0", int(fraction or 0)
-        name = self._currency(currency, _plural_value(whole, ""))
-        units, rest = self.cardinal(whole, "cardinal-masculine") + self.gap + name, self.cardinal(str(cents))
-        if cents and self.base == "en" and currency in _SUBUNITS:
-            return f"{units if whole != '0' else ''} {rest} {_SUBUNITS[currency][cents > 1]}"
-        return units + self.gap + rest if cents else units
-
-    def _currency(self, currency: str, value: Decimal) -> str:
-        if names := {"USD": self.customs.dollar, "GBP": self.customs.pound}.get(currency):
-            return names.split()[value != 1]
-        name = get_currency_name(currency, value, self.locale)
-        return name.split()[-1] if self.base == "en" else name  # "yen", not "Japanese yen"
-
-    def time(self, hour: int, minute: int, is_bare: bool = False) -> str:
-        """A bare time has "a.m." or "p.m." after it."""
-        hours = self.cardinal(str(hour), {"de": "cardinal-masculine", "fr": "cardinal-feminine"}.get(self.base, ""))
-        form = self.customs.past_the_hour if minute else "{hour}" if is_bare else self.customs.on_the_hour
-        form = form.replace("heures", "heure") if hour < 2 else form
-        return form.format(hour=hours, minute="oh " * (self.base == "en" and minute < 10) + self.cardinal(str(minute)))
-
-    def day(self, day: int, *rules: str) -> str:
-        if self.base in _DAY_RULES:
-            return self.ordinal(str(day), *rules, _DAY_RULES[self.base])
-        return self.ordinal("1") if day == 1 and self.base in ("fr", "it") else self.cardinal(str(day))
-
-    def date(self, year: str, month: int, day: int, *rules: str) -> str:
-        """In the order of the language's long dates. `rules` are for the day."""
-        name, pattern = self.locale.months["format"]["wide"][month], self.locale.date_formats["long"].pattern
-        if self.base == "en":
-            pattern = "MMMM d y" if pattern.startswith("M") else "'the' d 'of' MMMM y"
-        years = self.year(year)
-        if self.base == "ru":
-            pattern, years = "d MMMM y 'года'", self.ordinal(year, "ordinal-masculine-genitive")
-        words = []
-        for kind, value in tokenize_pattern(pattern):
-            if kind == "chars":
-                words.append(str(value).replace(".", " "))
-            elif value[0] == "M":
-                words.append(name if int(value[1]) > 2 else str(month))
-            else:
-                words.append({"d": self.day(day, *rules), "y": years}.get(value[0], ""))
-        return re.sub(r"\d+", lambda digits: self.cardinal(digits[0]), "".join(words))
-
-
-def _plural_value(whole: str, fraction: str) -> Decimal:
-    """A number of modest size that takes the same plural form."""
-    return Decimal(f"{'1' * (len(whole) > 4)}{whole[-4:] or 0}{'.5' if fraction else ''}")
+    def fraction(self, above: str, below: str) -> str:
+        if not self.is_english:
+            return self.customs.fraction.format(above=self.cardinal(above), below=self.cardinal(below))
+        part = {2: "half", 4: "quarter"}.get(int(below)) or self.ordinal(below).removeprefix("one ")
+        return f"{self.cardinal(above)} {part}" if int(above) == 1 else f"{self.cardinal(above)} {part}s"

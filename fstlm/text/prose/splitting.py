@@ -5,15 +5,22 @@ from __future__ import annotations
 import re
 from itertools import pairwise
 
-from fstlm.text.prose.languages import base_of, customs_of
+from fstlm.text.prose.languages import base_of
+from fstlm.text.prose.punctuation import punctuation_of
 
-BREAK, NUMBER = "\x01", "\x02"  # put in the text: between sentences, and before the words of a number
+# Marks that are put in the text:
+BREAK = "\x01"  # between sentences
+NUMBER = "\x02"  # before the words of a number
+DOUBT = "\x03"  # after that, if the words are unsure
 TOKEN = r"</?[^\W\d][\w-]*>|\[[^\W\d][\w-]*\]|\$[^\W\d]\w*(?:[.-]\w+)*"  # <unk>, [noise], $slot
 
 _CLOSERS = "\"'”“»«›)\\]_*」』"
 _SURE_STOPS = "。！？｡।॥؟۔።။។։"  # These always end a sentence, even with no space after them.
-_LONGEST_WORD, _SEEN_BEHIND = 24, 200  # characters
+_LONGEST_WORD = 24  # characters: more than any abbreviation has
+_NEIGHBOUR = 14  # characters: most words, and little of a script with no spaces
+_SEEN_BEHIND = 200  # characters in which a writer who uses capitals has used one
 _WIDTHS = range(40, 133)  # at which prose is wrapped
+_CONSONANTS = re.compile("(?i:[b-df-hj-np-tv-xzбвгджзк-нп-тф-щ])[b-df-hj-np-tv-xzбвгджзк-нп-тф-щ]{0,2}")  # kl, Nr, стр
 _ENDED = re.compile(rf"[.!?…{_SURE_STOPS}][{_CLOSERS}]*$")
 _STOP = re.compile(rf"[.!?{_SURE_STOPS}][{_CLOSERS}]*\s")
 
@@ -21,18 +28,29 @@ _STOP = re.compile(rf"[.!?{_SURE_STOPS}][{_CLOSERS}]*\s")
 def word_before(text: str, end: int) -> str:
     """What stands between the last blank or opening mark and `end`."""
     tail = text[max(end - _LONGEST_WORD, 0) : end]
-    return tail[max(tail.rfind(" "), tail.rfind("\n")) + 1 :].lstrip(f"\"'“‘«„([_*-—{NUMBER}")
+    return tail[max(tail.rfind(" "), tail.rfind("\n")) + 1 :].lstrip(f"\"'“‘«„([_*-—{NUMBER}{DOUBT}")
+
+
+def excerpt(text: str, start: int, end: int) -> str:
+    """A stretch of a line, with about a word on either side."""
+    head = text[max(start - _NEIGHBOUR, 0) : start].rpartition("\n")[2]
+    tail = text[end : end + _NEIGHBOUR].partition("\n")[0]
+    words_before = head[head.rstrip(" ").rfind(" ") + 1 :]
+    words_after = tail[0:1] + tail[1:].partition(" ")[0]
+    return (words_before + text[start:end] + words_after).strip()
 
 
 class Splitter:
     """Puts `BREAK` after each sentence that ends inside a line."""
 
     def __init__(self, code: str) -> None:
-        customs = customs_of(code)
-        lists = (customs.titles, customs.abbreviations, customs.labels, customs.openers)
-        self._titles, self._abbreviations, self._labels, self._openers = (set(words.split()) for words in lists)
+        punctuation = punctuation_of(code)
+        self._titles = set(punctuation.titles.split())
+        self._abbreviations = set(punctuation.abbreviations.split())
+        self._labels = set(punctuation.labels.split())
+        self._openers = set(punctuation.openers.split())
         self._has_pronoun_i = base_of(code) == "en"
-        stops = ".!?…" + ";" * (base_of(code) == "el")
+        stops = ".!?…;" if base_of(code) == "el" else ".!?…"
         self._stop = re.compile(
             rf"[{stops}{_SURE_STOPS}](?:(?<=[{_SURE_STOPS}])|(?<![{stops}].)(?:[{stops}]| \.(?!\w)){{0,9}}+"
             rf"(?P<closers>(?:[{_CLOSERS}]| »){{0,4}}+)(?= [^\w\n{NUMBER}]{{0,12}}_?(?P<next>{NUMBER}|\w+\.?)))"
@@ -57,7 +75,8 @@ class Splitter:
             return True
         word = word_before(text, start)
         short = word.lower()
-        if short in self._titles or (short in self._labels and following == NUMBER):
+        is_label = short in self._labels or _CONSONANTS.fullmatch(word)
+        if short in self._titles or (is_label and following == NUMBER):
             return False
         is_initial = len(word) == 1 and word.upper() != short and not (word == "I" and self._has_pronoun_i)
         if is_initial or short in self._abbreviations or (word[-2:-1] == "." and word[-1].isalpha()):

@@ -29,10 +29,10 @@ def said(line, language="en"):
         ("en", "$3.50, £1, $2.5 million", "three dollars fifty cents one pound two point five million dollars"),
         ("en", "1,204 or -7% on the 21st", "one thousand two hundred four or minus seven percent on the twenty first"),
         ("en", "March 5, 1905 at 3:05", "march fifth nineteen oh five at three oh five"),
-        ("en", "the 1990s, 007, 10², 1½", "the nineteen nineties zero zero seven ten two one and one half"),
+        ("en", "the 1990s, 007, 1½", "the nineteen nineties zero zero seven one and a half"),
         ("en-US", "03/04/2021", "march fourth twenty twenty one"),
         ("en_GB", "03/04/2021", "the third of april twenty twenty one"),
-        ("de", "Am 3. März maß die Straße 2,5 km.", "am dritten märz maß die straße zwei komma fünf km"),
+        ("de", "Am 3. März maß die Straße 2,5 km.", "am dritten märz maß die straße zwei komma fünf kilometer"),
         ("de", "Es waren 5. Dann 1.000 € um 1:30 Uhr.", "es waren fünf | dann eintausend euro um ein uhr dreißig"),
         ("fr", "L’homme paie 2 000 € le 1er mai.", "l'homme paie deux mille euros le premier mai"),
         ("tr", "İyi Işık %50, 90'da $CITY", "iyi ışık yüzde elli doksan'da $city"),
@@ -40,6 +40,16 @@ def said(line, language="en"):
         ("el", "ΟΔΟΣ. Τι; Ναι", "οδος | τι | ναι"),
         ("ru", "21% и 5%", "двадцать один процент и пять процентов"),
         ("zh", "我有101个。涨了50%！", "我有一百零一个 | 涨了百分之五十"),
+        ("sv", "Vi ses kl. 12 i dag. EU:n", "vi ses kl tolv i dag | eu:n"),
+        ("de", "Sie feiert ihren 80. Geburtstag.", "sie feiert ihren achtzigsten geburtstag"),
+        ("he", 'הוא טס לחו"ל עם ג׳ורג׳.', "הוא טס לחו\"ל עם ג'ורג'"),
+        ("uz", "Bu bog‘ katta.", "bu bog' katta"),
+        ("hy", "Ինչպե՞ս ես", "ինչպես ես"),
+        (
+            "en",
+            "Mail a.b2@x.org or see www.x.com/a-b.",
+            "mail a dot b two at x dot org or see www dot x dot com slash a dash b",
+        ),
         ("hi", "मैं हिंदी बोलता हूँ। २१ लोग", "मैं हिंदी बोलता हूँ | इक्कीस लोग"),
     ],
 )
@@ -65,14 +75,16 @@ def test_an_unknown_language_is_refused(name):
 
 def test_a_language_with_no_rules_for_numbers_keeps_its_digits():
     assert said("আমি 25। ভাল", "Bengali") == "আমি 25 | ভাল"
+    assert said("-3.5, 1,000 50%", "Bengali") == "-3.5 1,000 50%"
 
 
 PIECES = [*"aIİΣßé.,!?'’-$€%<>[]/:_& 019½²。।ि\u0301\u200d\xa0·l", "<unk>", "[x]", "$a", "st", "May ", " pm", "000"]
+PIECES += [*'+=("¢hkm万月גo', " km", "1/2", "@a.org", "www.", " million", "-го", "555-"]
 LINES = st.lists(st.sampled_from(PIECES) | st.characters(exclude_categories=["Cs"], exclude_characters="\n"))
 
 
 @settings(max_examples=100, derandomize=True, deadline=None)
-@given(LINES.map("".join), st.sampled_from(["en", "de", "fr", "tr", "el", "zh", "hi", "bn"]))
+@given(LINES.map("".join), st.sampled_from(["en", "de", "fr", "tr", "el", "zh", "hi", "bn", "he", "uz", "ru", "fi"]))
 def test_normalising_is_idempotent_and_splitting_changes_no_word(line, language):
     [once] = fstlm.normalize([line], language, split=False)
     assert list(fstlm.normalize([once], language, split=False)) == [once]

@@ -1,0 +1,43 @@
+"""Telling the user which of the normaliser's readings of a text are unsure, and leaving their sentences out."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from fstlm.runtime.advice import if_offered
+from fstlm.runtime.errors import quoted
+from fstlm.runtime.progress import note, warn
+from fstlm.text.sentences import Sentences, Tokenization
+
+_EXAMPLES = 3  # fit in one warning
+_LONGEST_READING = 80  # characters shown
+
+
+def tallied(blocks: Iterable[Sentences], tokenization: Tokenization, drop_unsure: bool) -> Iterator[Sentences]:
+    """The blocks, with a report at their end. With `drop_unsure`, each sentence that has an unsure reading is blank."""
+    readings = sentences = 0
+    places: list[tuple[str, str]] = []  # an excerpt and where it stands, for each of the first such sentences
+    for block in blocks:
+        doubted = {doubt.sentence: doubt.excerpt for doubt in block.doubts}
+        for sentence in list(doubted)[: _EXAMPLES - len(places)]:
+            line = block.block.line_numbers(np.array(sentence))
+            places.append((doubted[sentence], f"{block.block.name}:{line}"))
+        readings += len(block.doubts)
+        sentences += len(doubted)
+        yield block.without_unsure() if drop_unsure and doubted else block
+    if not readings:
+        return
+    examples = ", ".join(_example(excerpt, place, tokenization) for excerpt, place in places)
+    if drop_unsure:
+        note(f"left out {sentences:,} sentence(s) with an unsure reading of a number, such as {examples}")
+    else:
+        cure = if_offered("--drop-unsure", "; --drop-unsure leaves those sentences out")
+        count = f"{readings:,} reading(s) of numbers in {sentences:,} sentence(s)"
+        warn(f"{count} are unsure, and may not be what a speaker says, such as {examples}{cure}")
+
+
+def _example(excerpt: str, place: str, tokenization: Tokenization) -> str:
+    [words] = tokenization.phrases([excerpt])
+    return f"{quoted(excerpt)} as {quoted(' '.join(words), _LONGEST_READING)} ({place})"
