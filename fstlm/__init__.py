@@ -48,6 +48,7 @@ __all__ = [
     "adapt",
     "build_graph",
     "compare",
+    "compile_grammar",
     "decode",
     "export",
     "load",

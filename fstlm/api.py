@@ -24,6 +24,7 @@ from fstlm.models.g2p.pronouncer import Pronouncer
 from fstlm.models.g2p.recipe import G2pOptions, train_g2p
 from fstlm.models.hierarchical import HierarchicalOptions, train_hierarchical
 from fstlm.models.multigram import MultigramOptions, train_multigram
+from fstlm.models.training.grammars import compile_grammar
 from fstlm.models.training.ngram import NgramOptions, train_ngram
 from fstlm.models.varigram import VarigramOptions, train_varigram
 from fstlm.models.xgram import XgramOptions, train_xgram

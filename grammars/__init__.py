@@ -1,1 +1,1 @@
-"""Grammars over words. Their FSTs need Pynini; generating from `travel` does not."""
+"""Grammars over words: the built-in ones, and the readers of templates. Their FSTs need Pynini."""

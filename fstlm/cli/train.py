@@ -67,7 +67,7 @@ def multigram(output: OutputPath, options: fstlm.MultigramOptions, reading: Read
 def ngram(
     output: OutputPath, options: fstlm.NgramOptions, reading: Reading, text: TextPaths = None, dev: Dev = None
 ) -> None:
-    """TEXT may be a grammar: an acyclic OpenFst file, or templates.
+    """TEXT may be a grammar: an acyclic OpenFst file, or with --templates a file of templates, JSGF or YAML.
 
     With --classes, an n-gram of word classes; with --dev too, the two interpolated.
     """

@@ -202,6 +202,7 @@ def read_corpus(
     """
     first_new = len(vocabulary)
     others = Counter[str]()
+    blocks: Iterable[Sentences]
     if grow:
         blocks = tallied(split_for_training(Text.of(text), tokenization), tokenization, drop_unsure)
     else:

@@ -27,15 +27,20 @@ def tallied(blocks: Iterable[Sentences], tokenization: Tokenization, drop_unsure
         readings += len(block.doubts)
         sentences += len(doubted)
         yield block.without_unsure() if drop_unsure and doubted else block
-    if not readings:
+    count = f"{sentences:,} sentence(s)"
+    report_unsure(count if drop_unsure else f"{readings:,} reading(s) in {count}", places, tokenization, drop_unsure)
+
+
+def report_unsure(count: str, places: list[tuple[str, str]], tokenization: Tokenization, are_dropped: bool) -> None:
+    """`count` says how much is unsure, and each of `places` is an excerpt and where it stands."""
+    if not places:
         return
-    examples = ", ".join(_example(excerpt, place, tokenization) for excerpt, place in places)
-    if drop_unsure:
-        note(f"left out {sentences:,} sentence(s) with an unsure reading of a number, such as {examples}")
+    examples = ", ".join(_example(excerpt, place, tokenization) for excerpt, place in places[:_EXAMPLES])
+    if are_dropped:
+        note(f"left out {count} with an unsure reading of a number, such as {examples}")
     else:
-        cure = if_offered("--drop-unsure", "; --drop-unsure leaves those sentences out")
-        count = f"{readings:,} reading(s) of numbers in {sentences:,} sentence(s)"
-        warn(f"{count} are unsure, and may not be what a speaker says, such as {examples}{cure}")
+        cure = if_offered("--drop-unsure", "; --drop-unsure leaves them out")
+        warn(f"a speaker may say some numbers otherwise: {count} are unsure, such as {examples}{cure}")
 
 
 def _example(excerpt: str, place: str, tokenization: Tokenization) -> str:

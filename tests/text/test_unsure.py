@@ -17,7 +17,7 @@ def text(tmp_path):
 @pytest.mark.parametrize("command", [["train", "ngram", "-o", "m.fstlm", "--normalize"], ["normalize", "--language"]])
 def test_unsure_readings_are_counted_and_shown_once(cli, text, command):
     [warning] = [line for line in cli(*command, "de", str(text)).err.splitlines() if "unsure" in line]
-    assert "3 reading(s) of numbers in 2 sentence(s)" in warning
+    assert "3 reading(s) in 2 sentence(s)" in warning
     assert f"'war 1 Frau.' as 'war eins frau' ({text}:1)" in warning
     assert f"{text}:3" in warning
     assert "are unsure" not in cli(*command, "de", str(text), "--drop-unsure").err

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import os
 import re
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from fstlm.automata.slots import Slot
 from fstlm.automata.transducer import Fst, read_openfst_file
@@ -15,16 +16,19 @@ from fstlm.estimate.counts.counting import Counts
 from fstlm.lm.slotted import with_slot_words
 from fstlm.models.training.text import TextOptions, Training, chosen_vocabulary, read_held_out, read_lists
 from fstlm.runtime.advice import if_offered
+from fstlm.runtime.arguments import checked
 from fstlm.runtime.errors import FstlmError, error_at, quoted, some_of
+from fstlm.runtime.extras import needs_pynini
 from fstlm.runtime.output.signatures import OPENFST, begins_with
 from fstlm.runtime.progress import note, warn
 from fstlm.text.corpus import Corpus
-from fstlm.text.files.source import Text, TextLike, is_fst, read_lines
-from fstlm.text.layouts import layouts
+from fstlm.text.files.source import Text, TextLike, is_fst
+from fstlm.text.sentences import Tokenization
 
 _LINES_SEEN = 200  # to judge whether a text is templates
 # Alternatives in brackets, or something optional beside a slot. "[noise]" alone is common in transcripts.
 _TEMPLATE = re.compile(r"[(\[][^()\[\]|]*\|.*[)\]]|\[.+\].* \$[^\W\d]|\$[^\W\d].* \[.+\]")
+_GRAMMAR_FILE = re.compile(r"#JSGF|(?:public )?<\S+> =|(?:- )?(?:sentences|expansion_rules):$", re.IGNORECASE)
 
 
 class SentenceGrammar(NamedTuple):
@@ -33,7 +37,7 @@ class SentenceGrammar(NamedTuple):
     encoding: str | None = None  # of the files that go with it
 
     @staticmethod
-    def of(source: TextLike | Fst, templates: bool) -> SentenceGrammar | None:
+    def of(source: TextLike | Fst, templates: bool, options: TextOptions) -> SentenceGrammar | None:
         """The grammar that a trainer was given, or None if it was given sentences."""
         if is_fst(source):
             return SentenceGrammar(source, "<fst>")
@@ -49,12 +53,10 @@ class SentenceGrammar(NamedTuple):
             raise error_at(text.name, None, "is a grammar, which has weights of its own; leave out --count-field")
         if is_fst_file:
             return SentenceGrammar(read_openfst_file(text.name), text.name, text.encoding)
-        from fstlm.grammars.templates import compile_templates
+        from fstlm.grammars.reading import read_grammar
 
-        if not (fst := compile_templates(read_lines(_templates_in(text)))).num_states():
-            raise error_at(
-                text.name, None, "holds no templates; give one a line, such as 'turn (on | off) [the] light'"
-            )
+        slots = [str(name).removeprefix("$") for name in options.slots] if isinstance(options.slots, Mapping) else []
+        fst = read_grammar(text, options.tokenization(), slots, options.drop_unsure)
         return SentenceGrammar(fst, text.name, text.encoding)
 
     def counted(self, options: TextOptions, order: int, dev: TextLike | None) -> tuple[Training, Counts]:
@@ -87,17 +89,28 @@ class SentenceGrammar(NamedTuple):
             note(f"nothing fills {some_of(empty)} yet; give --slot NAME=FILE here, or wherever the model is used")
 
 
-def _templates_in(text: Text) -> Text:
-    """Templates are full of bars and brackets, so they are taken from a field only on request."""
-    return text if text.field is None else Text(block for _, block in layouts(replace(text, layout="plain")))
+@checked
+def compile_grammar(text: TextLike, normalize: str | None = None, arc_type: Literal["log", "standard"] = "log") -> Fst:
+    """The Pynini acceptor of a grammar's sentences, with its words as symbols: what `--templates` trains on.
+
+    `text` is fstlm's templates, JSGF or Home Assistant's YAML. A path of weight w counts exp(-w) times.
+    With `normalize`, the words are as they are said in that language.
+    """
+    pynini = needs_pynini("a grammar of templates")
+    from fstlm.grammars.reading import read_grammar
+
+    fst = read_grammar(Text.of(text), Tokenization().normalizing(normalize))
+    return pynini.arcmap(fst, map_type="to_log" if arc_type == "log" else "to_std")
 
 
 def warn_of_templates(training: Training, name: str) -> None:
-    """Warns if a tenth of a text's first sentences look like templates."""
+    """Warns if a tenth of a text's first sentences look like templates, or one like JSGF or Home Assistant's."""
     first = training.corpus.shards[0].load()
     sentences = first.slice(0, min(first.size, _LINES_SEEN)).lists()
     lines = [" ".join(training.vocabulary.words[label] for label in sentence[:-1][:100]) for sentence in sentences]
     found = [line for line in lines if _TEMPLATE.search(line)]
-    if training.tokenization.unit == "word" and 10 * len(found) >= len(lines):
+    if 10 * len(found) < len(lines):
+        found = [line for line in lines if _GRAMMAR_FILE.match(line)]
+    if training.tokenization.unit == "word" and found:
         cure = if_offered("--templates", "try --templates", "try 'fstlm train ngram --templates'")
         warn(f"{name} is read as plain sentences, but {quoted(found[0])} looks like a template; {cure}")

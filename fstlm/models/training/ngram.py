@@ -32,7 +32,9 @@ _LARGE_TOKENS = 4_000_000
 class NgramOptions(ClassOptions):
     order: int = option(3, "The length of the longest n-grams.", 1, MAX_ORDER)
     smoothing: Smoothing = option("kneser-ney", "How unseen n-grams get their probability.")
-    templates: bool = option(False, "Each line is a template, such as: turn (on | off) the $device")
+    templates: bool = option(
+        False, "TEXT is JSGF, Home Assistant's YAML, or lines such as: turn (on | off) the $device"
+    )
 
     def recorded(self) -> dict[str, Any]:
         """Without `templates`: a grammar gives the same model as its sentences."""
@@ -62,11 +64,12 @@ def estimate(counts: Counts, smoothing: Smoothing, held_out: Batch | None, quiet
 def train_ngram(text: TextLike | Fst, options: NgramOptions | None = None, dev: TextLike | None = None) -> CascadeBase:
     """An n-gram model of words, or of their classes.
 
-    `text` may be a grammar: an acyclic FST, its file, or with `options.templates` lines of templates.
+    `text` may be a grammar: an acyclic FST, its file, or with `options.templates` templates, JSGF or
+    Home Assistant's YAML.
     With `dev`, Kneser-Ney's discounts are tuned on that text, and a class model is interpolated with the word model.
     """
     options = options or NgramOptions()
-    if (grammar := SentenceGrammar.of(text, options.templates)) is not None:
+    if (grammar := SentenceGrammar.of(text, options.templates, options)) is not None:
         if options.classes is not None:
             raise FstlmError("--classes needs a text, not a grammar; in a grammar, write a class as a $slot")
         training, counts = grammar.counted(options, options.order, dev)

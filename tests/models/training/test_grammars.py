@@ -144,7 +144,7 @@ def test_an_ngram_whose_history_is_cut_still_counts_every_sentence_that_has_it(m
         source = [" ".join(f"({' | '.join(choice)})" for choice in choices).replace("dial | dial", "/2/ dial")]
     else:
         source = pynini.arcmap(of_bytes([" ".join(words[1:-1]) for words in sentences]), map_type="to_log").optimize()
-    training, counts = SentenceGrammar.of(source, templates=True).counted(NgramOptions(), 3, None)
+    training, counts = SentenceGrammar.of(source, True, NgramOptions()).counted(NgramOptions(), 3, None)
     assert "get shorter histories" in caplog.text
     counted = {
         tuple(training.vocabulary.words[label] for label in ngram): count
@@ -161,7 +161,8 @@ def test_an_ngram_whose_history_is_cut_still_counts_every_sentence_that_has_it(m
         ("turn [on)", "not closed by a ]"),
         ("turn on]", "closes nothing"),
         ("turn (on | )", "words are missing"),
-        ("light[s]", "touches a bracket"),
+        ("set 9..1", "must go up"),
+        ("set 0..1000000", "@numbers"),
         ("/0/ stop", "above 0"),
         ("stop /2/", "must open"),
         ("stop \\", "escapes nothing"),
