@@ -43,14 +43,15 @@ class Compiler:
         self._place = Place("", None)
         self._multiplied = 0
 
-    def union(self, templates: Iterable[Template]) -> pynini.Fst:
-        """Its labels are those of `symbols`."""
+    def union(self, templates: Iterable[Template], most_count: float | None = None) -> pynini.Fst:
+        """Its labels are those of `symbols`. A template whose paths count over `most_count` is scaled down to that."""
         machines = []
         for place, expression in templates:
             self._place = place
             self._multiplied = 0
-            with limiting_depth(self._place):
-                machines.append(self._row(expression))
+            with limiting_depth(place):
+                fst = self._row(expression)
+            machines.append(fst if most_count is None else _capped(fst, most_count))
         return pynini.Fst("log64").union(*machines)
 
     def _row(self, expression: Expression, weight: float = 1) -> pynini.Fst:
@@ -116,6 +117,14 @@ def _trimmed(part: Expression) -> Expression:
     """Without the spaces at its ends."""
     kept = [index for index, item in enumerate(part) if item != SPACE]
     return part[kept[0] : kept[-1] + 1]
+
+
+def _capped(fst: pynini.Fst, most_count: float) -> pynini.Fst:
+    if not fst.connect().num_states():
+        return fst
+    log_count = -float(pynini.shortestdistance(fst, delta=_EXACT, reverse=True)[fst.start()])
+    excess = max(log_count - math.log(most_count), 0)
+    return pynini.accep("", pynini.Weight("log64", excess), "log64").concat(fst)
 
 
 def _minimal(fst: pynini.Fst) -> pynini.Fst:

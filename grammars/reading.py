@@ -19,6 +19,10 @@ from fstlm.text.unsure import report_unsure
 if TYPE_CHECKING:
     import pynini
 
+# Home Assistant's templates have no weights, and one with three ranges has millions of sentences. Counted in full, it
+# would leave "what time is it" next to no probability.
+_MOST_FOR_AN_INTENT = 1000
+
 
 def read_grammar(
     text: Text, tokenization: Tokenization, slots: Collection[str] = (), drop_unsure: bool = False
@@ -35,7 +39,7 @@ def read_grammar(
 
         templates, skipped = read_intents(files["yaml"], slots, text.encoding, tokenization.normalizer)
         skip_words = compiler.union([Template(Place(text.name, None), skipped)])
-        fst.union(skip_words + compiler.union(templates) + skip_words)
+        fst.union(skip_words + compiler.union(templates, _MOST_FOR_AN_INTENT) + skip_words)
     places = [(excerpt, f"{place.file}:{place.line}") for excerpt, place in compiler.unsure.items()]
     report_unsure(f"{len(places):,} phrase(s)", places, tokenization, drop_unsure)
     if not fst.connect().num_states():

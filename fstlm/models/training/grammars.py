@@ -57,6 +57,8 @@ class SentenceGrammar(NamedTuple):
 
         slots = [str(name).removeprefix("$") for name in options.slots] if isinstance(options.slots, Mapping) else []
         fst = read_grammar(text, options.tokenization(), slots, options.drop_unsure)
+        if options.normalize is None and any(word.isdecimal() for _, word in fst.input_symbols()):
+            note(f"the numbers of {text.name} stay in digits; for a recogniser that writes words, give --normalize")
         return SentenceGrammar(fst, text.name, text.encoding)
 
     def counted(self, options: TextOptions, order: int, dev: TextLike | None) -> tuple[Training, Counts]:
