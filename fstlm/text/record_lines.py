@@ -13,7 +13,7 @@ from fstlm.text.counts import read_counts
 from fstlm.text.files.source import IN_MEMORY, Block, Text, Totalled, read_blocks
 from fstlm.text.ids import record_ids
 from fstlm.text.tables.choosing import PLAIN, alternatives, choose, warn_of_no_counts
-from fstlm.text.tables.columns import TEXT_NAMES, WEAK_TEXT_NAMES, as_text, column_name, is_file
+from fstlm.text.tables.columns import TEXT_NAMES, WEAK_TEXT_NAMES, as_text, column_name, is_file, names_a_total
 from fstlm.text.tables.delimited import Dialect
 from fstlm.text.tables.detection import SEPARATORS, detect, even_separator
 from fstlm.text.tables.forms import SAMPLE, Expected, Form, Holds
@@ -21,7 +21,6 @@ from fstlm.text.tables.json_records import json_form
 from fstlm.text.tables.records import Records
 
 _LONGEST_HEAD = 1 << 17  # bytes. A few long lines are enough to judge a file by.
-_TOTAL = re.compile(r"(?i)(grand )?(totals?|sum)\W*")
 _BREAKS = re.compile(r"[\0\t\n\r]")
 
 
@@ -177,7 +176,7 @@ def read_records(text: Text, form: Form, blocks: Iterable[Block]) -> Iterator[Bl
         if counts is not None:
             total += int(counts.sum())
             # A spreadsheet's row of totals counts as much as all the rows above it.
-            if 2 * counts[-1] == total > 0 and _TOTAL.fullmatch(lines[-1].strip()):
+            if 2 * counts[-1] == total > 0 and names_a_total(lines[-1]):
                 place = f"{records.block.name}:{numbers[-1]}"
                 warn(f"{place}: {quoted(lines[-1])} is read as a sentence; remove a sum's row")
         if text.ids:

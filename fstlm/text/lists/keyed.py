@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from statistics import mode
 from typing import NamedTuple
 
 from fstlm.runtime.errors import quoted
 from fstlm.runtime.progress import note, warn
 from fstlm.text.files.source import IN_MEMORY, Text, fields
-from fstlm.text.lists.sheets import Row, Table, spelled_lines, table_of
+from fstlm.text.lists.sheets import Row, Table, open_quote_error, spelled_lines, table_of
 from fstlm.text.tables.columns import column_name
+from fstlm.text.tables.delimited import Dialect
 
 
 class Columns(NamedTuple):
@@ -33,6 +35,8 @@ def keyed_rows(text: Text, columns: Columns, comment: str | None = None) -> Iter
         table = table_of(name, lines, columns.keys + columns.values, keyed=True)
         if not table.rows:
             continue
+        if columns.is_prose:
+            _check_line_breaks(table, dict(lines))
         table = _below_spaced_header(table, columns)
         key, value = table.named(columns.keys), table.named(columns.values)
         if table.header and (key is None or value is None):
@@ -49,6 +53,20 @@ def keyed_rows(text: Text, columns: Columns, comment: str | None = None) -> Iter
             for row in table.rows:
                 first, _, rest = " ".join(row.cells).lstrip(" ").partition(" ")
                 yield table, row, first, rest
+
+
+def _check_line_breaks(table: Table, lines: dict[int, str]) -> None:
+    """Between tabs or bars a lone quote may be punctuation. But one that takes in a line that is no row is a cell's."""
+    if table.separator not in ("\t", "|") or table.name == IN_MEMORY:
+        return
+    whole = [lines[row.number] for row in table.rows]  # with their empty cells
+    widths = [line.count(table.separator) + 1 for line in whole if table.separator in line]
+    if not widths or not any('"' in line for line in whole):
+        return
+    for taken, _ in Dialect(table.separator, len(table.header) or mode(widths)).rows(whole):
+        if len(taken) > 1:
+            row = table.rows[taken.start]
+            raise open_quote_error(table.name, row.number, row.line, table.separator)
 
 
 def _below_spaced_header(table: Table, columns: Columns) -> Table:

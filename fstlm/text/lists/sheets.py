@@ -120,8 +120,7 @@ def _delimited_table(name: str, lines: list[tuple[int, str]], form: Form, dialec
             continue
         cells = dialect.cells(line)
         if cells is None and not dialect.bare_quotes:
-            cause = "has a stray quote, or a line break in a cell; remove it, or part the columns by tabs"
-            raise error_at(name, number, f"{quoted(line)} {cause}")
+            raise open_quote_error(name, number, line, dialect.separator)
         if dialect.header and cells and dialect.repeats_header(cells):
             continue
         row = _row(number, line, cells or line.split(dialect.separator))
@@ -145,6 +144,11 @@ def _delimited_table(name: str, lines: list[tuple[int, str]], form: Form, dialec
         note(f"{name}: {'; '.join(choices)}")
     header = _row(0, "", list(dialect.header)).cells
     return Table(name, dialect.separator.replace(ONE_COLUMN, ""), rows, [column_name(cell) for cell in header])
+
+
+def open_quote_error(name: str, number: int, line: str, separator: str) -> FstlmError:
+    cure = "remove it" if separator == "\t" else "remove it, or part the columns by tabs"
+    return error_at(name, number, f"{quoted(line)} has a stray quote, or a line break in a cell; {cure}")
 
 
 def _table_of_records(name: str, lines: list[tuple[int, str]], form: Form, names: Sequence[str], keyed: bool) -> Table:

@@ -26,6 +26,7 @@ _MANY_ROWS = 20  # So many counts would not all differ.
 _CODE = re.compile(r"(?a)(?=\D*\d)[\w.:/\\#@+-]+|[\d/.-]{8,10}[ T][\d:.+Z-]+")  # an id, a date or a time
 _UNSPACED_WORDS = re.compile("[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3040-\u30ff\u3400-\u9fff]{4}")  # Thai to Han
 _ROW_NUMBER = re.compile("[0-9]{1,18}")
+_TOTAL = re.compile(r"(?i)(grand )?(totals?|sum)\W*")
 
 
 def most(items: Sequence[T], holds: Callable[[T], object]) -> bool:
@@ -58,6 +59,11 @@ def is_file(cell: str) -> bool:
 def is_datum(cell: str) -> bool:
     """A number, an id or a file name, which no one would take for a sentence."""
     return is_number(cell) or is_file(cell) or _CODE.fullmatch(cell) is not None
+
+
+def names_a_total(cell: str) -> bool:
+    """Whether it could open a spreadsheet's row of sums."""
+    return _TOTAL.fullmatch(cell.strip()) is not None
 
 
 def is_sentence(cell: str) -> bool:
