@@ -50,6 +50,11 @@ def quoted(text: str, limit: int = 40) -> str:
     return f"'{shown}{'...' if len(text) > limit else ''}'"
 
 
+def literal(value: object) -> str:
+    """A user's value of any type, for a message. Only a string has quotes."""
+    return quoted(value) if isinstance(value, str) else quoted(repr(value))[1:-1]
+
+
 def some_of(words: list[str], limit: int = 12) -> str:
     """The first few of a user's words, for a message."""
     shown = " ".join(quoted(word)[1:-1] for word in words[:limit])

@@ -11,7 +11,7 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from fstlm.runtime.errors import FstlmError, error_at, quoted, some_of
+from fstlm.runtime.errors import FstlmError, error_at, literal, quoted, some_of
 from fstlm.speech.acoustic.sentencepiece_model import read_pieces
 from fstlm.speech.acoustic.token_names import FAIRSEQ, UNLISTED_BLANK, is_blank, is_special
 from fstlm.text.files.json_files import parsed_json, read_json
@@ -58,7 +58,7 @@ def _of_names(place: str, names: Iterable[Any]) -> Listing:
     names = tuple(names)
     for name in names:
         if not isinstance(name, str) or re.search("[\ud800-\udfff]", name):
-            raise error_at(place, None, f"a token's name is text, not {quoted(repr(name))}")
+            raise error_at(place, None, f"a token's name is text, not {literal(name)}")
     return Listing(place, tuple(map(str, names)))
 
 
@@ -67,7 +67,7 @@ def _of_columns(place: str, pairs: Iterable[tuple[Any, Any]]) -> Listing:
     names: dict[int, Any] = {}
     for name, column in pairs:
         if not isinstance(column, Integral) or isinstance(column, bool):
-            cause = f"{quoted(str(name))} has {quoted(repr(column))} in place of a column's number"
+            cause = f"{quoted(str(name))} has {literal(column)} in place of a column's number"
             raise error_at(place, None, f"{cause}; give a list of tokens, such as vocab.json")
         if names.setdefault(int(column), name) != name:
             raise error_at(place, None, f"{quoted(str(names[int(column)]))} and {quoted(str(name))} have one number")

@@ -10,7 +10,7 @@ from numbers import Integral
 
 from fstlm.runtime.advice import if_offered
 from fstlm.runtime.arrays import Array
-from fstlm.runtime.errors import FstlmError, error_at, quoted
+from fstlm.runtime.errors import FstlmError, error_at, literal, quoted
 from fstlm.runtime.output.atomic import PathLike
 from fstlm.runtime.progress import warn
 from fstlm.speech.acoustic.blank_choice import ENOUGH_FRAMES, FAR_MORE_FRAMES, Candidates, Tally
@@ -166,5 +166,5 @@ def _given_blank(listing: Listing, blank: object) -> str | int | None:
     if isinstance(blank, str) and not re.fullmatch("-1|[0-9]{1,9}", blank):
         raise error_at(listing.place, None, f"has no token {quoted(blank)}; give --blank a token or a column's number")
     if isinstance(blank, bool) or not isinstance(blank, str | Integral) or int(blank) < -1:
-        raise FstlmError(f"the blank is a token, a column's number, or -1 for the last, not {quoted(repr(blank))}")
+        raise FstlmError(f"the blank is a token, a column's number, or -1 for the last, not {literal(blank)}")
     return int(blank)

@@ -12,7 +12,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any, TypeAlias
 
-from fstlm.runtime.errors import FstlmError, error_at, quoted
+from fstlm.runtime.errors import FstlmError, error_at, literal, quoted
 from fstlm.runtime.output.atomic import PathLike
 from fstlm.runtime.progress import note, warn
 from fstlm.text.files.source import IN_MEMORY, Text, fields
@@ -60,7 +60,7 @@ def read_hotwords(source: HotwordSource, encoding: str | None = None) -> dict[st
 
 def _checked(phrase: str, weight: Any) -> float:
     if not (is_real(weight) and abs(weight) < MOST_WEIGHT):
-        cause = f"must be a number such as 1.5, not {quoted(repr(weight))}"
+        cause = f"must be a number such as 1.5, not {literal(weight)}"
         raise FstlmError(f"the hotwords: the weight of {quoted(phrase)} {cause}")
     return float(weight)
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fstlm.runtime.arrays import Bools, Ints, offsets_of, owners_of
-from fstlm.runtime.errors import FstlmError, error_at, quoted
+from fstlm.runtime.errors import FstlmError, error_at, literal, quoted
 from fstlm.text.batch import Batch
 from fstlm.text.fields import split_fields
 from fstlm.text.files.source import Block, Text, fields, read_blocks
@@ -231,12 +231,12 @@ def _entries(lexicon: Mapping[Any, Any]) -> Iterator[tuple[str, list[str]]]:
     """A list of strings is one pronunciation, unless one of them holds several tokens."""
     for word, given in lexicon.items():
         if not isinstance(word, str) or not word or re.search("[\n\ud800-\udfff]", word):
-            raise FstlmError(f"lexicon: {quoted(repr(word))} is not a word")
+            raise FstlmError(f"lexicon: {literal(word)} is not a word")
         variants = [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
         if not isinstance(given, str) and all(isinstance(one, str) and len(fields(one)) < 2 for one in variants):
             variants = [variants]
         for variant in variants:
             units = fields(variant) if isinstance(variant, str) else variant
             if not isinstance(units, Sequence) or not all(isinstance(unit, str) for unit in units):
-                raise FstlmError(f"lexicon: give {quoted(word)} its tokens by name, not as {quoted(repr(variant))}")
+                raise FstlmError(f"lexicon: give {quoted(word)} its tokens by name, not as {literal(variant)}")
             yield word, list(units)

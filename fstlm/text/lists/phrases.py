@@ -8,7 +8,7 @@ from decimal import Decimal
 from numbers import Real
 from typing import Any
 
-from fstlm.runtime.errors import FstlmError, error_at, quoted
+from fstlm.runtime.errors import FstlmError, error_at, literal, quoted
 from fstlm.runtime.progress import warn
 from fstlm.text.files.source import IN_MEMORY, Text
 from fstlm.text.lists.entries import ENTRY_NAMES, WEIGHT_NAMES, Entry, entries_of, weights_of, with_spaced_counts
@@ -105,7 +105,7 @@ def checked_phrases(weights: Mapping[Any, Any], name: str) -> dict[str, float]:
     for spelled, weight in weights.items():
         phrase = checked_phrase(spelled, name)
         if not (is_real(weight) and 0 < weight < MOST_WEIGHT):
-            cause = f"a count or a probability above 0, not {quoted(repr(weight))}"
+            cause = f"a count or a probability above 0, not {literal(weight)}"
             raise FstlmError(f"{name}: the weight of {quoted(phrase)} must be {cause}")
         phrases[phrase] = phrases.get(phrase, 0) + float(weight)
     if not phrases:
@@ -117,7 +117,7 @@ def checked_phrase(key: object, name: str) -> str:
     """A key of the mapping `name`, with one space between its words."""
     if isinstance(key, str) and not _NOT_TEXT.search(key) and (words := running_words(key)):
         return " ".join(words)
-    raise FstlmError(f"{name}: a phrase is a string of one or more words, not {quoted(repr(key))}")
+    raise FstlmError(f"{name}: a phrase is a string of one or more words, not {literal(key)}")
 
 
 def is_real(value: object) -> bool:

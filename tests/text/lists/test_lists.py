@@ -15,7 +15,7 @@ from fstlm import FstlmError, Text
 from fstlm.speech.acoustic.pronunciations import Pronunciations
 from fstlm.speech.acoustic.tokens import Tokens
 from fstlm.text.lists.lexicons import read_lexicon
-from fstlm.text.lists.phrases import read_weighted_phrases
+from fstlm.text.lists.phrases import checked_phrases, read_weighted_phrases
 from fstlm.text.lists.symbols import read_symbol_table, read_tokens
 from fstlm.text.lists.words import read_tag_lexicon, read_word_list
 from fstlm.text.vocabulary import Vocabulary
@@ -334,3 +334,9 @@ def test_a_lexicon_pronounces_a_word_in_any_normal_form(file, listed, known):
     word, columns, _ = Pronunciations.read(file(f"{listed} 5e-05 k {listed[3:]} \xa0").source, tokens).of(known)
     spoken = {known[index]: row for index, row in zip(word, columns.lists(), strict=True)}
     assert spoken == {word: [1, 2, 3] for word in known}
+
+
+@pytest.mark.parametrize(("phrases", "shown"), [({"": 1}, "''"), ({7: 1}, "7"), ({"a": "2"}, "'2'"), ({"a": -1}, "-1")])
+def test_a_wrong_phrase_or_weight_is_shown_as_python_writes_it(phrases, shown):
+    with pytest.raises(FstlmError, match=f", not {shown}$"):
+        checked_phrases(phrases, "city")
