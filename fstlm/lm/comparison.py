@@ -78,7 +78,7 @@ def _on_common_tokens(rows: list[Comparison], models: Sequence[Model], text: Tex
     each = zip(rows, models, batches, strict=True)
     rows = [replace(row, common_perplexity=_perplexity(model, batch, common)) for row, model, batch in each]
     if disputed >= words * (_MANY_DISPUTED if disputed >= _HANDFUL else _MANY_IN_A_SHORT_TEXT):
-        _warn_of_vocabularies(rows)
+        _warn_of_vocabularies(rows, models)
     return rows
 
 
@@ -103,11 +103,23 @@ def _perplexity(model: Model, batch: Batch, counted: Bools) -> float | None:
     return math.exp(mean) if mean < _MOST_COST else math.inf
 
 
-def _warn_of_vocabularies(rows: Sequence[Comparison]) -> None:
+def _warn_of_vocabularies(rows: Sequence[Comparison], models: Sequence[Model]) -> None:
     rates = ", ".join(f"{row.name} {row.oov_rate:.1%}" for row in rows)
     ranked = sorted((row.common_perplexity, row.name) for row in rows if row.common_perplexity is not None)
     verdict = f"on the tokens that all know (common perplexity), {ranked[0][1]} is best; " if len(ranked) > 1 else ""
     warn(
         f"the perplexities do not compare, since the vocabularies differ (unknown words: {rates}); "
-        f"{verdict}for a fair test, train them all with the same --vocab FILE"
+        f"{verdict}for a fair test, {_advice_on_vocabularies(models)}"
     )
+
+
+def _advice_on_vocabularies(models: Sequence[Model]) -> str:
+    """A varigram takes no word list: it knows the words of its text and its lexicon."""
+    varigrams = [model for model in models if any(leaf.kind == "varigram" for leaf in model.leaves())]
+    if not varigrams:
+        return "train them all with the same --vocab FILE"
+    alike = "train the varigrams on the same text and --lexicon"
+    if len(varigrams) == len(models):
+        return alike
+    listing = "list the varigram's words in a FILE, and train the other kinds with --vocab FILE"
+    return listing if len(varigrams) == 1 else f"{alike}; then {listing}"

@@ -68,3 +68,17 @@ def test_every_kind_has_a_common_perplexity_but_a_hierarchy(kind):
 
 def test_a_row_is_made_from_seven_values():
     assert fstlm.Comparison("a", "ngram", 1, 2.0, 2.0, 0, True).common_perplexity is None
+
+
+def test_the_advice_beside_a_varigram_can_be_followed(caplog, tmp_path):
+    varigram = fstlm.train_varigram(["a/X b/Y"])
+    text = ["a b c"] * 10
+    fstlm.compare([("tags", varigram), ("words", fstlm.train_ngram(["a c"]))], text)
+    assert "list the varigram's words in a FILE, and train the other kinds with --vocab FILE" in caplog.text
+    caplog.clear()
+    (tmp_path / "words").write_text("a\nb\n")
+    listed = fstlm.train_ngram(["a c"], fstlm.NgramOptions(vocab=tmp_path / "words"))
+    fstlm.compare([("tags", varigram), ("words", listed)], text)
+    assert "do not compare" not in caplog.text
+    fstlm.compare([("one", varigram), ("other", fstlm.train_varigram(["a/X c/Y"]))], text)
+    assert "on the same text and --lexicon" in caplog.text and "--vocab" not in caplog.text
