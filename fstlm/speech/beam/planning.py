@@ -43,6 +43,7 @@ class Plan(NamedTuple):
     states: Ints  # the network's stored states, one after another
     words: list[str]  # that the network's entries name
     alphabet: Characters | Phones
+    has_given_limit: bool  # whether `max_active` is the user's, and does not follow from the beam
     spare_workspaces: list[Packed[Workspace]]  # that searches have finished with, at most one for each thread
 
 
@@ -93,7 +94,7 @@ class Planner:
             prices=price_table(options, adapts, self._known.unknown),
             settings=self._settings(request, has_hotwords=bool(phrases)),
         )
-        return Plan(Packed(network), states, words.words, self._alphabet, [])
+        return Plan(Packed(network), states, words.words, self._alphabet, options.max_active is not None, [])
 
     def _form_of(self, word: str, model: Model) -> str:
         """A hotword as the model spells it, or would."""

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fstlm.runtime.arrays import Array, Floats, Ints, offsets_of, ranges
+from fstlm.runtime.errors import FstlmError
 from fstlm.runtime.jit.packing import Packed
 from fstlm.runtime.progress import while_wanted
 from fstlm.speech.beam.frames import begin, finish, peek, read_frames
@@ -30,6 +31,11 @@ _FEWEST_TOKENS = 32  # of a frame, that are tried if they are within the beam
 _HYPOTHESES_A_TOKEN = 8  # A wider search tries more tokens: one for each so many of `max_active`.
 _WORK_A_CALL = 1 << 21  # hypotheses × frames in one call of a kernel, since Ctrl-C waits for it
 
+# Unless it is given, `max_active` grows with the beam. From a beam of about 900, neither prunes anything. That suits
+# a few frames of a few tokens. On real posteriors the hypotheses and their traces would multiply until memory ran out.
+_AS_GOOD_AS_UNLIMITED = 1 << 20  # as `max_active`
+_MOST_UNLIMITED_BYTES = 256 << 20  # of such a search's arrays, which real posteriors fill within seconds
+
 
 class Past(NamedTuple):
     """The records that lead to one of them. They hold only until the search goes on."""
@@ -46,6 +52,7 @@ class Search:
         """`opening` is the first frames, which `read` is given too."""
         self._network = plan.network
         self._settings = plan.network.fields.settings
+        self._is_unlimited = not plan.has_given_limit and self._settings.max_active > _AS_GOOD_AS_UNLIMITED
         self._stored_size = len(plan.states)
         self._spare_workspaces = plan.spare_workspaces
         try:
@@ -130,6 +137,11 @@ class Search:
         return compact_traces(traces, self._settings.lattice_beam, least_lag, new_index), new_index
 
     def _make_space(self) -> None:
+        if self._is_unlimited and sum(array.nbytes for array in self._workspace) > _MOST_UNLIMITED_BYTES:
+            raise FstlmError(
+                f"a beam of {self._settings.beam:g} prunes nothing, and keeps {self._status['hypotheses']:,} "
+                f"hypotheses after {self._status['frames']} frames; give a narrower --beam, or --max-active"
+            )
         full = int(self._status["full"])
         if full == CANDIDATES:
             self._grow_candidates()

@@ -232,3 +232,13 @@ def test_on_real_speech_it_makes_no_more_errors_than_flashlight(corpora):
     )
     found = decoder.decode_files(speech / "test.npz")
     assert fstlm.word_error_rate(found, fstlm.read_references(speech / "test.text")).rate <= 0.269
+
+
+def test_a_search_that_nothing_limits_is_refused_before_it_fills_the_memory(monkeypatch):
+    monkeypatch.setattr(search, "_MOST_UNLIMITED_BYTES", 1 << 20)
+    posteriors = heard("to boston")
+    with pytest.raises(fstlm.FstlmError, match=r"a beam of 1e\+30 prunes nothing.* --max-active"):
+        fstlm.Decoder(model_of("ngram"), TOKENS, beam=1e30).decode(posteriors[:4])
+    limited = fstlm.Decoder(model_of("ngram"), TOKENS, beam=1e30, max_active=1 << 21)
+    assert limited.decode(posteriors[:4]).error is None
+    assert fstlm.Decoder(model_of("ngram"), TOKENS, beam=1e30, max_active=500).decode(posteriors).text == "to boston"
