@@ -18,7 +18,7 @@ from fstlm.automata.lexicon import Lexicon
 from fstlm.lm.contract import Contract
 from fstlm.runtime.arrays import Floats, Ints
 from fstlm.runtime.errors import FstlmError
-from fstlm.search.automaton import Automaton
+from fstlm.search.automaton import Automaton, RandomWalk
 from fstlm.search.choosers import Chooser
 from fstlm.search.components import Term
 from fstlm.search.lattice import Lattice
@@ -101,13 +101,12 @@ class Defaults(Contract):
 
     def _generate(self, count: int, max_length: int, random: np.random.Generator) -> Batch:
         """Random sentences. Here they are drawn word by word, up to `</s>`."""
-        automaton = self.automaton
+        walk = RandomWalk(self.automaton, random)
         sentences: list[list[int]] = [[] for _ in range(count)]
         for words in sentences:
-            state = automaton.start
-            while len(words) < max_length and (word := automaton.quantile(state, random.random())) != EOS:
+            walk.restart()
+            while len(words) < max_length and (word := walk.next_word()) != EOS:
                 words.append(word)
-                _, [state] = automaton.step(state[None], np.array([word]))
         return Batch.of(sentences)
 
     def generate_roughly(self, count: int, max_length: int, random: np.random.Generator) -> Batch:

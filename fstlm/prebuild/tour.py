@@ -92,6 +92,7 @@ def _use(model: str) -> None:
     run(f"sample {model}")
     run(f"segment {model} dev.txt --n-best 2")
     loaded = fstlm.load(model)
+    fstlm.mix([loaded, loaded], weights=[1, 1]).sample(1)
     loaded.score_sentence("show me")
     loaded.start().after("show").probability("me")
     fstlm.Contexts([loaded.start()]).step(["show"])

@@ -124,12 +124,12 @@ class Automaton:
     def distribution(self, state: Ints) -> Floats:
         """The probability of every label in a state."""
         probabilities = np.zeros(self.words)
-        self._scan(state, np.inf, probabilities)
-        return probabilities
 
-    def quantile(self, state: Ints, point: float) -> int:
-        """The label at which a state's cumulative probability passes a point."""
-        return self._scan(state, point, np.empty(self.words))
+        def attempt(capacity: int) -> int:
+            return int(_scan_labels(self.arrays, state, np.inf, np.empty(capacity, np.int64), probabilities))
+
+        self._until_states_fit(attempt)
+        return probabilities
 
     def _score(self, batch: Batch, start: Ints | None, with_free_end: bool, word_costs: Floats) -> Floats:
         start = self.start if start is None else start
@@ -143,12 +143,6 @@ class Automaton:
 
         self._until_states_fit(attempt)
         return totals
-
-    def _scan(self, state: Ints, point: float, probabilities: Floats) -> int:
-        def attempt(capacity: int) -> int:
-            return int(_scan_labels(self.arrays, state, point, np.empty(capacity, np.int64), probabilities))
-
-        return self._until_states_fit(attempt)
 
     def _until_states_fit(self, attempt: Callable[[int], int]) -> int:
         """Calls `attempt` with a larger capacity for a state each time, until its result is no `OVERFLOW`."""
@@ -164,6 +158,31 @@ class Automaton:
         for term, grammar_state in zip(self.terms, grammar_states, strict=True):
             numbers += [grammar_state] if term.is_deterministic else one_reading(grammar_state)
         return np.array(numbers, np.int64)
+
+
+class RandomWalk:
+    """Draws one word after another. Packing a model for a kernel takes longer than a draw, so it is done once."""
+
+    def __init__(self, automaton: Automaton, random: np.random.Generator) -> None:
+        self._automaton = automaton
+        self._random = random
+        self._point = np.empty(1)
+        self._bind(automaton.start.copy())
+
+    def restart(self) -> None:
+        start = self._automaton.start
+        self._state[: len(start)] = start
+
+    def next_word(self) -> int:
+        self._point[0] = self._random.random()
+        while (word := self._draw()) == OVERFLOW:
+            self._bind(np.resize(self._state, GROWTH * len(self._state)))
+        return int(word)
+
+    def _bind(self, state: Ints) -> None:
+        self._state = state
+        arrays = (state, self._point, np.empty_like(state), np.empty(self._automaton.words))
+        self._draw = _draw_word.bound(self._automaton.arrays, *arrays, then=())
 
 
 @kernel
@@ -217,3 +236,20 @@ def _scan_labels(model: Any, state: Ints, point: float, spare_state: Ints, proba
         if total > point:
             break
     return last
+
+
+@kernel
+def _draw_word(model: Any, state: Ints, point: Floats, spare_state: Ints, probabilities: Floats) -> int:
+    """Steps `state`, in place, by the label at which its cumulative probability passes `point[0]`.
+
+    Returns that label; or `OVERFLOW`, and then the state is as it was.
+    """
+    word = _scan_labels(model, state, point[0], spare_state, probabilities)
+    if word == OVERFLOW:
+        return OVERFLOW
+    _, end = step(model, state, 0, word, WORD, spare_state, 0)
+    if end == OVERFLOW:
+        return OVERFLOW
+    for place in range(end):
+        state[place] = spare_state[place]
+    return word

@@ -65,6 +65,19 @@ def test_a_mixtures_samples_have_its_probabilities():
     )
 
 
+def test_each_word_of_a_mixtures_sample_is_the_quantile_of_a_random_number():
+    model = model_of("mixture")
+    random = np.random.default_rng(3)
+    for line in model.sample(4, seed=3):
+        context = model.start()
+        for word in [*line.split(), "</s>"]:
+            probabilities = context.next_words()
+            cumulative = np.cumsum([probabilities.get(each, 0) for each in model.vocabulary.words])
+            assert model.vocabulary.words[np.searchsorted(cumulative, random.random(), "right")] == word
+            if word != "</s>":
+                context = context.after(word)
+
+
 @pytest.mark.parametrize("kind", ["ngram", "interpolated-ngram", "class-bimultigram", "plain-varigram", "slotted"])
 def test_generated_words_follow_the_next_word_probabilities(kind):
     model = model_of(kind)
