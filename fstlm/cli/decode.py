@@ -13,8 +13,10 @@ from fstlm.cli.declare import WRITTEN, Argument, AsJson, Loading, Option
 from fstlm.cli.transcripts import (
     Blank,
     G2p,
+    Normalize,
     References,
     Tune,
+    check_normalize,
     greedy_readings,
     means_no_model,
     printed,
@@ -29,6 +31,7 @@ from fstlm.runtime.errors import error_at
 from fstlm.runtime.extras import needs_pynini
 from fstlm.runtime.options import Options, flag_of
 from fstlm.runtime.output.signatures import OPENFST, begins_with
+from fstlm.speech.beam.decoder import tuned_in
 from fstlm.speech.beam.options import BeamOptions
 from fstlm.speech.beam.saved import with_saved
 from fstlm.speech.beam.tuning import note_choice
@@ -77,6 +80,7 @@ def decode(
     ] = None,
     lattices: Annotated[Path | None, WRITTEN, Option(help="Write HTK lattices in this file.")] = None,
     reference: References = None,
+    normalize: Normalize = None,
     tune: Tune = False,
     as_json: AsJson = False,
 ) -> None:
@@ -84,6 +88,7 @@ def decode(
     given = {name: value for name, value in vars(searching).items() if value is not None}
     _check_order(model)
     said = said_in(reference, loading)
+    check_normalize(normalize, said)
     model_file = None if means_no_model(model) else model
     is_graph = _is_graph(model)
     if not is_graph and is_saved_folder(model):
@@ -93,7 +98,7 @@ def decode(
         flags |= {"hotwords": hotwords, "slot": loading.slots}
         flags |= {"n_best": n_best, "lattices": lattices, "tune": tune or None}
         _check_suit_a_graph(flags | given)
-        report_graph(model, posteriors, fstlm.DecodeOptions(**given), said, as_json)
+        report_graph(model, posteriors, fstlm.DecodeOptions(**given), said, as_json, normalize)
         return
     if tokens is None:
         raise fstlm.FstlmError("give --tokens, the file that names the posteriors' columns, such as vocab.json")
@@ -105,13 +110,13 @@ def decode(
         loaded = None if model_file is None else loading.language_model(model_file)
         decoder = fstlm.Decoder(loaded, tokens, lexicon, g2p=g2p, blank=blank, encoding=loading.encoding, **given)
         if tune and said is not None:
-            decoder = decoder.tuned(posteriors, said, hotwords=hotwords)
+            decoder = tuned_in(normalize, decoder, posteriors, said, hotwords=hotwords)
             note_choice(decoder.options)
         asked: dict[str, Any] = {"n_best": n_best or 0, "lattice": file is not None, "greedy": said is not None}
         unused_slots = loading.slots if loaded is None else None  # A model has taken them as it was loaded.
         found = decoder.decode_files(posteriors, hotwords=hotwords, slots=unused_slots, **asked)
         done = printed(_saving_lattices(found, file), as_json, _lines)
-    language = None if loaded is None else loaded.tokenization.normalize
+    language = normalize or (None if loaded is None else loaded.tokenization.normalize)
     summed_up(done, said, as_json, language, recognition_record, greedy_readings(done))
 
 

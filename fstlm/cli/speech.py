@@ -11,10 +11,11 @@ import typer
 
 import fstlm
 from fstlm.cli.declare import AsJson, Loading, ModelPath
-from fstlm.cli.transcripts import Blank, G2p, References, Said, Tune, report, said_in
+from fstlm.cli.transcripts import Blank, G2p, Normalize, References, Said, Tune, check_normalize, report, said_in
 from fstlm.formats.lattices.wordgraph import Unreadable, WordGraph
 from fstlm.runtime.progress import note
 from fstlm.speech.graph.weighting import GivenWeights
+from fstlm.speech.rescoring import tuned_options
 from fstlm.text.ids import KnownIds, utterance_id
 
 
@@ -50,18 +51,21 @@ def rescore(
     reading: fstlm.LatticeOptions,
     loading: Loading,
     reference: References = None,
+    normalize: Normalize = None,
     tune: Tune = False,
     as_json: AsJson = False,
 ) -> None:
     loaded = loading.language_model(model)
     graphs = fstlm.read_lattices(lattices, reading)
     said = said_in(reference, loading)
+    check_normalize(normalize, said)
+    language = normalize or loaded.tokenization.normalize
     if said is not None:
         graphs = _named_as_in(said, graphs)
     if tune:
         if said is None:
             raise fstlm.FstlmError("--tune needs --reference")
         graphs = iter(held := list(graphs))
-        options = fstlm.tune_rescoring(loaded, held, said, options)
+        options = tuned_options(loaded, held, said, options, language)
         note(f"chose --model-weight {options.model_weight:g} --word-penalty {options.word_penalty:g}")
-    report(fstlm.rescore(loaded, graphs, options), said, as_json, loaded.tokenization.normalize)
+    report(fstlm.rescore(loaded, graphs, options), said, as_json, language)

@@ -11,8 +11,10 @@ from fstlm.cli.declare import Argument, AsJson, Loading, Option
 from fstlm.cli.transcripts import (
     Blank,
     G2p,
+    Normalize,
     References,
     Tune,
+    check_normalize,
     greedy_readings,
     means_no_model,
     printed,
@@ -27,7 +29,6 @@ from fstlm.speech.fusion.options import FusionOptions
 from fstlm.speech.listening.sphinx import TranscribeOptions
 from fstlm.speech.listening.token_search import WIDTH
 from fstlm.speech.weights import unless_given
-from fstlm.text.prose.languages import language_code
 
 _FOR_SPHINX = "adaptive; for PocketSphinx {:g}"
 
@@ -76,22 +77,19 @@ def transcribe(
     g2p: G2p = None,
     blank: Blank = None,
     reference: References = None,
-    normalize: Annotated[
-        str | None, Option(metavar="LANGUAGE", help="Count errors in spoken words. [default: as the model does]")
-    ] = None,
+    normalize: Normalize = None,
     tune: Tune = False,
     as_json: AsJson = False,
 ) -> None:
     """--json adds the score, and with a CTC model each word's times and confidence."""
     said = said_in(reference, loading)
+    check_normalize(normalize, said)
     if tune and said is None:
         raise fstlm.FstlmError("--tune needs --reference")
     files = Loading(encoding=loading.encoding)  # `fstlm.transcribe` fills the slots.
     is_saved = is_saved_folder(model)  # What is taken from it depends on the recogniser.
     loaded = None if is_saved or means_no_model(model) else files.language_model(model)
     language = normalize or (None if loaded is None else loaded.tokenization.normalize)
-    if normalize is not None:
-        language_code(normalize)  # An unknown language is refused before the work.
 
     settings: dict[str, Any] = vars(listening) | {"tokens": tokens, "blank": blank, "hotwords": hotwords}
     if general_model is not None:

@@ -14,13 +14,17 @@ from fstlm.cli.declare import Option
 from fstlm.cli.printing import emit, emit_json
 from fstlm.cli.terminal import say
 from fstlm.runtime.errors import error_at
-from fstlm.runtime.progress import note
+from fstlm.runtime.progress import note, warn
 from fstlm.speech.transcripts import caseless_rate
 from fstlm.text.files.source import Encoded
+from fstlm.text.prose.languages import language_code
 
 References = Annotated[
     Path | None,
     Option("--reference", "--references", help="Lines of an utterance id and its words: report the error rate."),
+]
+Normalize = Annotated[
+    str | None, Option(metavar="LANGUAGE", help="Count errors in spoken words. [default: as the model does]")
 ]
 Tune = Annotated[bool, Option("--tune", help="First choose the weight and penalty on the references.")]
 Blank = Annotated[str | None, Option(metavar="TOKEN", help="The blank's name or column. [default: detected]")]
@@ -39,6 +43,15 @@ def said_in(reference: Path | None, files: Encoded) -> Said | None:
     if not (said := fstlm.read_references(reference, files.encoding)):
         raise error_at(reference, None, "holds no references; each line is an utterance id and its words")
     return said
+
+
+def check_normalize(normalize: str | None, references: Said | None) -> None:
+    """An unknown language is refused before the work."""
+    if normalize is None:
+        return
+    language_code(normalize)
+    if references is None:
+        warn("--normalize only says how errors are counted, so it does nothing without --reference")
 
 
 def printed(
@@ -125,13 +138,18 @@ def report(
 
 
 def report_graph(
-    graph: Path, posteriors: list[Path], options: fstlm.DecodeOptions, references: Said | None, as_json: bool
+    graph: Path,
+    posteriors: list[Path],
+    options: fstlm.DecodeOptions,
+    references: Said | None,
+    as_json: bool,
+    normalize: str | None,
 ) -> None:
     """Decodes with a static graph."""
     from fstlm.speech.graph.decoding import readings
     from fstlm.speech.graph.folder import language_of
 
-    language = language_of(graph)
+    language = normalize or language_of(graph)
     first, again = tee(readings(graph, posteriors, options, greedy=references is not None))
     done = printed((each.decoded for each in first), as_json)
     greedy = [each.greedy for each in again if each.greedy is not None]

@@ -16,7 +16,6 @@ _LONE = f"(?:{UNSPACED}|{_WIDE_PUNCTUATION})"  # a character that is a unit by i
 _LONE_CHARACTER = re.compile(f"({_LONE})")
 _IDLE_SPACE = re.compile(f" (?={_LONE})|(?<={_LONE}) ")
 _PUNCTUATION = '.,;:!?"…“”„«»¿¡。，、！？।؟،'
-_DIGIT_OR_PUNCTUATION = re.compile(rf"[\d{_PUNCTUATION}]")
 _FEW_CHARACTERS = 0.1  # of the units: an English text may still name a place in Chinese
 
 
@@ -40,12 +39,6 @@ def are_characters(units: Sequence[str]) -> bool:
 def characters_of(units: Sequence[str]) -> str:
     """With a space only between two words of a script that has spaces."""
     return _IDLE_SPACE.sub("", " ".join(units))
-
-
-def are_as_spoken(units: Sequence[str]) -> bool:
-    """Whether they have no capital, digit or punctuation, like normalised text."""
-    text = " ".join(units)
-    return text == text.lower() and _DIGIT_OR_PUNCTUATION.search(text) is None
 
 
 def caseless(units: Sequence[str]) -> list[str]:

@@ -135,7 +135,17 @@ def tune_rescoring(
     options: RescoreOptions | None = None,
 ) -> RescoreOptions:
     """The weight and the penalty with the fewest word errors, by a grid over pooled lists of good hypotheses."""
-    options = options or RescoreOptions()
+    return tuned_options(model, lattices, references, options or RescoreOptions(), model.tokenization.normalize)
+
+
+def tuned_options(
+    model: Model,
+    lattices: Iterable[WordGraph | Unreadable],
+    references: Mapping[str, Sequence[str]],
+    options: RescoreOptions,
+    language: str | None,
+) -> RescoreOptions:
+    """`tune_rescoring`, with the errors counted in the spoken words of `language`."""
     check_reads_words(model)
     graphs = [graph for graph in lattices if isinstance(graph, WordGraph)]
     said = references_of((graph.id for graph in graphs), references)
@@ -151,7 +161,6 @@ def tune_rescoring(
             found = _hypotheses(model, graph, trials)
         except FstlmError:
             continue  # Rescoring reports it.
-        language = model.tokenization.normalize
         wrong = np.array([caseless_errors(words, said[graph.id], language) for words in found.words])
         errors += wrong[np.argmin(grid @ found.features.T, axis=-1)]
         used += 1

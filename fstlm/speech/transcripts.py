@@ -9,12 +9,11 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from fstlm.runtime.advice import if_offered
 from fstlm.runtime.arguments import checked
 from fstlm.runtime.arrays import Ints
 from fstlm.runtime.errors import FstlmError, quoted, some_of
 from fstlm.runtime.progress import warn
-from fstlm.speech.error_units import are_as_spoken, are_characters, bare, caseless, characters_of, units_of
+from fstlm.speech.error_units import are_characters, bare, caseless, characters_of, units_of
 from fstlm.text.ids import KnownIds
 
 _RESAMPLES = 1000
@@ -161,16 +160,6 @@ def _report_case_and_punctuation(pairs: list[_Pair], errors: int, words: int) ->
     if without_either < without_case:
         warn(
             f"{without_case - without_either} of the {errors} error(s) come from punctuation; "
-            f"without it and case the rate is {without_either / words:.2%}; {_advice_on_punctuation(pairs)}"
+            f"without it and case the rate is {without_either / words:.2%}; "
+            "--normalize LANGUAGE compares the spoken words, numbers too"
         )
-
-
-def _advice_on_punctuation(pairs: list[_Pair]) -> str:
-    """Normalising the references alone helps only if the hypotheses need none."""
-    if all(are_as_spoken(pair.heard) for pair in pairs):
-        without_flag = "'fstlm normalize --ids --language LANGUAGE' prepares the references"
-    else:
-        without_flag = (
-            "a model from 'fstlm train ... --normalize LANGUAGE', unless saved as ARPA, normalises both sides"
-        )
-    return if_offered("--normalize", "--normalize LANGUAGE compares the spoken words, numbers too", without_flag)

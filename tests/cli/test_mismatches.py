@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from simulated import stated
 
 import fstlm
 
@@ -103,22 +104,49 @@ def test_errors_of_punctuation_are_counted_apart(cli, trained):
 
 
 @pytest.mark.parametrize("name", ["m.arpa", "none"])
-def test_punctuation_in_the_references_alone_is_cured_by_normalising_them(cli, trained, name):
+def test_punctuation_in_the_references_is_cured_by_normalising(cli, trained, name):
     command = ["decode", name if name == "none" else trained(name, "ab\n"), *recording(LETTERS), "--reference", "said"]
     Path("said").write_text("u Ab.\n")
-    assert "'fstlm normalize --ids --language LANGUAGE'" in cli(*command).err
+    assert "--normalize LANGUAGE compares" in cli(*command).err
+    assert "word error rate 0.00%" in cli(*command, "--normalize", "en").err
     Path("said").write_text(cli("normalize", "--ids", "--language", "en", "said").out)
     assert "word error rate 0.00%" in cli(*command).err
 
 
 @pytest.mark.parametrize(("heard", "said"), [("go on.", "go on"), ("GO ON", "GO ON."), ("go 2", "go 2.")])
-def test_hypotheses_that_are_not_as_spoken_need_a_model_that_normalises(cli, trained, heard, said):
+def test_hypotheses_that_are_not_as_spoken_are_cured_by_normalising(cli, trained, heard, said):
     Path("list").write_text(f"u -1 {heard}\n")
     Path("said").write_text(f"u {said}\n")
     advice = cli("rescore", trained("m.arpa"), "list", "--reference", "said").err
-    assert "'fstlm train ... --normalize LANGUAGE'" in advice and "fstlm normalize" not in advice
+    assert "--normalize LANGUAGE compares" in advice
+    assert "word error rate 0.00%" in cli("rescore", "m.arpa", "list", "--reference", "said", "--normalize", "en").err
     cured = cli("rescore", trained("m", TEXT, "--normalize", "en"), "list", "--reference", "said").err
     assert "word error rate 0.00%" in cured
+
+
+def test_rescoring_is_tuned_on_spoken_words(cli, trained):
+    """As written, both entries have one error. The model prefers the wrong one, and the acoustics the right one."""
+    Path("list").write_text("u -1 go two\nu -3 go on\n")
+    Path("said").write_text("u go 2\n")
+    command = ["rescore", trained("m.arpa"), "list", "--reference", "said", "--tune"]
+    assert cli(*command).out == "u go on\n"
+    assert cli(*command, "--normalize", "en").out == "u go two\n"
+
+
+def test_decoding_is_tuned_on_spoken_words(cli, trained):
+    arguments = recording(LETTERS)
+    np.save("u.npy", stated(LETTERS, "t", {"w": 0, "o": 1}, "<blank>", "o"))
+    Path("said").write_text("u 2\n")
+    model = trained("m.arpa", "too\n" * 9 + "two\n")
+    command = ["decode", model, *arguments, "--reference", "said", "--model-weight", "0.6", "--tune"]
+    assert cli(*command).out == "u too\n"
+    assert cli(*command, "--normalize", "en").out == "u two\n"
+
+
+def test_a_language_for_errors_is_checked_before_the_work(cli):
+    command = ["decode", "none", *recording(LETTERS), "--normalize"]
+    assert cli(*command, "nonsense", code=1).out == ""
+    assert "does nothing without --reference" in cli(*command, "en").err
 
 
 def test_models_in_different_cases_mix_with_a_warning(cli, trained):

@@ -125,21 +125,7 @@ class Decoder:
         If none do better than this decoder's adaptive ones, it keeps those.
         """
         check_type("references", references, Mapping[str, Sequence[str]])
-        if not self._fitting.has_model:
-            raise FstlmError("with no model there are no weights to tune")
-        call = self._call(**request)
-        paths = None if isinstance(posteriors, Mapping) else listed_paths(posteriors)
-
-        def transcripts(options: BeamOptions) -> Iterator[Recognition]:
-            found = batch_utterances(posteriors) if paths is None else read_utterances(paths, is_quiet=True)
-            return _decode_each(found, call._replace(request=call.request._replace(options=options), tally=None))
-
-        other = copy.copy(self)
-        other._options = fewest_errors(
-            transcripts, references, self._options, self._fitting.model.tokenization.normalize
-        )
-        other._tally = FadeTally()
-        return other
+        return tuned_in(None, self, posteriors, references, **request)
 
     def _call(
         self,
@@ -157,6 +143,26 @@ class Decoder:
             needs_pynini("making a lattice")
         request = self._fitting.request(self._options, hotwords, slots, keeps_alignments=n_best > 1 or bool(lattice))
         return Call(self._fitting, request, int(n_best), bool(lattice), bool(greedy), self._tally)
+
+
+def tuned_in(
+    language: str | None, decoder: Decoder, posteriors: Any, references: Mapping[str, Sequence[str]], /, **request: Any
+) -> Decoder:
+    """`Decoder.tuned`, with the errors counted in the spoken words of `language`, or else of the model's."""
+    if not decoder._fitting.has_model:
+        raise FstlmError("with no model there are no weights to tune")
+    language = language or decoder._fitting.model.tokenization.normalize
+    call = decoder._call(**request)
+    paths = None if isinstance(posteriors, Mapping) else listed_paths(posteriors)
+
+    def transcripts(options: BeamOptions) -> Iterator[Recognition]:
+        found = batch_utterances(posteriors) if paths is None else read_utterances(paths, is_quiet=True)
+        return _decode_each(found, call._replace(request=call.request._replace(options=options), tally=None))
+
+    other = copy.copy(decoder)
+    other._options = fewest_errors(transcripts, references, decoder._options, language)
+    other._tally = FadeTally()
+    return other
 
 
 class _Opened(NamedTuple):

@@ -12,7 +12,7 @@ import numpy as np
 from fstlm.runtime.arrays import Array
 from fstlm.runtime.errors import FstlmError
 from fstlm.runtime.progress import note, track
-from fstlm.speech.beam.decoder import Decoder
+from fstlm.speech.beam.decoder import Decoder, tuned_in
 from fstlm.speech.beam.recognition import Recognition
 from fstlm.speech.beam.tuning import note_choice
 from fstlm.speech.error_units import bare, units_of
@@ -121,8 +121,8 @@ class CtcTranscriber:
                 posteriors[id] = np.concatenate(parts)
         if not posteriors:
             raise FstlmError(_NOTHING_TO_TUNE_ON)
-        references = {id: units_of(example.said, language) for id, example in examples.items()}
-        self._decoder = self._decoder.tuned(posteriors, references, hotwords=self._hotwords)
+        references = {id: example.said for id, example in examples.items()}
+        self._decoder = tuned_in(language, self._decoder, posteriors, references, hotwords=self._hotwords)
         note_choice(self._decoder.options)
 
     def _scored(self, path: Path) -> Iterator[tuple[float, Array]]:
