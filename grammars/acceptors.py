@@ -99,10 +99,10 @@ class Compiler:
         words = [word for word in text.split(SPACE) if word]
         if self._normalizer is None or not words:
             return words
-        spoken, doubts = self._normalizer.read(SPACE.join(words) + "\n")
-        for doubt in doubts:
-            self.unsure.setdefault(doubt.excerpt, self._place)
-        return None if doubts and self._drop_unsure else spoken.split()
+        spoken, unsure = self._normalizer.read(SPACE.join(words) + "\n")
+        for reading in unsure:
+            self.unsure.setdefault(reading.excerpt, self._place)
+        return None if unsure and self._drop_unsure else spoken.split()
 
     def _check_size(self, states: int) -> None:
         if states > _MOST_STATES:

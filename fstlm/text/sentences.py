@@ -32,7 +32,7 @@ from fstlm.text.tagged import Tagged, Tagset, parse
 from fstlm.text.vocabulary import EOS, Vocabulary
 
 if TYPE_CHECKING:
-    from fstlm.text.prose.normalizer import Doubt, Normalizer
+    from fstlm.text.prose.normalizer import Unsure, Normalizer
 
 R = TypeVar("R")
 
@@ -48,7 +48,7 @@ class Sentences(NamedTuple):
     lines: Batch
     ids: list[str] | None  # utterance ids, if the text has them
     tagged: Tagged | None = None  # In tagged text, a sentence is no line, and none is blank.
-    doubts: Sequence[Doubt] = ()  # the normaliser's unsure readings
+    unsure: Sequence[Unsure] = ()  # the normaliser's unsure readings
 
     def without_blanks(self) -> Sentences:
         return self._replace(lines=self.lines.without_empty(), ids=None)
@@ -56,7 +56,7 @@ class Sentences(NamedTuple):
     def is_sure(self) -> Bools:
         """For each sentence, whether none of its readings is unsure."""
         is_sure = np.ones(self.lines.size, bool)
-        is_sure[[doubt.sentence for doubt in self.doubts]] = False
+        is_sure[[reading.sentence for reading in self.unsure]] = False
         return is_sure
 
     def without_unsure(self) -> Sentences:
@@ -125,16 +125,16 @@ class Tokenization(Options):
         if ids:
             names, block = without_ids(block)
         if normalizer := self.normalizer:
-            lines, doubts = normalizer.read(block.data.decode())
-            return self._tokens(block._replace(data=lines.encode()), names, verbatim, known)._replace(doubts=doubts)
+            lines, unsure = normalizer.read(block.data.decode())
+            return self._tokens(block._replace(data=lines.encode()), names, verbatim, known)._replace(unsure=unsure)
         return self._tokens(block, names, verbatim, known)
 
     def _split_prose(self, normalizer: Normalizer, block: Block, ids: bool, known: Vocabulary | None) -> Sentences:
         """`split`, where a line may hold several sentences, or part of one."""
         names, block = without_ids(block) if ids else (None, block)
-        block, source, doubts = normalizer.sentences(block, may_unwrap=not ids)
+        block, source, unsure = normalizer.sentences(block, may_unwrap=not ids)
         names = names and [names[line] for line in source.tolist()]
-        return self._tokens(block, names, False, known)._replace(doubts=doubts)
+        return self._tokens(block, names, False, known)._replace(unsure=unsure)
 
     def _tokens(self, block: Block, names: list[str] | None, verbatim: bool, known: Vocabulary | None) -> Sentences:
         if self.unit == "char":

@@ -48,7 +48,7 @@ class _Task(NamedTuple):
 
 
 def split_for_training(text: Text, tokenization: Tokenization) -> Iterable[Sentences]:
-    """The text's sentences, with only what labelling them takes: their forms, lines, counts and doubts."""
+    """The text's sentences, with only what labelling them takes: their forms, lines, counts and unsure readings."""
     # The normaliser judges each block by itself, so its blocks stay as every other reader has them.
     size = BLOCK_BYTES if tokenization.normalizer else _JOINED_BYTES
     tasks = _joined((_Task(*item) for item in tokenization.blocks(Totalled.of(text))), size)
@@ -85,7 +85,7 @@ def _split(tokenization: Tokenization, reading: Text, task: _Task) -> Sentences 
         return None
     sentences = tokenization.sentences_in(task.shape, task.block._replace(data=data), reading)
     return Sentences(
-        sentences.block._replace(data=b""), [], sentences.forms, sentences.lines, None, None, sentences.doubts
+        sentences.block._replace(data=b""), [], sentences.forms, sentences.lines, None, None, sentences.unsure
     )
 
 

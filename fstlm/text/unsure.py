@@ -20,13 +20,13 @@ def tallied(blocks: Iterable[Sentences], tokenization: Tokenization, drop_unsure
     readings = sentences = 0
     places: list[tuple[str, str]] = []  # an excerpt and where it stands, for each of the first such sentences
     for block in blocks:
-        doubted = {doubt.sentence: doubt.excerpt for doubt in block.doubts}
-        for sentence in list(doubted)[: _EXAMPLES - len(places)]:
+        excerpts = {reading.sentence: reading.excerpt for reading in block.unsure}
+        for sentence in list(excerpts)[: _EXAMPLES - len(places)]:
             line = block.block.line_numbers(np.array(sentence))
-            places.append((doubted[sentence], f"{block.block.name}:{line}"))
-        readings += len(block.doubts)
-        sentences += len(doubted)
-        yield block.without_unsure() if drop_unsure and doubted else block
+            places.append((excerpts[sentence], f"{block.block.name}:{line}"))
+        readings += len(block.unsure)
+        sentences += len(excerpts)
+        yield block.without_unsure() if drop_unsure and excerpts else block
     count = f"{sentences:,} sentence(s)"
     report_unsure(count if drop_unsure else f"{readings:,} reading(s) in {count}", places, tokenization, drop_unsure)
 

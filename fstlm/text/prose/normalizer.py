@@ -17,7 +17,7 @@ from fstlm.text.marks import MARKS
 from fstlm.text.prose.addresses import with_addresses_spoken
 from fstlm.text.prose.languages import base_of, folded, language_code
 from fstlm.text.prose.punctuation import punctuation_of
-from fstlm.text.prose.splitting import BREAK, DOUBT, NUMBER, TOKEN, Splitter, excerpt, unwrapped
+from fstlm.text.prose.splitting import BREAK, UNSURE, NUMBER, TOKEN, Splitter, excerpt, unwrapped
 from fstlm.text.spelling import normal_form, plainly_spaced
 
 _MOST_KEPT = 1 << 17  # fields in the cache, which then holds most of a language's running words
@@ -46,7 +46,7 @@ _AS_MARKS = str.maketrans({letter: mark for mark, letter in _AS_LETTERS.items()}
 _Verbalizer = Callable[[str], tuple[str, list[str]]]
 
 
-class Doubt(NamedTuple):
+class Unsure(NamedTuple):
     """A reading for which a speaker may well say other words."""
 
     sentence: int  # its line in the normalised block, from 0
@@ -105,31 +105,31 @@ class Normalizer:
         """The text normalised line by line."""
         return self.read(text)[0]
 
-    def read(self, text: str, split: bool = False) -> tuple[str, list[Doubt]]:
+    def read(self, text: str, split: bool = False) -> tuple[str, list[Unsure]]:
         """`lines`, and the unsure readings. With `split`, `BREAK` stands between a line's sentences."""
         text = _plainly_written(text)
         if base_of(self.code) == "en":
             text = with_addresses_spoken(text)
-        text, unsure = self._verbalizer(text) if _DIGIT.search(text) else (text, [])
+        text, excerpts = self._verbalizer(text) if _DIGIT.search(text) else (text, [])
         if split:
             text = self._splitter(text)
-        doubts = list(map(Doubt, _doubted_lines(text), unsure)) if unsure else []
+        unsure = list(map(Unsure, _unsure_lines(text), excerpts)) if excerpts else []
         words = filter(None, map(self._fields.__getitem__, text.replace("\n", " \n ").split(" ")))
-        return " ".join(words).replace(" \n", "\n").replace("\n ", "\n"), doubts
+        return " ".join(words).replace(" \n", "\n").replace("\n ", "\n"), unsure
 
     def phrases(self, phrases: Iterable[str]) -> list[list[str]]:
         """The normalised words of each phrase."""
         text = "".join(phrase.replace("\n", " ") + "\n" for phrase in phrases)
         return [line.split() for line in self.lines(text).split("\n")[:-1]]
 
-    def sentences(self, block: Block, may_unwrap: bool) -> tuple[Block, Ints, list[Doubt]]:
+    def sentences(self, block: Block, may_unwrap: bool) -> tuple[Block, Ints, list[Unsure]]:
         """A line for each sentence; the line of the block that each is from, or that its paragraph began on; and the
         unsure readings.
         """
         text = block.data.decode()
         is_plain = block.counts is None and block.numbers is None and block.records is None
         paragraphs = unwrapped(text) if may_unwrap and is_plain else None
-        text, doubts = self.read(paragraphs[0] if paragraphs else text, split=True)
+        text, unsure = self.read(paragraphs[0] if paragraphs else text, split=True)
         data = text.replace(f" {BREAK}", BREAK).replace(f"{BREAK} ", BREAK).encode()
         codes = np.frombuffer(data, np.uint8)
         ends_line = codes[codes <= ord("\n")] == ord("\n")
@@ -138,7 +138,7 @@ class Normalizer:
         counts = None if block.counts is None else block.counts[source]
         data = data.replace(BREAK.encode(), b"\n")
         block = block._replace(data=data, counts=counts, numbers=block.line_numbers(source), records=None)
-        return block, source, doubts
+        return block, source, unsure
 
     def form(self, word: str) -> str:
         """For a word that must stay one word, as in a lattice: its case and apostrophes alone."""
@@ -150,7 +150,7 @@ class Normalizer:
             return folded(field, self.code)
         if field in ("\n", BREAK):
             return field
-        field = field.replace(NUMBER, "").replace(DOUBT, "")
+        field = field.replace(NUMBER, "").replace(UNSURE, "")
         words = []
         for index, part in enumerate((_TOKEN_OR_FIGURE if _DIGIT.search(field) else _TOKEN).split(field)):
             if index % 2 == 0:
@@ -193,17 +193,17 @@ def _with_digits_kept(text: str) -> tuple[str, list[str]]:
         if _TOKEN.fullmatch(found[0]):
             return found[0]
         unsure.append(excerpt(text, *found.span()))
-        return NUMBER + DOUBT + found[0]
+        return NUMBER + UNSURE + found[0]
 
     return _TOKEN_OR_FIGURE.sub(marked, text), unsure
 
 
-def _doubted_lines(text: str) -> list[int]:
-    """For each `DOUBT`, how many lines and sentences end before it."""
+def _unsure_lines(text: str) -> list[int]:
+    """For each `UNSURE`, how many lines and sentences end before it."""
     codes = np.frombuffer(text.encode(), np.uint8)
     marks = codes[codes <= ord("\n")]
     ends = np.cumsum((marks == ord("\n")) | (marks == ord(BREAK)))
-    return ends[marks == ord(DOUBT)].tolist()
+    return ends[marks == ord(UNSURE)].tolist()
 
 
 @cache

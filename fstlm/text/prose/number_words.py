@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from contextlib import suppress
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 
 from babel import Locale
 from babel.numbers import get_decimal_symbol
@@ -17,6 +17,7 @@ _MOST_DIGITS = 15  # Few languages have a word beyond trillions.
 _PROBES = (1, 2, 3, 4, 5, 6, 7, 8, 9, 11, 15)  # Times each power of ten, these reach every rule for large numbers.
 
 
+@cache
 def rules_for(code: str) -> str | None:
     """The name of the language's rules for numbers, if it has any."""
     known = RbnfEngine.get_supported_languages()

@@ -11,7 +11,7 @@ from fstlm.text.prose.punctuation import punctuation_of
 # Marks that are put in the text:
 BREAK = "\x01"  # between sentences
 NUMBER = "\x02"  # before the words of a number
-DOUBT = "\x03"  # after that, if the words are unsure
+UNSURE = "\x03"  # after that, if the words are unsure
 TOKEN = r"</?[^\W\d][\w-]*>|\[[^\W\d][\w-]*\]|\$[^\W\d]\w*(?:[.-]\w+)*"  # <unk>, [noise], $slot
 
 _CLOSERS = "\"'”“»«›)\\]_*」』"
@@ -28,7 +28,7 @@ _STOP = re.compile(rf"[.!?{_SURE_STOPS}][{_CLOSERS}]*\s")
 def word_before(text: str, end: int) -> str:
     """What stands between the last blank or opening mark and `end`."""
     tail = text[max(end - _LONGEST_WORD, 0) : end]
-    return tail[max(tail.rfind(" "), tail.rfind("\n")) + 1 :].lstrip(f"\"'“‘«„([_*-—{NUMBER}{DOUBT}")
+    return tail[max(tail.rfind(" "), tail.rfind("\n")) + 1 :].lstrip(f"\"'“‘«„([_*-—{NUMBER}{UNSURE}")
 
 
 def excerpt(text: str, start: int, end: int) -> str:

@@ -21,7 +21,7 @@ from fstlm.text.prose.number_words import NumberWords
 from fstlm.text.prose.ordinals import Ordinals
 from fstlm.text.prose.readings import Reading
 from fstlm.text.prose.signs import Signs
-from fstlm.text.prose.splitting import DOUBT, NUMBER, TOKEN, excerpt
+from fstlm.text.prose.splitting import UNSURE, NUMBER, TOKEN, excerpt
 from fstlm.text.prose.times import Times
 
 _DIGIT = re.compile(r"\d")
@@ -55,7 +55,7 @@ class Verbalizer:
     def __call__(self, text: str) -> tuple[str, list[str]]:
         """Each reading opens with `NUMBER`, which tells the sentence splitter what stood there.
 
-        `DOUBT` follows that in the unsure ones, and an excerpt of the text around each is listed.
+        `UNSURE` follows that in the unsure ones, and an excerpt of the text around each is listed.
         """
         found = list(self._readings(text))
         parts, unsure = [], []
@@ -64,7 +64,7 @@ class Verbalizer:
             following = found[index + 1][0] if index + 1 < len(found) else len(text)
             mark = NUMBER
             if not self._is_sure(reading, text[done:start], text[reading.end : following], index + 1 < len(found)):
-                mark += DOUBT
+                mark += UNSURE
                 unsure.append(excerpt(text, start, reading.end))
             has_prefix = start > done and self._prefix_mark.match(text, start - 1)
             parts.append(text[done : start - 1] if has_prefix else text[done:start] + self._words.gap)
