@@ -14,6 +14,7 @@ from fstlm.runtime.errors import quoted, reason
 from fstlm.runtime.extras import needs
 from fstlm.runtime.progress import note
 from fstlm.text.files.source import Text
+from fstlm.text.prose.languages import UNSPACED
 
 _KEYS = ("intents", "data", "lists", "expansion_rules", "skip_words", "settings", "responses")
 _KINDS: dict[type, str] = {dict: "a mapping", list: "a list", str: "text; put quotes round it"}
@@ -74,7 +75,7 @@ class Intents:
             raise document.place.error("is YAML, but not Home Assistant's: it has no intents, data, lists or rules")
         self._add_language(document)
         if setting := document.child("settings", dict).get("ignore_whitespace"):
-            self.ignores_spaces = bool(setting.value)
+            self.ignores_spaces |= bool(setting.value)
         self.skip_words += document.child("skip_words", list)
         scope = Scope.of(document)
         self.shared.rules.update(scope.rules)
@@ -95,6 +96,7 @@ class Intents:
                 f"is in {language}, and another file in {self.language}; give those of one language"
             )
         self.language = language
+        self.ignores_spaces |= language.partition("-")[0] in UNSPACED
 
 
 def _block(item: Entry) -> tuple[list[Entry], Scope]:

@@ -113,3 +113,7 @@ def test_the_repositorys_rules_lists_and_skip_words_are_found_beside_its_sentenc
 def test_a_fault_is_named_with_its_line(tmp_path, text, error):
     with pytest.raises(fstlm.FstlmError, match=f"home.yaml{error}"):
         fstlm.compile_grammar(written(tmp_path, {"home.yaml": text}))
+
+
+def test_in_a_language_without_spaces_each_piece_is_a_word():
+    assert once("電気 を つけて", "電気 つけて") == counts_of(["language: ja", "data:", "  - 電気[を]つけて"])
