@@ -9,7 +9,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from functools import cache
-from itertools import chain, groupby
 from typing import TYPE_CHECKING
 
 from fstlm.grammars.boundaries import Boundaries
@@ -58,13 +57,24 @@ class Compiler:
         if _is_text(expression):
             return self._phrase(expression, weight)
         fst = self._phrase((), weight)
-        for is_text, parts in groupby(self._boundaries.parts(expression), _is_text):
-            if is_text:  # The normaliser sees all the words that it can.
-                fst.concat(self._phrase(tuple(chain.from_iterable(parts))))
-                continue
-            for part in parts:
-                self._check_size(fst.concat(self._part(_trimmed(part))).num_states())
+        for part in self._parts(expression):
+            fst.concat(self._phrase(part) if _is_text(part) else self._part(_trimmed(part)))
+            self._check_size(fst.num_states())
         return fst
+
+    def _parts(self, expression: Expression) -> list[Expression]:
+        """The row, cut only beside alternatives. Numbers keep the text beside them, which the normaliser may need."""
+        has_number_at = self._boundaries.has_number_at
+        parts: list[Expression] = []
+        for part in self._boundaries.parts(expression):
+            if not parts:
+                is_joined = False
+            elif _is_text(part):
+                is_joined = _is_text(parts[-1]) or has_number_at(_without_text_at_its_end(parts[-1]), is_right=True)
+            else:
+                is_joined = _is_text(parts[-1]) and has_number_at(part, is_right=False)
+            parts.append(parts.pop() + part if is_joined else part)
+        return parts
 
     def _compile_part(self, part: Expression) -> pynini.Fst:
         """For a row that cannot be cut. Its smallest alternatives are multiplied out, in the hope that the rest can."""
@@ -111,6 +121,11 @@ class Compiler:
 
 def _is_text(expression: Expression) -> bool:
     return all(isinstance(item, str) for item in expression)
+
+
+def _without_text_at_its_end(part: Expression) -> Expression:
+    last = max(index for index, item in enumerate(part) if isinstance(item, Alternatives))
+    return part[: last + 1]
 
 
 def _trimmed(part: Expression) -> Expression:

@@ -1,12 +1,14 @@
 """Where an expression can be cut into parts whose words do not depend on each other.
 
-That is at a space, unless a number on one side of it is read with the word on the other, as in "5 km".
+That is at a space, unless a number on one side of it is read with the word on the other, as in "5 km". A *piece* is
+text with no space. Alternatives may end in several ways, so each place in a row has a set of *edges* on either side,
+and is a cut only if every edge before it is apart from every edge after it.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from enum import Flag, auto
+from collections.abc import Iterator
+from enum import Enum, auto
 from functools import cache
 from itertools import accumulate
 from typing import TYPE_CHECKING, NamedTuple
@@ -19,10 +21,10 @@ if TYPE_CHECKING:
 _PROBES = ("1", "5")  # a singular and a plural, which are also days and hours
 
 
-class _Role(Flag):
+class _Role(Enum):
     """What a piece of text is to the piece that faces it."""
 
-    NOTHING = 0  # There is no piece.
+    NOTHING = auto()  # There is no piece.
     TEXT = auto()
     NUMBER = auto()
     READ_WITH_A_NUMBER = auto()
@@ -56,26 +58,28 @@ class Boundaries:
                 yield expression[start:end]
                 start = end
 
+    def has_number_at(self, part: Expression, is_right: bool) -> bool:
+        """Whether the piece at one end may be a number that is spoken."""
+        return any(edge.role == _Role.NUMBER for edge in self._edges_of_row(part, is_right))
+
     def _find_edges(self, item: str | Alternatives, is_right: bool) -> _Edges:
         """All that the item can have at its right end, or at its left."""
         if item == SPACE:
             return _BLANK
         if isinstance(item, str):
             return frozenset([_Edge(self._role(item, is_right), is_spaced=False)])
-        return frozenset().union(
-            *(self._edges_of_row(row if is_right else row[::-1], is_right) for _, row in item.options)
-        )
+        return frozenset().union(*(self._edges_of_row(row, is_right) for _, row in item.options))
 
-    def _edges_of_row(self, inner_first: Iterable[str | Alternatives], is_right: bool) -> _Edges:
+    def _edges_of_row(self, row: Expression, is_right: bool) -> _Edges:
         edges = _EMPTY
-        for item in inner_first:
+        for item in row if is_right else row[::-1]:
             edges = _covered(edges, self._edges(item, is_right))
         return edges
 
     def _role(self, piece: str, is_right: bool) -> _Role:
         if self._normalizer is None:
             return _Role.TEXT
-        if piece[-1 if is_right else 0].isdecimal():
+        if any(map(str.isdecimal, piece)):
             return _Role.NUMBER
         for number in _PROBES:
             pair = [piece, number] if is_right else [number, piece]
@@ -88,7 +92,7 @@ class Boundaries:
 @cache
 def _covered(inner: _Edges, outer: _Edges) -> _Edges:
     """The edges of one text followed by another. Where the outer has no piece, the inner shows through."""
-    edges = {edge for edge in outer if edge.role}
+    edges = {edge for edge in outer if edge.role != _Role.NOTHING}
     for gap in outer - edges:
         edges |= {_Edge(edge.role, edge.is_spaced or gap.is_spaced) for edge in inner}
     return frozenset(edges)
@@ -96,8 +100,9 @@ def _covered(inner: _Edges, outer: _Edges) -> _Edges:
 
 @cache
 def _are_apart(before: _Edges, after: _Edges) -> bool:
+    are_read_together = {_Role.NUMBER, _Role.READ_WITH_A_NUMBER}
     return all(
-        (left.is_spaced or right.is_spaced) and left.role | right.role != _Role.NUMBER | _Role.READ_WITH_A_NUMBER
+        (left.is_spaced or right.is_spaced) and {left.role, right.role} != are_read_together
         for left in before
         for right in after
     )

@@ -132,6 +132,7 @@ class Rules:
         """`key` tells the rule from others of its name, and `parse` gives its body."""
         if key in self._open and not self._may_recur:
             raise user.error(f"the rule {name} uses itself, and a grammar must have no cycle")
+        # How often a rule was entered while it was open. That uses up the bound, so a body is kept for each number.
         recursions = len(self._open) + 1 - len({*self._open, key})
         if recursions >= MOST_REPEATS:
             self.is_cut = True

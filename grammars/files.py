@@ -21,12 +21,18 @@ JSGF_SUFFIXES = (".gram", ".jsgf", ".jsg")
 _YAML_SUFFIXES = (".yaml", ".yml")
 _COMMENTS = re.compile(r"(?:\s+|#(?!JSGF|ABNF).*|//.*|/\*(?s:.*?)\*/)*+")  # of any syntax
 _JSGF = re.compile(r"#JSGF|grammar\s+[\w.-]+\s*;|import\s*<|(?:public\s*)?<[^<>\s]+>\s*=")
-_YAML = re.compile(r"---\s|%YAML|[a-z_]+:\s*\n\s*(?:[-#]|[\w\"']+:)|(?:language|version):\s|\{\s*\"")
+_YAML_KEY = r"""["']?[a-z_]+["']?:"""
+_YAML_LINE_END = r"[ \t]*(?:#.*)?\n"
+# A document's opening, a key that holds others, one that names the language or a version, or JSON.
+_YAML = re.compile(rf"""(?:---|{_YAML_KEY}|["']?(?:language|version)["']?: \S+){_YAML_LINE_END}|%YAML|\{{\s*["]""")
 _DECLARED_ENCODING = re.compile(rb"#JSGF[ \t]+\S+[ \t]+([\w-]+)")
 _HEADER_BYTES = 100
 # Formats that are not read, by how they open.
 _REFUSED = {
-    "Rhasspy's sentences.ini": re.compile(r"(?:;.*\s+)*\[[A-Z][\w.:-]*\][ \t]*\n\s*\S"),
+    "Rhasspy's sentences.ini": re.compile(
+        r"(?:;.*\s+)*\[[A-Z][\w.:-]*\][ \t]*(?=\n)(?s:.*?)(?:\n\[[A-Z]\w*\]\n|\n\w+ *=|[<{])"
+    ),
+    "a finite-state grammar of Sphinx's": re.compile("FSG_BEGIN"),
     "an SRGS grammar": re.compile(r"#ABNF|<\?xml|<grammar\s|<!DOCTYPE"),
     "a BNF grammar": re.compile(r"<?[\w-]+>?\s*::="),
 }

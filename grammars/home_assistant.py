@@ -130,8 +130,6 @@ class _Reader:
             if "in" not in entry.value:
                 raise entry.place.error("a list's value must be text, or have 'in'")
             entry = entry.value["in"]
-        if type(entry.value) is int:
-            return self._text(str(entry.value))
         text = entry.of_kind(str, "a list's value")
         return self.template(entry, scope) if hassil.is_template(text) else self._text(text.strip())
 

@@ -17,11 +17,12 @@ from fstlm.text.files.source import Text
 from fstlm.text.prose.languages import UNSPACED
 
 _KEYS = ("intents", "data", "lists", "expansion_rules", "skip_words", "settings", "responses")
+_TRUTHS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _KINDS: dict[type, str] = {dict: "a mapping", list: "a list", str: "text; put quotes round it"}
 
 
 class Entry(NamedTuple):
-    """A value of a file, and where it stands."""
+    """A value of a file, and where it stands. Every scalar is text, so that `on` and `10:30` stay what people say."""
 
     value: Any
     place: Place
@@ -37,7 +38,9 @@ class Entry(NamedTuple):
         return kind() if entry is None or entry.value is None else entry.of_kind(kind, quoted(key))
 
     def plain(self) -> Any:
-        """The value as a loader of YAML gives it."""
+        """Without the places, and with YAML's words for true and false as those."""
+        if isinstance(self.value, str):
+            return _TRUTHS.get(self.value.lower(), self.value)
         if isinstance(self.value, dict):
             return {key: entry.plain() for key, entry in self.value.items()}
         return [entry.plain() for entry in self.value] if isinstance(self.value, list) else self.value
@@ -75,7 +78,7 @@ class Intents:
             raise document.place.error("is YAML, but not Home Assistant's: it has no intents, data, lists or rules")
         self._add_language(document)
         if setting := document.child("settings", dict).get("ignore_whitespace"):
-            self.ignores_spaces |= bool(setting.value)
+            self.ignores_spaces |= setting.plain() is True
         self.skip_words += document.child("skip_words", list)
         scope = Scope.of(document)
         self.shared.rules.update(scope.rules)
@@ -90,7 +93,7 @@ class Intents:
     def _add_language(self, document: Entry) -> None:
         if (entry := document.value.get("language")) is None:
             return
-        language = "no" if entry.value is False else str(entry.value)  # YAML reads Norwegian's code as false.
+        language = entry.of_kind(str, "the language")
         if self.language not in (None, language):
             raise entry.place.error(
                 f"is in {language}, and another file in {self.language}; give those of one language"
@@ -140,15 +143,17 @@ def _documents(file: GrammarFile) -> Iterator[Entry]:
             return Entry({str(key.value): entry(value) for key, value in node.value}, place)
         if isinstance(node, yaml.SequenceNode):
             return Entry(list(map(entry, node.value)), place)
-        return Entry(loader.construct_object(node), place)
+        if node.tag.startswith("!"):
+            raise place.error(f"the tag {quoted(node.tag)} is not read; name the files of sentences themselves")
+        return Entry(None if node.tag.endswith(":null") else node.value, place)
 
     try:
         loader = yaml.SafeLoader(file.text)
         while loader.check_node():
             if (document := entry(loader.get_node())).value is not None:
                 yield document
-    except (yaml.YAMLError, RecursionError, ValueError) as error:
+    except (yaml.YAMLError, RecursionError) as error:
         mark = getattr(error, "problem_mark", None)
         cause = getattr(error, "problem", None) or reason(error)
-        cure = "a template that opens with a bracket needs quotes round it"
+        cure = "if a template there opens with a bracket, put quotes round it"
         raise Place(file.name, mark and mark.line + 1).error(f"is not valid YAML ({cause}); {cure}") from None

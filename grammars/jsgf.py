@@ -29,8 +29,9 @@ from fstlm.runtime.errors import quoted
 from fstlm.runtime.progress import note
 from fstlm.text.files.source import Text
 
+# Comments and tags are skipped, as is a line that opens with "# ", which many files have though JSGF does not.
 _TOKEN = re.compile(
-    r"(?P<skipped>\s+|//.*|/\*(?s:.*?)\*/|#JSGF[^;\n]*;?|(?<![^\n])#.*|\{(?s:\\.|[^\\}])*\})"  # comments and tags too
+    r"(?P<skipped>\s+|//.*|/\*(?s:.*?)\*/|#JSGF[^;\n]*;?|(?<![^\n])#[# ].*|\{(?s:\\.|[^\\}])*\})"
     r"|<(?P<rule>[^<>\s]+)>"
     r'|"(?P<quotation>(?:\\.|[^\\"\n])*)"'
     r"|/\s*(?P<weight>[-+.\d][^/\s]*)\s*/"

@@ -43,5 +43,6 @@ def read_grammar(
     places = [(excerpt, f"{place.file}:{place.line}") for excerpt, place in compiler.unsure.items()]
     report_unsure(f"{len(places):,} phrase(s)", places, tokenization, drop_unsure)
     if not fst.connect().num_states():
-        raise Place(text.name, None).error("holds no templates; give one a line, such as 'turn (on | off) [the] light'")
+        cure = "give one a line, such as 'turn (on | off) [the] light'"
+        raise Place(text.name, None).error(f"holds no templates, or none that has a sentence; {cure}")
     return fst.set_input_symbols(compiler.symbols).set_output_symbols(compiler.symbols)

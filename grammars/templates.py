@@ -41,7 +41,8 @@ _CLOSING = {"(": ")", "[": "]"}
 # Groups that touch hold separate words. But these are no words, so `(lamp | light)[s]` can only mean an ending.
 _ENDING = re.compile(r"\[(?:'?s|e[dnrs]?|n|ing)\]")
 # Rules, tags, permutations, repetition and substitutions, as other toolkits write them.
-_FOREIGN = re.compile(r"<(?!(?i:unk|/?s)>).*>|[{};]|^(?::*=|->|[*+?])$|[^\W\d]:[^\W\d]|\d\.\.\d")
+_FOREIGN = re.compile(r"<(?!(?i:unk|/?s)>).*>|[{};]|^(?::*=|->|[*+?])$|[^\W\d](?::[^\W\d]|[:*]$)|\d\.\.\d")
+_HEADING = re.compile(r"\[[A-Z]\w*\]|[%~@]\[.*")  # of an intent, for Rhasspy or Chatito
 
 
 class _Line(NamedTuple):
@@ -93,6 +94,10 @@ class _Parser:
         self._rules = Rules()
 
     def line(self, line: _Line) -> Expression:
+        if _HEADING.fullmatch(line.text):
+            self._warn(
+                "heading", line, f"{quoted(line.text)} is trained as a word, but looks like another syntax's heading"
+            )
         tokens = _tokens(line)
         expression = self._choices(line, tokens)
         if tokens:

@@ -32,7 +32,7 @@ from fstlm.text.tagged import Tagged, Tagset, parse
 from fstlm.text.vocabulary import EOS, Vocabulary
 
 if TYPE_CHECKING:
-    from fstlm.text.prose.normalizer import Unsure, Normalizer
+    from fstlm.text.prose.normalizer import Normalizer, Unsure
 
 R = TypeVar("R")
 

@@ -102,8 +102,9 @@ def test_the_repositorys_rules_lists_and_skip_words_are_found_beside_its_sentenc
         ("data:\n  - sentences:\n    - a\n    - (b|c\n", ":4: hassil cannot parse"),
         ("data:\n  - sentences:\n    - <go> on\n", ":3: the rule <go> is not defined"),
         ("data:\n  - <a>\nexpansion_rules:\n  a: x [<a>]\n", ":4: the rule <a> uses itself"),
-        ("data:\n  - '{a}'\nlists:\n  a:\n    values:\n      - on\n", ":6: a list's value must be text"),
+        ("data:\n  - '{a}'\nlists:\n  a:\n    values:\n      - [a]\n", ":6: a list's value must be text"),
         ("data:\n  - '{a}'\nlists:\n  a:\n    range: {from: 1}\n", ":5: the list a must have"),
+        ("intents: !include a.yaml\n", ":1: the tag '!include' is not read"),
         ("data:\n  - slots: {}\n", ":2: an item of 'data' must have 'sentences'"),
         ("intents:\n  On:\n    sentences: [a]\n", ":3: the intent has no 'data'"),
         ("version: '3.1'\nnlu:\n  - intent: greet\n", ":1: is YAML, but not Home Assistant's"),
@@ -117,3 +118,8 @@ def test_a_fault_is_named_with_its_line(tmp_path, text, error):
 
 def test_in_a_language_without_spaces_each_piece_is_a_word():
     assert once("電気 を つけて", "電気 つけて") == counts_of(["language: ja", "data:", "  - 電気[を]つけて"])
+
+
+def test_lists_of_one_name_add_up_and_their_values_are_read_as_written():
+    lines = ["data:  # mine", "  - '{a}'", "lists: {a: {values: [on]}}", "---", "lists: {a: {values: [10:30, 010]}}"]
+    assert once("on", "10:30", "010") == counts_of(lines)

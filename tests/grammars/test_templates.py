@@ -37,6 +37,9 @@ def test_a_template_stands_for_its_sentences(lines, sentences, caplog):
         ("go 1..2 (km | steps)", ["go one kilometer", "go two kilometers", "go one steps", "go two steps"]),
         ("on March (1..2)", ["on march first", "on march second"]),
         ("5 [%]", ["five", "five percent"]),
+        ("pay $(5 | 6) million", ["pay five million dollars", "pay six million dollars"]),
+        ("the (5 | 6) May", ["the fifth of may", "the sixth of may"]),
+        ("call (911 | 411)", ["call nine one one", "call four one one"]),
         ("a (1..2)-minute $timer", ["a one minute $timer", "a two minute $timer"]),
     ],
 )
@@ -76,7 +79,10 @@ def test_groups_that_touch_stay_separate_words_with_a_warning(caplog):
     assert "<sentences>:1: the groups that touch" in caplog.text
 
 
-@pytest.mark.parametrize("line", ["<verb> it", "(a;b)", "way = up", "lamp:light on", "(a | b) +", "it {a b}"])
+@pytest.mark.parametrize(
+    "line",
+    ["<verb> it", "(a;b)", "way = up", "lamp:light on", "(a | b) +", "it {a b}", "[GetTime]", "sentences:", "go*"],
+)
 def test_another_syntax_is_never_words_in_silence(line, caplog):
     fstlm.compile_grammar(["fine", line])
     assert "<sentences>:2:" in caplog.text
@@ -102,7 +108,7 @@ def test_a_format_that_is_not_read_is_refused_by_name(tmp_path, name, text, form
 def test_unsure_readings_are_reported_and_can_be_left_out(caplog):
     lines = ["score (3-2 | 4)"]
     fstlm.train_ngram(lines, fstlm.NgramOptions(templates=True, normalize="en"))
-    assert "'3-2' as 'three two' (<sentences>:1)" in caplog.text
+    assert "'score 3-2' as 'score three two' (<sentences>:1)" in caplog.text
     model = fstlm.train_ngram(lines, fstlm.NgramOptions(templates=True, normalize="en", drop_unsure=True))
     assert model.parameters == fstlm.train_ngram(["score four"]).parameters
 

@@ -10,9 +10,8 @@ from fstlm.text.prose.customs import BARE_CENTS, NEVER
 from fstlm.text.prose.figures import Figure
 from fstlm.text.prose.measures import Measure, Measures
 from fstlm.text.prose.number_words import NumberWords
-from fstlm.text.prose.readings import Kind, Reading, after, before, behind
+from fstlm.text.prose.readings import Kind, Reading, after, before, behind, counts_something
 
-_COUNTED = re.compile(r"[a-z]{2,}[^aisu\W]s|people|men|women|children|feet")  # most English plurals
 _BEFORE_A_YEAR = {"in", "the", "since", "by", "until", "his", "her", "their", "its"}
 _CODE_DIGITS = 7  # So many digits with no marks may be a phone number,
 _LONG_CODE_DIGITS = 10  # and so many nearly always are one, or an id.
@@ -20,7 +19,7 @@ _FAR_DIGITS = 3  # A range that spans so many more digits ends in a round number
 _ENGLISH_CENTS = {"USD": ("cent", "cents"), "EUR": ("cent", "cents"), "GBP": ("penny", "pence")}
 _MILLION = 6  # as a power of ten
 _MANY = Decimal(1_000_000)  # takes the plural form that follows "million"
-_DASH = re.compile("--?|[–~〜]| [-–~] ")
+_DASH = re.compile("(?P<dash>--?|[–~〜]| [-–~] )(?P<minus>[-−])?")
 _CHAINED = re.compile(r"-\d")
 _OR_MORE = re.compile(r"\+(?! ?[\w+])")  # 18+
 
@@ -36,6 +35,7 @@ class Amounts:
         self._feminine = tuple(words.customs.feminine.split())
         self.kinds = [
             Kind(forms.price, self._price, rf"{forms.sign} ?[-−]?\.?"),
+            Kind(re.compile(r"(\d+)([€$£])(\d\d)(?!\d)"), self._sign_for_a_comma),
             Kind(forms.fraction, self._fraction),
             Kind(forms.quantity, self._quantity, r"\."),
         ]
@@ -45,6 +45,11 @@ class Amounts:
         if found["minus"]:
             return reading._replace(words=self._words.join(self._words.minus, reading.words))
         return reading
+
+    def _sign_for_a_comma(self, found: re.Match[str]) -> Reading:
+        """12€99"""
+        amount = Amount(Figure(found[1], found[3]), measure=self._measures.currencies[found[2]])
+        return Reading(self._said(amount), found.end())
 
     def _fraction(self, found: re.Match[str]) -> Reading | None:
         figure = self._forms.parsed(found).figure
@@ -58,20 +63,21 @@ class Amounts:
         return self._range(found, self._forms.quantity) or self._alone(found)
 
     def _range(self, found: re.Match[str], closing: re.Pattern[str]) -> Reading | None:
-        """If a dash and a larger amount follow. What only one end names is said after both."""
+        """If a dash and a larger amount follow."""
         dash = _DASH.match(found.string, found.end())
         other = closing.match(found.string, dash.end()) if dash else None
         if not (dash and other):
             return None
         low, high = self._forms.parsed(found), self._forms.parsed(other)
-        is_in_a_chain = _CHAINED.match(found.string, other.end()) or re.fullmatch(r"\w-", behind(found, 2))
-        if (is_in_a_chain and low.is_bare) or not _is_range(low, high):
+        is_in_a_chain = bool(_CHAINED.match(found.string, other.end()) or re.fullmatch(r"\w-", behind(found, 2)))
+        is_from_below_zero = behind(found, 1) in ("-", "−") and not is_in_a_chain
+        if (is_in_a_chain and low.is_bare) or not (is_from_below_zero or _is_range(low, high)):
             return None
-        if low.measure and not high.measure:
-            high = high._replace(measure=low.measure)
-            low = low._replace(measure=None)
+        low, high = self._sharing(low, high)
         are_years = low.is_like_a_year and high.is_bare
         first, last = (self._words.year(end.figure.whole) if are_years else self._said(end) for end in (low, high))
+        if dash["minus"] or (is_from_below_zero and dash["dash"] == "--"):
+            last = self._words.join(self._words.minus, last)
         to = "and" if self._words.is_english and before(found).lower() == "between" else self._words.customs.to
         is_sure = bool(to) and low.is_sure and high.is_sure
         if high.is_bare and not are_years:
@@ -79,11 +85,21 @@ class Amounts:
             is_sure = is_sure and " " not in dash[0] and not self._agrees(high, other)
         return Reading(self._words.join(first, to or " ", last), other.end(), is_sure)
 
+    def _sharing(self, low: Amount, high: Amount) -> tuple[Amount, Amount]:
+        """A measure that only one end has goes to the end at which it is said: after both numbers, or before both."""
+        measure = low.measure or high.measure
+        if measure is None or (low.measure and high.measure):
+            return low, high
+        if self._measures.form(measure, _MANY).endswith("{}"):
+            return low._replace(measure=measure), high._replace(measure=None)
+        return low._replace(measure=None), high._replace(measure=measure)
+
     def _alone(self, found: re.Match[str]) -> Reading:
         amount = self._forms.parsed(found)
         digits = amount.figure.whole
         if amount.is_like_a_year and self._is_year(found):
-            return Reading(self._words.year(digits), found.end())
+            may_count_years = not self._words.gap and digits.endswith("00")  # 2000年 is also "2,000 years".
+            return Reading(self._words.year(digits), found.end(), is_sure=not may_count_years)
         if amount.is_bare and len(digits) >= _CODE_DIGITS and not digits.endswith("000"):
             if len(digits) >= _LONG_CODE_DIGITS:
                 return Reading(self._words.digits(digits), found.end(), is_sure=self._words.is_english)
@@ -103,7 +119,7 @@ class Amounts:
         if not self._words.gap:
             return after(found).startswith("年")
         if self._words.is_english:
-            return before(found).lower() in _BEFORE_A_YEAR or not _COUNTED.fullmatch(after(found))
+            return before(found).lower() in _BEFORE_A_YEAR or not counts_something(found)
         return True
 
     def _agrees(self, amount: Amount, found: re.Match[str]) -> bool:
@@ -119,7 +135,7 @@ class Amounts:
             return self._words.join(self._number(figure, scale), scale)
         if measure.currency and not scale and (words := self._with_cents(figure, measure)):
             return words
-        count = _MANY if scale else _plural_count(figure)
+        count = _MANY if scale else figure.plural_count
         form = self._measures.form(measure, Decimal(1) if is_singular else count)
         noun = form.replace("{}", "").strip()
         if self._words.customs.of and self._is_millions(amount) and measure.unit != "concentr-percent":
@@ -179,11 +195,3 @@ def _is_range(low: Amount, high: Amount) -> bool:
         return True
     is_far = len(high.figure.whole) - len(low.figure.whole) >= _FAR_DIGITS and not high.figure.whole.endswith("0")
     return low.figure.value < high.figure.value and not (is_far and low.is_bare)
-
-
-def _plural_count(figure: Figure) -> Decimal:
-    """A number of modest size that takes the same plural form. Plural rules look at no more than the last digits."""
-    if figure.below and not figure.whole:  # "half a mile"
-        return Decimal(1)
-    count = Decimal("1" + figure.whole[-3:] if len(figure.whole) > 3 else figure.whole or "0")
-    return count + Decimal("0.5") if figure.decimals or figure.below else count

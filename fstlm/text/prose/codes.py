@@ -6,7 +6,7 @@ import re
 
 from fstlm.text.prose.customs import GROUPED_PHONES
 from fstlm.text.prose.number_words import NumberWords
-from fstlm.text.prose.readings import DIGITS, Kind, Reading, before, behind
+from fstlm.text.prose.readings import DIGITS, Kind, Reading, after, before, behind, counts_something
 
 _PHONE_DIGITS = range(7, 18)  # from a local number to an international one with an extension
 _PHONES = (
@@ -20,6 +20,7 @@ _PHONES = (
 _LOCAL = r"[2-9]\d\d-\d{4}"  # No exchange opens with 0 or 1.
 _THREE_GROUPS = r"[1-9]\d\d \d{3} (?!000)\d{3}(?! \d|[.,]\d)"
 _CUES = {"call", "dial", "phone", "tel", "fax", "ext", "extension", "zip", "pin", "code"}  # in English
+_BEFORE_A_RANGE = {"pages", "pp.", "lines", "between", "years"}
 _STATE = re.compile(r", [A-Z]{2},? \Z")  # before a postal code of the United States
 _OCTET = r"(?:25[0-5]|2[0-4]\d|1\d\d|[1-9]?\d)"
 _LONGEST_GROUP = 3  # digits that are read as one number, where a language does so
@@ -57,7 +58,8 @@ class Codes:
         """555-1234 is a phone number, but 500-1000 is a range, and 601 234 567 may count."""
         is_called = before(found).lower().rstrip(".:") in _CUES
         is_round = all(group.endswith("0") for group in DIGITS.findall(found[0]))
-        reading = self._phone(found) if is_called or not is_round else None
+        is_range = before(found).lower() in _BEFORE_A_RANGE or after(found) in ("AD", "BC") or counts_something(found)
+        reading = self._phone(found) if is_called or not (is_round or is_range) else None
         return reading._replace(is_sure=False) if reading and found["groups"] else reading
 
     def _announced(self, found: re.Match[str]) -> Reading | None:

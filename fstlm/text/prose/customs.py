@@ -39,7 +39,7 @@ class Customs(NamedTuple):
 
 
 _ENDS_IN_ONE = r"(\d*[^1])?1"
-_HUNDREDS = r"\d*[2-9]\d\d"  # doscientos, doscientas
+_HUNDREDS = r"\d*[2-9]\d\d(\d{3})?"  # doscientos, doscientas, doscientas mil
 _CHINESE = Customs(
     agreeing="2",  # 二 or 两
     point="点",
@@ -72,6 +72,7 @@ _CUSTOMS = {
         endings="apart",
         on_the_hour="{hour} o'clock",
         past_the_hour="{hour} {minute}",
+        after_time="o'clock",
     ),
     "de": Customs(
         agreeing=r"(\d*0)?1",
@@ -105,7 +106,7 @@ _CUSTOMS = {
         to="a",
         operators={"+": "más", "=": "igual a", "×": "por", "^": "elevado a", "±": "más menos"},
         fraction="{above} sobre {below}",
-        ordinal=r"\.?º",
+        ordinal=r"\.?[º°]",
         feminine_ordinal=r"\.?ª",
         feminine="libra hora kilocaloría rupia lira",
         of="de",
@@ -119,7 +120,7 @@ _CUSTOMS = {
         to="a",
         operators={"+": "più", "=": "uguale a", "×": "per", "^": "elevato a"},
         fraction="{above} su {below}",
-        ordinal="º",
+        ordinal="[º°]",
         feminine="sterlin ora ore chilocalori rupi lir",
         of="di",
         on_the_hour="{hour}",
@@ -128,12 +129,12 @@ _CUSTOMS = {
         before_time="alle dalle ore",
     ),
     "pt": Customs(
-        agreeing=rf"(\d*[^1])?[12]|{_HUNDREDS}",
+        agreeing=rf"(\d*[^1])?(1|2|2\d\d\d)|{_HUNDREDS}",
         point="vírgula",
         to="a",
         operators={"+": "mais", "=": "igual a", "×": "vezes", "^": "elevado a"},
         fraction="{above} sobre {below}",
-        ordinal=r"\.?º",
+        ordinal=r"\.?[º°]",
         feminine_ordinal=r"\.?ª",
         feminine="libra hora quilocaloria rupia rúpia lira",
         of="de",
@@ -153,7 +154,12 @@ _CUSTOMS = {
         after_time="uur",
     ),
     "sv": Customs(
-        agreeing=_ENDS_IN_ONE, to="till", fraction="{above} genom {below}", ordinal=":[ae]", before_time="kl klockan"
+        agreeing=_ENDS_IN_ONE,
+        to="till",
+        fraction="{above} genom {below}",
+        ordinal=":e",
+        feminine_ordinal=":a",
+        before_time="kl klockan",
     ),
     "da": _NORWEGIAN._replace(fraction="{above} divideret med {below}", before_time="kl klokken"),
     "nb": _NORWEGIAN,

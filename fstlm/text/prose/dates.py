@@ -8,7 +8,7 @@ from babel.dates import tokenize_pattern
 
 from fstlm.text.prose.number_words import NumberWords
 from fstlm.text.prose.ordinals import german_rule
-from fstlm.text.prose.readings import DASH, DIGITS, Kind, Reading, any_of, before, behind
+from fstlm.text.prose.readings import DASH, DIGITS, Kind, Reading, after, any_of, before, behind, counts_something
 
 _DAY_RULES = {"de": "ordinal-r", "ru": "ordinal-masculine-genitive"} | dict.fromkeys(("en", "da", "sv"), "ordinal")
 _DAY = r"(?:3[01]|[12]\d|0?[1-9])"
@@ -106,7 +106,10 @@ class Dates:
         return Reading(self._words.cardinal(found[0][1:]), found.end())
 
     def _month_and_day(self, found: re.Match[str]) -> Reading | None:
-        if (month := self._month(found)) is None:
+        """But "in March 20 people died" has no date, and "the March 20 elections" has."""
+        is_a_count = counts_something(found) or after(found) in ("thousand", "million", "billion")
+        month = self._month(found)
+        if month is None or (is_a_count and not found["suffix"] and before(found).lower() != "the"):
             return None
         return Reading(f"{month} {self._days(found)}", found.end())
 

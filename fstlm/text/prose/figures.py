@@ -36,6 +36,14 @@ class Figure(NamedTuple):
         fraction = Decimal(self.above) / Decimal(self.below) if self.below else 0
         return Decimal(f"{self.whole or 0}.{self.decimals}") + fraction
 
+    @property
+    def plural_count(self) -> Decimal:
+        """A number of modest size that takes the same plural form. Plural rules look only at the last digits."""
+        if self.below and not self.whole:  # "half a mile"
+            return Decimal(1)
+        count = Decimal("1" + self.whole[-3:] if len(self.whole) > 3 else self.whole or "0")
+        return count + Decimal("0.5") if self.decimals or self.below else count
+
 
 class Notation:
     """Text often has another country's marks, so the locale decides only what the marks themselves leave open."""

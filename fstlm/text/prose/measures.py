@@ -6,7 +6,7 @@ import re
 import unicodedata
 from decimal import Decimal
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from babel.numbers import format_compact_decimal, get_currency_name, get_territory_currencies
 from babel.units import format_compound_unit, format_unit
@@ -52,6 +52,7 @@ _UNITS = {
     "mass-microgram": "µg μg mcg",
     "speed-kilometer-per-hour": "km/h kmh kph",
     "speed-meter-per-second": "m/s",
+    "acceleration-meter-per-square-second": "m/s2",
     "duration-hour": "h",
     "duration-minute": "min",
     "duration-millisecond": "ms",
@@ -81,6 +82,9 @@ _ENGLISH_UNITS = {
     "length-yard": "yd yds",
     "length-foot": "ft",
     "area-square-foot": "ft2 sqft",
+    "area-square-mile": "mi2",
+    "area-square-yard": "yd2",
+    "volume-cubic-foot": "ft3",
     "area-hectare": "ha",
     "volume-gallon": "gal",
     "volume-teaspoon": "tsp",
@@ -100,6 +104,7 @@ _PERIODS |= {"year": "year", "hour": "hour"}
 # Where the CLDR has only the sign.
 _PERCENT = {"zh": "百分之{}", "yue": "百分之{}", "ja": "{}パーセント", "ko": "{} 퍼센트", "tr": "yüzde {}"}
 _PERCENT |= {"ar": "{} في المئة", "vi": "{} phần trăm"}
+_COUNTS = (1, 2, 1.5, 5)  # Among them they take each plural form of most languages.
 _LARGEST_SCALE = 12  # trillions
 
 
@@ -140,7 +145,8 @@ class Measures:
             if re.fullmatch("[Ѐ-ӿ/]{2,}", local):  # Cyrillic symbols; but one such letter is also a word or a year.
                 units[local] = Measure(unit=unit)
         if self._words.is_english:
-            units |= {f"sq {length}": units[f"{length}2"] for length in ("ft", "m", "km")}
+            units |= {f"sq {length}": units[f"{length}2"] for length in ("ft", "mi", "yd", "m", "km")}
+        units |= {f"{symbol[0]} {symbol[1]}": units[symbol] for symbol in ("°C", "°F", "ºC", "ºF")}
         for symbol, unit in _BIT_RATES.items():
             units[symbol] = units[symbol.capitalize()] = Measure(unit=unit, per="duration-second")
         return units
@@ -153,18 +159,30 @@ class Measures:
 
     @cached_property
     def scales(self) -> dict[str, int]:
-        """Words such as "million" and "млн", each with about its power of ten."""
-        scales = {}
-        for power in range(_LARGEST_SCALE, 2, -1):
-            for count in (1, 1.5, 2, 5):
-                for length in ("long", "short"):
-                    text = format_compact_decimal(
-                        count * 10**power, format_type=length, locale=self._locale, fraction_digits=1
-                    )
-                    word = " ".join(re.sub(r"[\d.,]", "", text).lower().split())
-                    if word and not (word.isascii() and len(word) == 1):  # One letter may as well be a unit.
-                        scales[word] = power
-        return scales
+        """Words such as "million" and "млн", each with its power of ten."""
+        return self._scales("short") | self._scales("long")
+
+    @cached_property
+    def abbreviated_scales(self) -> dict[str, int]:
+        words = self._scales("long")
+        return {word: power for word, power in self.scales.items() if word not in words}
+
+    def scale(self, power: int, count: Decimal) -> str:
+        """The word for a power of ten, in the form that follows this count."""
+        form = self._locale.plural_form
+        alike = next((each for each in _COUNTS if form(each) == form(count)), _COUNTS[-1])
+        return self._scale(power, alike, "long")
+
+    def _scales(self, length: Literal["short", "long"]) -> dict[str, int]:
+        """A word that serves several powers gets the least."""
+        powers = range(_LARGEST_SCALE, 2, -1)
+        scales = {self._scale(power, count, length): power for power in powers for count in _COUNTS}
+        # One Latin letter may as well be a unit.
+        return {word: power for word, power in scales.items() if len(word) > 1 or not word.isascii()}
+
+    def _scale(self, power: int, count: float, length: Literal["short", "long"]) -> str:
+        text = format_compact_decimal(count * 10**power, format_type=length, locale=self._locale, fraction_digits=1)
+        return " ".join(re.sub(r"[\d.,]", "", text).lower().split())
 
     def _form(self, measure: Measure, count: Decimal) -> str:
         """The measure's words, with `{}` where those of the number go."""
@@ -172,6 +190,8 @@ class Measures:
             form = self._words.join("{}", self._currency(measure, count))
         elif measure.unit == "concentr-percent" and self._words.base in _PERCENT:
             form = _PERCENT[self._words.base]
+        elif measure.unit == "angle-degree" and self._words.base == "nl":  # The CLDR's word is only for angles.
+            form = "{} graad" if count == 1 else "{} graden"
         else:
             form = re.sub(r"\d+", "{}", format_unit(count, measure.unit, "long", "0", self._locale), count=1)
             form = re.sub("[%٪]", " percent ", form)

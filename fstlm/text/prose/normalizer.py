@@ -17,7 +17,7 @@ from fstlm.text.marks import MARKS
 from fstlm.text.prose.addresses import with_addresses_spoken
 from fstlm.text.prose.languages import base_of, folded, language_code
 from fstlm.text.prose.punctuation import punctuation_of
-from fstlm.text.prose.splitting import BREAK, UNSURE, NUMBER, TOKEN, Splitter, excerpt, unwrapped
+from fstlm.text.prose.splitting import BREAK, NUMBER, TOKEN, UNSURE, Splitter, excerpt, unwrapped
 from fstlm.text.spelling import normal_form, plainly_spaced
 
 _MOST_KEPT = 1 << 17  # fields in the cache, which then holds most of a language's running words
@@ -25,10 +25,11 @@ _LONGEST_KEPT = 40  # characters. A longer field seldom comes twice.
 _CONTROLS = re.compile("[\x00-\x09\x0b-\x1f]")
 _APOSTROPHES = re.compile("[’‘ʼ´`′＇׳]")
 _OVER_VOWELS = re.compile("[՛՜՞]")  # Armenian writes ! and ? inside a word.
-_GROUPING_SPACE = re.compile(r"(?<=\d)[\xa0\u2009\u202f](?=\d{3}(?!\d))")
+# A thin space; or a wide comma, unless it may part two numbers of a list.
+_GROUPING_MARK = re.compile(r"(?<=\d)(?:[\xa0\u2009\u202f]|，(?=[0０-９]))(?=\d{3}(?!\d))")
 _VARIANTS = re.compile(
     "[\ufb00-\ufb06\uff02-\uff0b\uff0d-\uff1e\uff20-\uff5e￠￡￥￦]"  # ligatures, and full-width forms but stops
-    "|(?<=m)[²³]"  # of a unit
+    "|(?:(?<=m)|(?<=/s|ft|mi|yd))[²³]"  # of a unit
     r"|(?<=\d)(?P<power>⁻?[²³¹⁰⁴-⁹]+)"
     "|(?P<number>[²³¹⁰⁴-⁹₀-₉]+|[¼-¾⅐-ⅿ①-⑳])"  # raised, circled and Roman numbers, and fractions
 )
@@ -174,7 +175,8 @@ def _plainly_written(text: str) -> str:
     if text.isascii():
         return text
     text = _APOSTROPHES.sub("'", _OVER_VOWELS.sub("", normal_form(text))).replace("״", '"')
-    return plainly_spaced(_GROUPING_SPACE.sub("'", _VARIANTS.sub(_plain_variant, text)))
+    text = _VARIANTS.sub(_plain_variant, _GROUPING_MARK.sub("'", text))
+    return plainly_spaced(text)
 
 
 def _plain_variant(found: re.Match[str]) -> str:
@@ -182,7 +184,9 @@ def _plain_variant(found: re.Match[str]) -> str:
     plain = unicodedata.normalize("NFKC", found[0])
     if found["power"]:
         return f"^{plain} "
-    return f" {plain} " if found["number"] else plain
+    if not found["number"]:
+        return plain
+    return f"{plain} " if found.string.endswith(("-", "−"), 0, found.start()) else f" {plain} "
 
 
 def _with_digits_kept(text: str) -> tuple[str, list[str]]:

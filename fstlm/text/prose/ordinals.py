@@ -39,7 +39,9 @@ class Ordinals:
         }
         suffix = rf"(?i:{customs.ordinal}|(?P<feminine>{customs.feminine_ordinal}))(?!\w)"
         until = rf"(?P<until>{DASH}(?=\d+(?i:{customs.ordinal})\b))?"
-        self.kinds = [Kind(re.compile(rf"(?P<rank>{notation.whole}){suffix}{until}"), self._suffixed)]
+        self.kinds = [
+            Kind(re.compile(rf"(?P<rank>{notation.whole})(?!{measure}(?<!°)){suffix}{until}"), self._suffixed)
+        ]
         if words.base in DOTTED_ORDINALS:
             self.kinds.append(Kind(re.compile(r"(\d\d?)\.(\d\d?)\.(?!\d)"), self._day_and_month))
             self.kinds.append(Kind(re.compile(r"\d{1,3}\.(?= +[^\W\d])"), self._dotted))
@@ -47,10 +49,18 @@ class Ordinals:
             with_ending = rf"(?P<digits>\d+)(?!{measure})(?P<mark>[-:])?(?P<ending>{_LETTERS})(?!\w)"
             self.kinds.append(Kind(re.compile(with_ending), self._with_ending))
 
-    def _suffixed(self, found: re.Match[str]) -> Reading:
-        rule = "ordinal-feminine" if found["feminine"] else ""
+    def _suffixed(self, found: re.Match[str]) -> Reading | None:
+        is_degree_sign = found[0].endswith("°")  # which is typed for º, but is as often meant
+        if is_degree_sign and not after(found):
+            return None
+        if found["feminine"]:
+            rule = "ordinal-feminine"
+        else:
+            rule = "ordinal-masculine-adjective" if after(found) not in ("", "de") else ""  # tercer piso
         ordinal = self._words.ordinal("".join(DIGITS.findall(found["rank"])), rule)
-        return Reading(self._words.join(ordinal, self._words.customs.to if found["until"] else ""), found.end())
+        return Reading(
+            self._words.join(ordinal, self._words.customs.to if found["until"] else ""), found.end(), not is_degree_sign
+        )
 
     def _day_and_month(self, found: re.Match[str]) -> Reading | None:
         """3.5. may also be a decimal that ends a sentence, so it takes an article or a word in lower case."""

@@ -12,6 +12,7 @@ from fstlm.text.prose.splitting import word_before
 DIGITS = re.compile(r"\d+")
 DASH = "[-–]"
 
+_PLURAL = re.compile(r"[a-z]{2,}[^aisu\W]s|people|men|women|children|feet")  # most English ones
 _NEXT_WORD = re.compile(r" *([^\W\d_]*)")
 
 
@@ -52,3 +53,8 @@ def after(found: re.Match[str]) -> str:
     """The letters after a match and any spaces."""
     word = _NEXT_WORD.match(found.string, found.end())
     return word[1] if word else ""
+
+
+def counts_something(found: re.Match[str]) -> bool:
+    """Whether an English plural follows a match."""
+    return bool(_PLURAL.fullmatch(after(found)))

@@ -23,7 +23,7 @@ class Times:
         noun = rf" ?(?i:{any_of(customs.after_time.split())})\b"
         letter = r" ?h(?: ?\d\d)?\b" if words.base in _WRITE_H else NEVER
         shown = rf"(?:{half_day}|{noun})"  # what shows that a time stands before it
-        clock = rf"\d\d?(?::\d\d(?!\d)|{letter}|(?:\.\d\d)?(?={shown}))"
+        clock = rf"\d\d?(?::\d\d(?!\.?\d)|{letter}|(?:\.\d\d)?(?={shown}))"
         until = rf"(?P<until>(?:(?<=\.[mM])\.)? ?{DASH} ?(?={clock}))"
         self.kinds = [
             Kind(re.compile(r"\d\d?:[0-5]\d:[0-5]\d(?![\d:])(?P<half_day>" + half_day + ")?"), self._with_seconds),

@@ -21,7 +21,7 @@ from fstlm.text.prose.number_words import NumberWords
 from fstlm.text.prose.ordinals import Ordinals
 from fstlm.text.prose.readings import Reading
 from fstlm.text.prose.signs import Signs
-from fstlm.text.prose.splitting import UNSURE, NUMBER, TOKEN, excerpt
+from fstlm.text.prose.splitting import NUMBER, TOKEN, UNSURE, excerpt
 from fstlm.text.prose.times import Times
 
 _DIGIT = re.compile(r"\d")

@@ -56,6 +56,23 @@ en => it may 5 times fail => it may five times fail
 en => his 30s => his thirties
 en => 1234 people in 1234 => one thousand two hundred thirty four people in twelve thirty four
 en => 1 000 000 => one million
+en => -5--2°C => minus five to minus two degrees celsius
+en => -10–5 => minus ten to five
+en => -½ cup => minus one half cup
+en => $20 T-shirts => twenty dollars t shirts
+en => 9.8 m/s² => nine point eight meters per second squared
+en => 512-2048 tokens => five hundred twelve to two thousand forty eight tokens
+en => In March 20 people died => in march twenty people died
+en => 7:00 o'clock => seven o'clock
+fr => 12€99 => douze euros quatre vingt dix neuf
+fr => 3 M€ => trois millions d'euros
+de => 5,- € => fünf euro
+es => 25º C => veinticinco grados celsius
+es => 3º piso => tercer piso
+sv => 1:a => första
+ja => １，０００円 => 千円
+ja => ボーイング-747 => ボーイング 七百四十七
+zh => 10-20% => 百分之十到二十
 en-GB => 5 km => five kilometres
 en-ZA => 1,000,000 => one million
 de => um 1 Uhr => um ein uhr
@@ -64,7 +81,7 @@ de => in der 3. Klasse => in der dritten klasse
 de => am 3.5. => am dritten fünften
 de => 1,000,000 => eine million
 de => 0,05 € und 3,50 € => null komma null fünf euro und drei euro fünfzig
-de => 5 Mio. € => fünf mio euro
+de => 5 Mio. € und 1 Mio. € => fünf millionen euro und eine million euro
 de => 10-20 km => zehn bis zwanzig kilometer
 de-CH => 2,5 => zwei komma fünf
 nl => om 8.30 uur => om acht uur dertig
@@ -104,13 +121,15 @@ de => die 1990er => die neunzehnhundertneunziger
 de => 10-jährig => zehnjährig
 de => 0170 1234 => null eins sieben null eins zwei drei vier
 de => 1,000 => eins komma null null null
+it => il 2° posto => il secondo posto
+es => 200.000 personas => doscientos mil personas
 es => 3er piso => tercer piso
 es => 612 345 600 => seiscientos doce trescientos cuarenta y cinco seiscientos
 ru => 5-го => пятого
 ru => в 90-х => в девяностых
 ru => 5-летний => пятилетний
 ru => 9:05 => девять ноль пять
-ru => $5 млн, 5 ₽ => пять млн долларов пять рублей
+ru => $5 млн, 5 ₽ => пять миллионов долларов пять рублей
 pl => $5 => pięć dolarów
 hi => 5वीं => पाँचवीं
 he => ב-5 => בחמש
