@@ -23,6 +23,7 @@ from fstlm.cli.transcripts import (
     summed_up,
 )
 from fstlm.formats.pyctcdecode import is_saved_folder
+from fstlm.runtime.errors import error_at
 from fstlm.runtime.options import Options, option
 from fstlm.speech.beam.options import BeamOptions
 from fstlm.speech.fusion.options import FusionOptions
@@ -30,6 +31,7 @@ from fstlm.speech.listening.sphinx import TranscribeOptions
 from fstlm.speech.listening.token_search import WIDTH
 from fstlm.speech.weights import unless_given
 
+_AUDIO_SUFFIXES = (".wav", ".flac", ".mp3", ".ogg")
 _FOR_SPHINX = "adaptive; for PocketSphinx {:g}"
 
 
@@ -82,6 +84,8 @@ def transcribe(
     as_json: AsJson = False,
 ) -> None:
     """--json adds the score, and with a CTC model each word's times and confidence."""
+    if model.suffix.lower() in _AUDIO_SUFFIXES:
+        raise error_at(model, None, "is a recording; give a model first, or 'none', and then the recordings")
     said = said_in(reference, loading)
     check_normalize(normalize, said)
     if tune and said is None:

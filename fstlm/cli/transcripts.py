@@ -89,7 +89,9 @@ def summed_up(
         emit_json(summary | ({"ignoring_case": compared._asdict()} if compared else {}))
     elif found is not None:
         low, high = found.interval
-        counts = f"{found.errors} in {found.words} {found.unit}s; 95%: {low:.2%} to {high:.2%}"
+        counts = f"{found.errors} in {found.words} {found.unit}s"
+        if len(done) > 1:  # The interval comes from resampling utterances.
+            counts += f"; 95%: {low:.2%} to {high:.2%}"
         plain = f"plain character error rate {found.character_rate:.2%}"
         note(f"{found.unit} error rate {found.rate:.2%} ({counts}); {plain}")
         if compared:

@@ -59,13 +59,19 @@ def compare(models: Iterable[tuple[str, Model]], text: TextLike) -> list[Compari
         scored.append((model, found))
     if len({(found.tokens, found.words) for _, found in scored}) > 1:
         counts = ", ".join(f"{row.name} {found.tokens:,}" for row, (_, found) in zip(rows, scored, strict=True))
-        warn(
-            f"the perplexities do not compare, since the models count different tokens in the text: {counts}; "
-            "train them with the same options for reading text, such as --unit and --no-eos"
-        )
+        cure = _advice_on_tokens([model for model, _ in scored])
+        warn(f"the perplexities do not compare, since the models count different tokens in the text: {counts}; {cure}")
     elif len(rows) > 1 and any(row.oov for row in rows):
         rows = _on_common_tokens(rows, [model for model, _ in scored], held, scored[0][1].words)
     return sorted(rows, key=lambda row: row.perplexity)
+
+
+def _advice_on_tokens(models: Sequence[Model]) -> str:
+    """A normalised text is left as it is by the models that normalise, so then all read it alike."""
+    languages = {model.tokenization.normalize for model in models} - {None}
+    if len(languages) == 1 and len({(model.tokenization.unit, model.tokenization.eos) for model in models}) == 1:
+        return f"pass the text through 'fstlm normalize --language {languages.pop()}' first"
+    return "train them with the same options for reading text, such as --unit, --no-eos and --normalize"
 
 
 def _on_common_tokens(rows: list[Comparison], models: Sequence[Model], text: Text, words: int) -> list[Comparison]:

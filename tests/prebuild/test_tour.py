@@ -43,7 +43,9 @@ def test_the_readme_needs_no_kernel_that_a_wheel_lacks(cli, tmp_path):
     built = kernels_used("for leg in tour.LEGS: tour.walk(leg)", tmp_path)
 
     needed = kernels_used("tour.run('demo -o .')", tmp_path)
-    shutil.copy("dev.txt", "calls.txt")
+    shutil.copy("dev.txt", "book.txt")
+    calls = Path("dev.txt").read_text().splitlines()
+    Path("calls.jsonl").write_text("".join(f'{{"text": "{line}"}}\n' for line in calls))
     cli("train", "ngram", "train.txt", "-o", "general.arpa")
     Path("lexicon.txt").write_text("cat K AE T\nbat B AE T\ntab T AE B\n")
     Path("new-words.txt").write_text("cab\n")

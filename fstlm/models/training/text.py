@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -16,7 +17,7 @@ from fstlm.lm.cascade_base import CascadeBase
 from fstlm.lm.cascade_model import CascadeModel
 from fstlm.lm.slotted import SlottedModel, with_slot_words
 from fstlm.runtime.arrays import Floats
-from fstlm.runtime.errors import FstlmError, error_at, some_of
+from fstlm.runtime.errors import FstlmError, error_at, quoted, some_of
 from fstlm.runtime.memory import PROCESS_BYTES, check_fits
 from fstlm.runtime.options import Options, option
 from fstlm.runtime.progress import note, warn
@@ -30,6 +31,10 @@ from fstlm.text.tagged import Tagset
 from fstlm.text.vocabulary import FIRST_WORD, Vocabulary
 
 _BYTES_A_WORD = 250  # Its string and its place in a dictionary, twice while the vocabulary is copied.
+_PUNCTUATED = re.compile(r"[^\W\d]{2}[.,;:!?]\W?$")
+_WORDS_SEEN = 2000  # the first different ones of a text
+_PUNCTUATED_SHARE = 0.05  # of those. Prose has a fifth or more, and a transcript only a few abbreviations.
+_FEWEST_PUNCTUATED = 5
 _LEAST_COVERAGE = 0.2  # of a text's tokens by a word list. The hundred commonest words of English cover about half.
 
 
@@ -84,6 +89,8 @@ class Training(NamedTuple):
         corpus = read_corpus(text, tokenization, vocabulary, grow=True, drop_unsure=options.drop_unsure)
         needed = PROCESS_BYTES + _BYTES_A_WORD * len(vocabulary)
         check_fits(needed, f"a text of {len(vocabulary):,} different words", "replace its rare words before training")
+        if tokenization.unit == "word" and not (tokenization.tagged or tokenization.normalize):
+            _note_prose(vocabulary, Text.of(text).name)
         absent = _absent(slots, vocabulary, Text.of(text).name)
         vocabulary = with_slot_words(vocabulary, slots)
         vocabulary.add(listed or [])
@@ -135,6 +142,15 @@ def chosen_vocabulary(
     if listed:
         _check_coverage([*listed, *tokens], vocabulary, frequency.copy(), str(options.vocab))
     return Vocabulary([*_chosen_words(vocabulary, frequency, listed, options), *tokens])
+
+
+def _note_prose(vocabulary: Vocabulary, name: str) -> None:
+    """Prose that is trained as it is written suits a recogniser that writes punctuation, and no other."""
+    words = vocabulary.words[FIRST_WORD : FIRST_WORD + _WORDS_SEEN]
+    punctuated = list(filter(_PUNCTUATED.search, words))
+    if len(punctuated) >= max(_FEWEST_PUNCTUATED, _PUNCTUATED_SHARE * len(words)):
+        found = f"{name} has punctuation in its words, as in {quoted(punctuated[0])}, and that is kept"
+        note(f"{found}; for spoken words, with no punctuation, capitals or digits, give --normalize LANGUAGE")
 
 
 def _absent(slots: tuple[Slot, ...], seen: Vocabulary, name: str) -> list[Slot]:

@@ -24,7 +24,9 @@ from fstlm.text.lists.phrases import (
     entries_of_strings,
     is_real,
     running_words,
+    warn_of_commas,
     warn_of_titles,
+    without_bullets,
 )
 from fstlm.text.lists.sheets import Table, read_tables
 from fstlm.text.lists.sherpa_marks import without_marks
@@ -98,7 +100,8 @@ def _entries(table: Table) -> list[Entry]:
     else:
         table = _parted_at_spaces(table)
         table = replace(table, header=["weight" if name in _BOOST_NAMES else name for name in table.header])
-        entries = entries_of(table, _PHRASE_NAMES, weighted=not _names_counts(table))
+        entries = without_bullets(table, entries_of(table, _PHRASE_NAMES, weighted=not _names_counts(table)))
+        warn_of_commas(table, entries)
         warn_of_titles(table, entries, _PHRASE_NAMES)
     check_stray_weights(table, entries)
     entries = without_marks(table, _without_counts(table, entries))

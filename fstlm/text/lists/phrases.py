@@ -9,7 +9,7 @@ from numbers import Real
 from typing import Any
 
 from fstlm.runtime.errors import FstlmError, error_at, literal, quoted
-from fstlm.runtime.progress import warn
+from fstlm.runtime.progress import note, warn
 from fstlm.text.files.source import IN_MEMORY, Text
 from fstlm.text.lists.entries import ENTRY_NAMES, WEIGHT_NAMES, Entry, entries_of, weights_of, with_spaced_counts
 from fstlm.text.lists.sheets import Table, read_tables
@@ -20,6 +20,8 @@ MOST_WEIGHT = 1e30
 _NOT_TEXT = re.compile("[\0\ud800-\udfff]")
 _BLANKS = re.compile(r"[\t-\r]")
 _WEIGHTED = re.compile(r"(.*)\t *([-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?)", re.ASCII)
+_BULLET = re.compile(r"^(?:[-*•–·]|\d{1,4}[.)])\s+(?=\S)")
+_COMMA = re.compile(r"[,;，、](?!\d)")
 _STRAY_WEIGHT = re.compile(r"(\D[,;]|\t\d+,) *\.?\d[\d.]*$")
 
 
@@ -56,7 +58,9 @@ def _phrase_entries(table: Table, names: Sequence[str]) -> list[Entry]:
         entries = entries_of_strings(table)
     else:
         entries = with_spaced_counts(table, entries_of(table, names))
+        entries = without_bullets(table, entries)
         warn_of_titles(table, entries, names)
+        warn_of_commas(table, entries)
         _warn_of_missing_phrases(table, entries)
     check_stray_weights(table, entries)
     return entries
@@ -66,6 +70,21 @@ def entries_of_strings(table: Table) -> list[Entry]:
     """In a string from Python, only a number after the last tab is syntax."""
     found = ((row, _WEIGHTED.fullmatch(row.line)) for row in table.rows)
     return [Entry(row, match[1], match[2]) if match else Entry(row, row.line, "") for row, match in found]
+
+
+def without_bullets(table: Table, entries: list[Entry]) -> list[Entry]:
+    """A list as people type it has a bullet or a number such as `1.` before every phrase."""
+    if len(entries) < 2 or not all(_BULLET.match(entry.text) for entry in entries):
+        return entries
+    note(f"{table.name}: the bullet or number that opens each line, as in {quoted(entries[0].text)}, is left out")
+    return [entry._replace(text=_BULLET.sub("", entry.text)) for entry in entries]
+
+
+def warn_of_commas(table: Table, entries: list[Entry]) -> None:
+    """One comma may be a phrase's own, as in `portland, oregon`."""
+    if listing := next((entry for entry in entries if len(_COMMA.findall(entry.text)) > 1), None):
+        cure = "if it holds several, put each on a line of its own"
+        warn(f"{table.name}:{listing.row.number}: all of {quoted(listing.text)} is read as one phrase; {cure}")
 
 
 def check_stray_weights(table: Table, entries: list[Entry]) -> None:
