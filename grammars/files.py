@@ -19,7 +19,7 @@ Syntax = Literal["templates", "jsgf", "yaml"]
 
 JSGF_SUFFIXES = (".gram", ".jsgf", ".jsg")
 _YAML_SUFFIXES = (".yaml", ".yml")
-_COMMENTS = re.compile(r"(?:\s+|#(?!JSGF|ABNF).*|//.*|/\*(?s:.*?)\*/)*+")  # of any syntax
+_COMMENTS = re.compile(r"(?:\s+|#(?!JSGF|ABNF).*|//.*|/\*(?s:.*?)\*/)*")  # of any syntax
 _JSGF = re.compile(r"#JSGF|grammar\s+[\w.-]+\s*;|import\s*<|(?:public\s*)?<[^<>\s]+>\s*=")
 _YAML_KEY = r"""["']?[a-z_]+["']?:"""
 _YAML_LINE_END = r"[ \t]*(?:#.*)?\n"

@@ -92,7 +92,7 @@ def test_the_everyday_jobs_print_and_write_the_same_in_a_process_that_has_no_pyn
 def hidden(monkeypatch):
     for name in ("pynini", "pywrapfst"):
         monkeypatch.setitem(sys.modules, name, None)
-    for name in ("words", "slots", "templates"):
+    for name in ("words", "slots", "acceptors", "reading"):
         monkeypatch.delitem(sys.modules, f"fstlm.grammars.{name}", raising=False)
 
 

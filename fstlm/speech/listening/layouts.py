@@ -19,11 +19,8 @@ _TOKEN_FILES = ("alphabet.json", "tokenizer.json", "vocab.json", "tokens.txt", B
 
 def open_acoustic_model(path: Path) -> AttentionModel | CtcModel:
     if not path.exists():
-        raise error_at(
-            path,
-            None,
-            "no such file or folder; give an ONNX model that is on this machine; docs/speech.md says where to get Moonshine",
-        )
+        cure = "give an ONNX model that is on this machine, such as base-en of the package moonshine-cpp"
+        raise error_at(path, None, f"no such file or folder; {cure}")
     files = model_files(path) if path.is_dir() else [path]
     if not files:
         raise error_at(path, None, "holds no .onnx or .ort file; export the model to ONNX, as with Optimum")

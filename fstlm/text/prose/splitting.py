@@ -51,9 +51,9 @@ class Splitter:
         self._openers = set(punctuation.openers.split())
         self._has_pronoun_i = base_of(code) == "en"
         stops = ".!?…;" if base_of(code) == "el" else ".!?…"
-        # A run of stops is matched from its first. Its bounds, and the possessive repeats, keep the search linear.
-        run = rf"(?<![{stops}].)(?:[{stops}]| \.(?!\w)){{0,9}}+"
-        closers = rf"(?P<closers>(?:[{_CLOSERS}]| »){{0,4}}+)"
+        # A run of stops is matched from its first. Its bounds, and the atomic groups, keep the search linear.
+        run = rf"(?<![{stops}].)(?>(?:[{stops}]| \.(?!\w)){{0,9}})"
+        closers = rf"(?P<closers>(?>(?:[{_CLOSERS}]| »){{0,4}}))"
         next_word = rf"(?= [^\w\n{NUMBER}]{{0,12}}_?(?P<next>{NUMBER}|\w+\.?))"
         self._stop = re.compile(rf"[{stops}{_SURE_STOPS}](?:(?<=[{_SURE_STOPS}])|{run}{closers}{next_word})")
 
