@@ -13,7 +13,6 @@ from typing import TYPE_CHECKING
 
 from fstlm.grammars.boundaries import Boundaries
 from fstlm.grammars.expressions import SPACE, Alternatives, Expression, Place, Template, limiting_depth
-
 from fstlm.runtime.extras import needs_pynini
 
 if TYPE_CHECKING:

@@ -24,7 +24,6 @@ from fstlm.grammars.expressions import (
 )
 from fstlm.grammars.files import GrammarFile
 from fstlm.grammars.intent_files import Entry, Intents, Scope
-
 from fstlm.runtime.errors import quoted, reason
 from fstlm.runtime.extras import needs
 

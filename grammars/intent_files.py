@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 from fstlm.grammars.expressions import Place
 from fstlm.grammars.files import GrammarFile, read_files
-
 from fstlm.runtime.errors import quoted, reason
 from fstlm.runtime.extras import needs
 from fstlm.runtime.progress import note

@@ -24,7 +24,6 @@ from fstlm.grammars.expressions import (
     slot,
 )
 from fstlm.grammars.files import JSGF_SUFFIXES, GrammarFile, read_files
-
 from fstlm.runtime.errors import quoted
 from fstlm.runtime.progress import note
 from fstlm.text.files.source import Text

@@ -11,7 +11,6 @@ from fstlm.grammars.expressions import Place, Template
 from fstlm.grammars.files import GrammarFile, Syntax, read_files
 from fstlm.grammars.jsgf import read_jsgf
 from fstlm.grammars.templates import read_templates
-
 from fstlm.text.files.source import Text
 from fstlm.text.sentences import Tokenization
 from fstlm.text.unsure import report_unsure

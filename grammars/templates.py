@@ -26,7 +26,6 @@ from fstlm.grammars.expressions import (
     optional,
     slot,
 )
-
 from fstlm.runtime.errors import quoted
 from fstlm.runtime.progress import warn
 from fstlm.text.spelling import normal_form, plainly_spaced

@@ -6,11 +6,11 @@ from types import SimpleNamespace
 
 import pytest
 import without_pynini  # noqa: F401 (It acts as it is imported.)
-from fstlm.grammars.travel import generate_queries
 from hypothesis import HealthCheck, settings
 
 import fstlm
 from fstlm.cli import main
+from fstlm.grammars.travel import generate_queries
 from fstlm.runtime.jit import machinecode
 from fstlm.runtime.jit.kernels import Kernel
 

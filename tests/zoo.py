@@ -2,9 +2,8 @@
 
 from functools import cache
 
-from fstlm.grammars.travel import generate_queries
-
 import fstlm
+from fstlm.grammars.travel import generate_queries
 
 QUERIES = generate_queries(260, seed=5)
 TRAIN, DEV, TEST = QUERIES[:200], QUERIES[200:255], [*QUERIES[255:], "show me zebras", "to", ""]

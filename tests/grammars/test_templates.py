@@ -2,13 +2,13 @@ from collections import Counter
 from itertools import product
 
 import pytest
-from fstlm.grammars.acceptors import Compiler
-from fstlm.grammars.expressions import Place, Template, one_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from sentence_lists import counts_in, counts_of, once
 
 import fstlm
+from fstlm.grammars.acceptors import Compiler
+from fstlm.grammars.expressions import Place, Template, one_of
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@ import random
 
 import pynini
 import pytest
+
 from fstlm.grammars import travel
 
 

@@ -5,11 +5,11 @@ import random
 from pathlib import Path
 
 import pytest
-from fstlm.grammars.travel import generate_queries
 
 import fstlm
 from fstlm.estimate import checkpoints
 from fstlm.estimate.shrinking import pruning
+from fstlm.grammars.travel import generate_queries
 from fstlm.models.combining import approximation, best, general_texts, large_texts
 from fstlm.models.combining.selection import suiting
 from fstlm.models.combining.sources import Sources
