@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from fstlm.grammars.expressions import Place
-
 from fstlm.runtime.errors import EncodingError
 from fstlm.text.files.source import Text, files_in, read_blocks
 from fstlm.text.layouts import layouts
@@ -27,11 +26,11 @@ _YAML_LINE_END = r"[ \t]*(?:#.*)?\n"
 _YAML = re.compile(rf"""(?:---|{_YAML_KEY}|["']?(?:language|version)["']?: \S+){_YAML_LINE_END}|%YAML|\{{\s*["]""")
 _DECLARED_ENCODING = re.compile(rb"#JSGF[ \t]+\S+[ \t]+([\w-]+)")
 _HEADER_BYTES = 100
+_RHASSPY = "Rhasspy's sentences.ini"
+_SECTION = r"\[[A-Z][\w.:-]*\][ \t]*(?=\n)"  # One alone may be a template, so another, a rule or a tag must follow.
 # Formats that are not read, by how they open.
 _REFUSED = {
-    "Rhasspy's sentences.ini": re.compile(
-        r"(?:;.*\s+)*\[[A-Z][\w.:-]*\][ \t]*(?=\n)(?s:.*?)(?:\n\[[A-Z]\w*\]\n|\n\w+ *=|[<{])"
-    ),
+    _RHASSPY: re.compile(rf"(?:;.*\s+)*{_SECTION}(?s:.*?)(?:\n{_SECTION}|\n\w+ *=|[<{{])"),
     "a finite-state grammar of Sphinx's": re.compile("FSG_BEGIN"),
     "an SRGS grammar": re.compile(r"#ABNF|<\?xml|<grammar\s|<!DOCTYPE"),
     "a BNF grammar": re.compile(r"<?[\w-]+>?\s*::="),
@@ -51,13 +50,11 @@ class GrammarFile(NamedTuple):
         comments = _COMMENTS.match(self.text)
         start = comments.end() if comments else 0
         suffix = Path(self.name).suffix.lower()
-        for name, opening in _REFUSED.items():
-            is_named_so = suffix == ".ini" and "Rhasspy" in name
-            if is_named_so or (opening.match(self.text, start) and suffix not in _YAML_SUFFIXES):
-                cure = "write it as JSGF, as Home Assistant's YAML, or as templates such as 'turn (on | off) $device'"
-                raise Place(self.name, self.text.count("\n", 0, start) + 1).error(
-                    f"is {name}, which is not read; {cure}"
-                )
+        refused = next((name for name, opening in _REFUSED.items() if opening.match(self.text, start)), None)
+        if suffix == ".ini" or (refused and suffix not in _YAML_SUFFIXES):
+            place = Place(self.name, self.text.count("\n", 0, start) + 1)
+            cure = "write it as JSGF, as Home Assistant's YAML, or as templates such as 'turn (on | off) $device'"
+            raise place.error(f"is {refused or _RHASSPY}, which is not read; {cure}")
         if _JSGF.match(self.text, start) or suffix in JSGF_SUFFIXES:
             return "jsgf"
         return "yaml" if _YAML.match(self.text, start) or suffix in _YAML_SUFFIXES else "templates"
