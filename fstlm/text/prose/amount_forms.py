@@ -14,7 +14,7 @@ from fstlm.text.prose.readings import any_of
 _YEARS = range(1100, 2100)  # A bare number among these is more often a year than a count.
 _SHORT_SCALES = {"k": "thousand"} | dict.fromkeys(("m", "mm", "mn", "mil", "mln"), "million")  # of English prices
 _SHORT_SCALES |= dict.fromkeys(("b", "bn", "bln"), "billion") | dict.fromkeys(("t", "tn", "trn"), "trillion")
-_LETTER_SCALES = {"k": 3, "K": 3, "T": 3, "M": 6, "Md": 9, "Mds": 9}  # powers of ten, as in 3 M€
+_LETTER_SCALES = {"k": 3, "K": 3, "M": 6, "Md": 9, "Mds": 9}  # powers of ten, as in 3 M€
 _PERCENT_FIRST = ("tr", "az")  # %50
 
 
@@ -61,7 +61,8 @@ class AmountForms:
         no_cents = "[,.][-–]{1,2}"  # 5,- €
         link = f" {words.customs.of}" if words.customs.of else NEVER  # 2 milioni di €
         counted = f"(?:(?:{no_cents}|{link})?(?P<measure>{self.measure}){per})?"
-        letter_scale = f" ?(?P<letter_scale>{any_of(_LETTER_SCALES)})(?=[€$£])"
+        self._letter_scales = _LETTER_SCALES | {"T": 3 if words.base == "de" else 12}  # Tausend, or trillion
+        letter_scale = f" ?(?P<letter_scale>{any_of(self._letter_scales)})(?=[€$£])"
         self.quantity = re.compile(f"{figure}(?:{letter_scale}|{self._scale()})?{counted}")
         ordinal = r"(?:(?:rd|th|nd)?s?\b)?" if words.is_english else ""  # 2/3rds
         self.fraction = re.compile(f"(?P<figure>{notation.fraction}){ordinal}{counted}")
@@ -104,7 +105,7 @@ class AmountForms:
             is_apart = len(short_scale) == 1 and found.string[found.start("short_scale") - 1] == " "
             return Amount(figure, _SHORT_SCALES[short_scale.lower()], measure, is_sure and not is_apart)
         scale = groups.get("scale", "")
-        power = _LETTER_SCALES.get(groups.get("letter_scale", "")) or self._measures.abbreviated_scales.get(
+        power = self._letter_scales.get(groups.get("letter_scale", "")) or self._measures.abbreviated_scales.get(
             scale.lower()
         )
         return Amount(figure, self._measures.scale(power, figure.plural_count) if power else scale, measure, is_sure)

@@ -156,7 +156,7 @@ class Amounts:
             if not figure.whole:
                 return fraction
             if self._words.is_english:
-                fraction = "and " + re.sub("^one (?=[hqtf])", "a ", fraction)
+                fraction = "and " + re.sub("^one (?=half|third|quarter)", "a ", fraction)
             return f"{self._words.cardinal(figure.whole)} {fraction}"
         if not noun:
             return self._words.decimal(figure.whole, figure.decimals)
