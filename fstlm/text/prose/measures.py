@@ -56,6 +56,7 @@ _UNITS = {
     "duration-hour": "h",
     "duration-minute": "min",
     "duration-millisecond": "ms",
+    "duration-microsecond": "µs μs",
     "digital-kilobyte": "kB KB kb",
     "digital-megabyte": "MB mb",
     "digital-gigabyte": "GB gb",
@@ -68,13 +69,18 @@ _UNITS = {
     "frequency-megahertz": "MHz mhz",
     "frequency-gigahertz": "GHz ghz",
     "electric-volt": "V",
+    "electric-milliampere": "mA",
+    "electric-ohm": "Ω",
+    "power-milliwatt": "mW",
     "power-watt": "W",
     "power-kilowatt": "kW",
     "power-megawatt": "MW",
     "power-gigawatt": "GW",
     "energy-kilowatt-hour": "kWh",
     "energy-kilocalorie": "kcal",
+    "energy-kilojoule": "kJ",
     "pressure-hectopascal": "hPa",
+    "pressure-kilopascal": "kPa",
 }
 # In other languages some of these are words.
 _ENGLISH_UNITS = {
@@ -97,6 +103,8 @@ _ENGLISH_UNITS = {
     "duration-minute": "mins",
     "duration-second": "sec secs",
     "power-horsepower": "hp",
+    "consumption-mile-per-gallon": "mpg",
+    "pressure-millimeter-ofhg": "mmHg",
 }
 _BIT_RATES = {"kbps": "digital-kilobit", "mbps": "digital-megabit", "gbps": "digital-gigabit"}
 _PERIODS = {"s": "second", "d": "day", "day": "day", "wk": "week", "week": "week", "mo": "month", "month": "month"}
@@ -105,6 +113,7 @@ _PERIODS |= {"year": "year", "hour": "hour"}
 _PERCENT = {"zh": "百分之{}", "yue": "百分之{}", "ja": "{}パーセント", "ko": "{} 퍼센트", "tr": "yüzde {}"}
 _PERCENT |= {"ar": "{} في المئة", "vi": "{} phần trăm"}
 _COUNTS = (1, 2, 1.5, 5)  # Among them they take each plural form of most languages.
+_INDIAN_SCALES = {"lakh": 5, "lakhs": 5, "crore": 7, "crores": 7}  # The CLDR has only their abbreviations.
 _LARGEST_SCALE = 12  # trillions
 
 
@@ -160,12 +169,12 @@ class Measures:
     @cached_property
     def scales(self) -> dict[str, int]:
         """Words such as "million" and "млн", each with its power of ten."""
-        return self._scales("short") | self._scales("long")
+        return self._scales("short") | self._scales("long") | (_INDIAN_SCALES if self._words.is_english else {})
 
     @cached_property
     def abbreviated_scales(self) -> dict[str, int]:
         words = self._scales("long")
-        return {word: power for word, power in self.scales.items() if word not in words}
+        return {word: power for word, power in self._scales("short").items() if word not in words}
 
     def scale(self, power: int, count: Decimal) -> str:
         """The word for a power of ten, in the form that follows this count."""

@@ -33,6 +33,8 @@ _VARIANTS = re.compile(
     r"|(?<=\d)(?P<power>⁻?[²³¹⁰⁴-⁹]+)"
     "|(?P<number>[²³¹⁰⁴-⁹₀-₉]+|[¼-¾⅐-ⅿ①-⑳])"  # raised, circled and Roman numbers, and fractions
 )
+# Several spaces part two numbers, as in a table, but not a number from its unit.
+_SPACES_AFTER_A_NUMBER = re.compile(r"  (?<=\d  ) *(?![ \d])")
 _INNER = "'\u200c\u200d"  # kept only inside a word
 _LOOSE = re.compile("''+|(?<![lL])·|·(?![lL])")  # Catalan has l·l.
 _TOKEN = re.compile(f"({TOKEN})")
@@ -172,11 +174,11 @@ class Normalizer:
 def _plainly_written(text: str) -> str:
     """With one form of each space, apostrophe, letter and digit."""
     text = _CONTROLS.sub(" ", text)
-    if text.isascii():
-        return text
-    text = _APOSTROPHES.sub("'", _OVER_VOWELS.sub("", normal_form(text))).replace("״", '"')
-    text = _VARIANTS.sub(_plain_variant, _GROUPING_MARK.sub("'", text))
-    return plainly_spaced(text)
+    if not text.isascii():
+        text = _APOSTROPHES.sub("'", _OVER_VOWELS.sub("", normal_form(text))).replace("״", '"')
+        text = plainly_spaced(_GROUPING_MARK.sub("'", text))
+        text = _VARIANTS.sub(_plain_variant, text)
+    return _SPACES_AFTER_A_NUMBER.sub(" ", text)
 
 
 def _plain_variant(found: re.Match[str]) -> str:
@@ -186,7 +188,8 @@ def _plain_variant(found: re.Match[str]) -> str:
         return f"^{plain} "
     if not found["number"]:
         return plain
-    return f"{plain} " if found.string.endswith(("-", "−"), 0, found.start()) else f" {plain} "
+    is_apart = found.string.endswith(("-", "−", " "), 0, found.start())
+    return f"{plain} " if is_apart else f" {plain} "
 
 
 def _with_digits_kept(text: str) -> tuple[str, list[str]]:

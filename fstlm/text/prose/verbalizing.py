@@ -30,6 +30,9 @@ _TOKEN_LEAD = re.compile(r"[<\[$]/?[^\W\d][\w.-]*\Z")
 _LONGEST_TOKEN = 64  # characters before the first digit
 _LONGEST_LEAD = 11  # "September. "
 _SUFFIX = re.compile(r"'[^\W\d_]|\.")  # These stay with the words: Turkish 1990'da, and a sentence's stop.
+# Between two readings these may make one number of them: a score, a ratio, or another country's marks and groups.
+_GOES_ON = re.compile(r"[-–:,.]|(?<=\d) \d{3}(?!\d)")
+_LOOSE_DASH = re.compile(r"[^\n][-–] \Z")  # It may be a minus, unless it opens an item of a list.
 _MEANINGFUL = "/#*@^%‰¢"  # marks that Unicode calls punctuation, but that say something of a number
 
 
@@ -63,7 +66,9 @@ class Verbalizer:
         for index, (start, reading) in enumerate(found):
             following = found[index + 1][0] if index + 1 < len(found) else len(text)
             mark = NUMBER
-            if not self._is_sure(reading, text[done:start], text[reading.end : following], index + 1 < len(found)):
+            is_next_close = index + 1 < len(found) and following == reading.end + 1
+            may_go_on = is_next_close and _GOES_ON.match(text, reading.end)
+            if may_go_on or not self._is_sure(reading, text[done:start], text[reading.end : following]):
                 mark += UNSURE
                 unsure.append(excerpt(text, start, reading.end))
             has_prefix = start > done and self._prefix_mark.match(text, start - 1)
@@ -97,11 +102,11 @@ class Verbalizer:
             start += 1
         raise AssertionError("an amount takes any digits")
 
-    def _is_sure(self, reading: Reading, behind: str, ahead: str, is_followed: bool) -> bool:
+    def _is_sure(self, reading: Reading, behind: str, ahead: str) -> bool:
         """`behind` and `ahead` are the unread text on either side, up to the next readings."""
         if not reading.is_sure or self._words.customs.agreeing is None:
             return False
-        if is_followed and len(ahead) == 1 and ahead in "-–:,.":  # a score, a ratio, or another country's marks
+        if _LOOSE_DASH.search(behind[-3:]):
             return False
         if self._words.gap and ahead[:1].isalpha():  # perhaps a unit that we do not know
             return False

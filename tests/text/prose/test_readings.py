@@ -64,6 +64,14 @@ en => 9.8 m/s² => nine point eight meters per second squared
 en => 512-2048 tokens => five hundred twelve to two thousand forty eight tokens
 en => In March 20 people died => in march twenty people died
 en => 7:00 o'clock => seven o'clock
+en => 1 ½ cups, 2 ¾ lb => one and a half cups two and three quarters pounds
+en => 5   km, 5  000 => five kilometers five zero zero zero
+en => 45°30'01" north => forty five degrees thirty minutes one second north
+en => he said 'gate 8' twice => he said gate eight twice
+en => ₹5 crore => five crore rupees
+en => 5 mW, 5 MW, 1Ω => five milliwatts five megawatts one ohm
+en => 11th, 22ND => eleventh twenty second
+en => - 5 apples => five apples
 fr => 12€99 => douze euros quatre vingt dix neuf
 fr => 3 M€ => trois millions d'euros
 de => 5,- € => fünf euro
@@ -116,6 +124,11 @@ en => 10² => ten to the power of two
 en => 1e-5 => one e minus five
 en => 2*8 => two eight
 en => x 3-1663 => x three sixteen sixty three
+en => 1 500 more => one five hundred more
+en => 5 - 3 left => five three left
+en => it was - 5 degrees => it was five degrees
+en => a board 8' long => a board eight feet long
+en => 12st => twelfth
 de => 1 Frau => eins frau
 de => die 1990er => die neunzehnhundertneunziger
 de => 10-jährig => zehnjährig
