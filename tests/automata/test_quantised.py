@@ -1,16 +1,17 @@
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from oracles import as_dict, backoff_cost
 
 from fstlm.automata.cascade import Cascade
 from fstlm.automata.quantised import bits
 from fstlm.automata.quantised.building import quantised, quantised_bytes
-from fstlm.automata.quantised.layout import STEP
+from fstlm.automata.quantised.layout import COST_BITS, STEP
 from fstlm.estimate.counts.counting import count_ngrams, frequent
 from fstlm.estimate.smoothing import SMOOTHERS, smooth
 from fstlm.runtime.parallel import piecewise
@@ -51,6 +52,7 @@ HISTORIES = [history for length in range(4) for history in itertools.product([4,
 
 @pytest.mark.parametrize("smoothing", ["kneser-ney", "katz"])
 @given(sentences, st.integers(1, 4), st.integers(1, 2))
+@example([[4]] * 7 + [[5, 4]], 3, 1)  # Katz gives it back-off weights above 1.
 def test_it_sums_to_one_and_stays_close_to_the_arpa_rule(smoothing, text, order, least):
     table = table_of(text, order, smoothing, least)
     costs, backoffs = as_dict(table.trie, table.cost), as_dict(table.trie, table.backoff_cost)
@@ -60,7 +62,8 @@ def test_it_sums_to_one_and_stays_close_to_the_arpa_rule(smoothing, text, order,
         whole = (BOS, *history)
         # Each length rounds a cost by half a step, and its correction undoes as much of the others'.
         assert found == pytest.approx([backoff_cost(costs, backoffs, whole, w) for w in LABELS], abs=STEP * order)
-        assert math.fsum(np.exp(-found)) == pytest.approx(1, abs=2e-5)
+        assert math.fsum(np.exp(-found)) == pytest.approx(1, abs=4e-6)
+        assert abs(math.fsum(np.exp(-found)) - 1) <= cascade.grammar.census.error + 1e-12
         longest = [max(n + 1 for n in range(len(whole) + 1) if (*whole[len(whole) - n :], w) in costs) for w in LABELS]
         assert lengths.tolist() == longest
 
@@ -85,3 +88,25 @@ def test_its_size_is_known_before_it_is_built(text, order):
     histories = {ngram[:-1] for ngram in ngrams if len(ngram) > 2}
     stored = quantised(table).stored
     assert 0 <= quantised_bytes(8, len(ngrams), len(histories)) - sum(array.nbytes for array in stored[:4]) <= 4
+
+
+def with_field(data, bit, width, value):
+    number = int.from_bytes(data.tobytes(), "little")
+    number = number & ~((2**width - 1) << bit) | value << bit
+    return np.frombuffer(number.to_bytes(len(data), "little"), np.uint8)
+
+
+def test_a_state_that_backs_off_to_itself_is_refused():
+    grammar = quantised(table_of([[4, 5, 6]], 3))
+    widths = grammar.stored.widths
+    last = grammar.states - 1
+    states = with_field(grammar.stored.states, last * widths.state + widths.arc_number, widths.state_number, last)
+    with pytest.raises(ValueError, match="leads to no state"):
+        replace(grammar, stored=grammar.stored._replace(states=states)).check()
+
+
+def test_an_arc_to_just_beyond_the_last_state_is_refused():
+    grammar = quantised(table_of([[4, 5, 6]], 3))
+    arcs = with_field(grammar.stored.arcs, COST_BITS, grammar.stored.widths.state_number, grammar.states)
+    with pytest.raises(ValueError, match="leads to no state"):
+        replace(grammar, stored=grammar.stored._replace(arcs=arcs)).check()

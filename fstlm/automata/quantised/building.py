@@ -70,10 +70,10 @@ def _backoff_codes(costs: Floats) -> Ints:
 
 
 def _corrections(table: NgramTable, plain: Grammar) -> tuple[Ints, float]:
-    """The code of each state's correction, and a bound on how far from 1 a state then sums.
+    """The code of each state's correction, and how far from 1 a state then sums, at most.
 
-    With rounded weights a history h sums to Σ p(w | h) + α(h) (1 - Σ p(w | h')), over the labels that it has arcs for.
-    Its suffix h' has been corrected by then.
+    With rounded weights a history h sums to Σ p(w | h) + α(h) (S - Σ p(w | h')), over the labels that it has arcs for.
+    S is the sum of its suffix h', as corrected. To take it as 1 would multiply its error by α(h), which can be large.
     """
     trie = table.trie
     arcs = plain.arcs
@@ -81,12 +81,14 @@ def _corrections(table: NgramTable, plain: Grammar) -> tuple[Ints, float]:
     codes = piecewise.zeros(plain.states, np.int32)
     codes[0] = NO_CORRECTION
     probability = np.exp(-arcs.cost[1 : plain.labels].astype(np.float64))
-    error = abs(probability.sum() - 1)
+    sums = piecewise.zeros(plain.states)  # once corrected
+    sums[0] = probability.sum()
+    error = abs(sums[0] - 1)
     for length in range(2, trie.order + 1):
         level = trie.level(length)
         probability = piecewise.take(probability, trie.suffix[level], trie.bounds[length - 1])
         start, stop = np.searchsorted(history, [trie.bounds[length - 1], trie.bounds[length]]).tolist()
-        worst = 0.0
+        suffix_sums = piecewise.take(sums[:start], arcs.backoff[start:stop])
         for run, ngrams in piecewise.runs(arcs.first[start : stop + 1]):
             states = slice(start + run.start, start + run.stop)
             owner = owners_of(arcs.first[states.start : states.stop + 1])
@@ -94,13 +96,13 @@ def _corrections(table: NgramTable, plain: Grammar) -> tuple[Ints, float]:
             own = _PROBABILITY_OF_STEPS.take(_steps(arcs.cost[ngrams]))
             weight = np.exp(-STEP * (_backoff_codes(arcs.backoff_cost[states]) - NO_BACKOFF_COST))
             listed, shadowed = (sum_by(owner, values, len(weight)) for values in (own, lower))
-            totals = listed + weight * np.maximum(1 - shadowed, 0)
+            totals = listed + weight * np.maximum(suffix_sums[run] - shadowed, 0)
             steps = np.clip(np.rint(np.log(totals) / CORRECTION_STEP), -NO_CORRECTION, NO_CORRECTION - 1)
             codes[states] = steps + NO_CORRECTION
             factor = np.exp(-CORRECTION_STEP * steps)
             lower[:] = own * factor.take(owner)  # for the next length
-            worst = max(worst, float(np.abs(totals * factor - 1).max()))
-        error += worst
+            sums[states] = totals * factor
+            error = max(error, np.abs(sums[states] - 1).max())
     return codes, float(error)
 
 
