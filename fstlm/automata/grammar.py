@@ -266,7 +266,8 @@ class Grammar:
 
     def totals(self) -> Floats:
         """For each state, the sum over all labels of their probability there."""
-        arcs, totals = self.arcs, piecewise.zeros(self.states)
+        arcs = self.arcs
+        totals = piecewise.zeros(self.states)
         for states, _ in piecewise.runs(arcs.first):
             totals[states] = sum_by(*self.excesses_of(states), states.stop - states.start)
 

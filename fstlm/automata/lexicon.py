@@ -84,7 +84,8 @@ class Lexicon:
     @cached_property
     def ending_entries(self) -> tuple[Batch, Ints, Floats]:
         """For each node, the entries whose words end its own, longest first; and the length and cost of each."""
-        trie, counts = self.trie, np.diff(self.first_entry)
+        trie = self.trie
+        counts = np.diff(self.first_entry)
         counts[0] = 0
         for length in range(2, trie.order + 1):
             counts[trie.level(length)] += counts[trie.fallback[trie.level(length)]]

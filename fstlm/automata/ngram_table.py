@@ -11,7 +11,7 @@ from fstlm.runtime.arrays import Floats, costs_of
 from fstlm.runtime.parallel import piecewise
 
 _MOST_IN_DOUBLE = 1 << 24  # n-grams
-_LEAST_LEFT = 1e-12  # for backing off. Rounding may leave a history that lists every label nothing, or less.
+LEAST_LEFT = 1e-12  # for backing off. Rounding may leave a history that lists every label nothing, or less.
 
 
 class NgramTable(NamedTuple):
@@ -28,7 +28,7 @@ class NgramTable(NamedTuple):
         shadowed = trie.sum_by_parent(trie.of_suffix(probability))
 
         def backoff_cost(listed: Floats, shadowed: Floats) -> Floats:
-            return costs_of(np.maximum(1 - listed, _LEAST_LEFT) / np.maximum(1 - shadowed, _LEAST_LEFT))
+            return costs_of(np.maximum(1 - listed, LEAST_LEFT) / np.maximum(1 - shadowed, LEAST_LEFT))
 
         table = NgramTable(trie, piecewise.each(costs_of, probability), piecewise.each(backoff_cost, listed, shadowed))
         table.backoff_cost[0] = 0

@@ -125,6 +125,7 @@ def _runs_of_states(arcs: Arcs, passes: _Passes) -> Iterator[tuple[int, int]]:
     for states, own in piecewise.runs(arcs.first[1:]):
         start = states.start + 1
         units = arcs.label[own]
-        passes_before = offsets_of(passes.first[units + 1] - passes.first[units])  # each arc
-        for fewer, _ in piecewise.runs(passes_before[arcs.first[start : states.stop + 2] - own.start]):
-            yield start + fewer.start, start + fewer.stop
+        passes_before_arc = offsets_of(passes.first[units + 1] - passes.first[units])
+        first_arcs = arcs.first[1:][states.start : states.stop + 1] - own.start
+        for run, _ in piecewise.runs(passes_before_arc[first_arcs]):
+            yield start + run.start, start + run.stop

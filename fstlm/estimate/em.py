@@ -15,7 +15,7 @@ from fstlm.estimate.checkpoints import Checkpoint, Learned
 from fstlm.runtime.arrays import Floats, Ints
 from fstlm.runtime.jit.kernels import kernel
 from fstlm.runtime.progress import note, track
-from fstlm.runtime.settings import settings, using
+from fstlm.runtime.settings import settings, using_at_most_threads
 from fstlm.search.engine import search
 from fstlm.search.lattice import Lattice
 from fstlm.text.batch import Batch
@@ -76,8 +76,7 @@ def expect(corpus: Corpus, cascade: Cascade, method: Method = "em") -> Expectati
     counts = np.zeros(len(cascade.lexicon))
     # A task's result is as long as the lexicon, so with a longer one it takes more shards.
     shards = len(counts) // _ENTRIES_A_SHARD + 1
-    room = int(_COUNTS_SHARE * settings().memory_bytes) // counts.nbytes  # for so many threads' counts
-    with using(threads=min(max(room, 1), settings().thread_count)):
+    with using_at_most_threads(int(_COUNTS_SHARE * settings().memory_bytes) // counts.nbytes):
         parts = corpus.map_groups(partial(_expect_shards, cascade=cascade, method=method), shards)
         for part in track(parts, "segmenting", math.ceil(len(corpus.repeated().shards) / shards)):
             cost += part.cost

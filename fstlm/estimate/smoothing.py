@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from fstlm.automata.ngram_table import NgramTable, precision_of
+from fstlm.automata.ngram_table import LEAST_LEFT, NgramTable, precision_of
 from fstlm.estimate.counts.counting import Counts
 from fstlm.estimate.levels import HIGHEST_COUNT, Level, Levels
 from fstlm.runtime.arrays import Floats, costs_of
@@ -143,7 +143,7 @@ def _smooth_level(levels: Levels, smoother: Smoother, probability: Floats, first
         _, ngrams = piece
         level, histories = levels.cut_without_empty(*piece)
         own, lower = smoother.shares(level), probability[ngrams.start - first : ngrams.stop - first]
-        weight = np.maximum(1 - level.sums(own), 1e-12)
+        weight = np.maximum(1 - level.sums(own), LEAST_LEFT)
         if level.length > 1 and not smoother.interpolated:
             # <unk> is an outcome too, so only a history that has seen every label has nothing to back off for.
             unseen = 1 - level.sums(lower * level.seen)

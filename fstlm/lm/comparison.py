@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -10,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from fstlm.lm.model import Model
+from fstlm.lm.results.perplexity import perplexity_of
 from fstlm.runtime.arguments import checked
 from fstlm.runtime.arrays import Bools
 from fstlm.runtime.parallel.mapping import thread_map
@@ -23,7 +23,6 @@ from fstlm.text.vocabulary import UNK
 _MANY_DISPUTED = 0.005
 _HANDFUL = 10
 _MANY_IN_A_SHORT_TEXT = 0.1
-_MOST_COST = 700  # nats a token. Beyond it, a perplexity overflows.
 _SENTENCES_A_PIECE = 4096
 
 
@@ -106,7 +105,7 @@ def _perplexity(model: Model, batch: Batch, counted: Bools) -> float | None:
 
     pieces = pairwise([*range(0, batch.size, _SENTENCES_A_PIECE), batch.size])
     mean = sum(thread_map(cost_of, list(pieces))) / np.count_nonzero(counted)
-    return math.exp(mean) if mean < _MOST_COST else math.inf
+    return perplexity_of(mean)
 
 
 def _warn_of_vocabularies(rows: Sequence[Comparison], models: Sequence[Model]) -> None:

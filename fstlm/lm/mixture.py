@@ -40,19 +40,19 @@ _MOST_LOST = 1 / 5  # of a model's words, which normalising may rewrite before t
 _FOLDING = "'fstlm adapt MODEL... --lowercase --dev TEXT' mixes them in one case"
 
 
-class _Reading(NamedTuple):
+class _WordMap(NamedTuple):
     """How a component reads the mixture's words. Those that it lacks share its `<unk>` equally with `<unk>` itself."""
 
     labels: Ints  # the component's label for each of the mixture's
     share: Floats  # of that label's probability
 
     @staticmethod
-    def of(model: Model, vocabulary: Vocabulary) -> _Reading:
+    def of(model: Model, vocabulary: Vocabulary) -> _WordMap:
         if model.vocabulary is vocabulary:
-            return _Reading(np.arange(len(vocabulary), dtype=np.int32), np.ones(len(vocabulary)))
+            return _WordMap(np.arange(len(vocabulary), dtype=np.int32), np.ones(len(vocabulary)))
         labels = model.vocabulary.labels(vocabulary.words)
         labels[:FIRST_WORD] = np.arange(FIRST_WORD)
-        return _Reading(labels, 1 / np.bincount(labels)[labels])
+        return _WordMap(labels, 1 / np.bincount(labels)[labels])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -82,17 +82,17 @@ class Mixture(Model):
         return Mixture("mixture", _all_words(models), tokenization, details or {}, tuple(models), shares)
 
     @cached_property
-    def _readings(self) -> list[_Reading]:
-        return [_Reading.of(model, self.vocabulary) for model in self.components]
+    def _word_maps(self) -> list[_WordMap]:
+        return [_WordMap.of(model, self.vocabulary) for model in self.components]
 
     def _terms(self) -> list[Term]:
-        each = zip(self.components, self.weights, self._readings, strict=True)
-        return [term.through(weight, *reading) for model, weight, reading in each for term in model.automaton.terms]
+        each = zip(self.components, self.weights, self._word_maps, strict=True)
+        return [term.through(weight, *word_map) for model, weight, word_map in each for term in model.automaton.terms]
 
     def component_probabilities(self, batch: Batch) -> Floats:
         """Components × tokens: the probability of each token, given those before it."""
-        each = zip(self.components, self._readings, strict=True)
-        return np.array([_probabilities(model, reading, batch) for model, reading in each])
+        each = zip(self.components, self._word_maps, strict=True)
+        return np.array([_probabilities(model, word_map, batch) for model, word_map in each])
 
     @property
     def parameters(self) -> int:
@@ -114,7 +114,7 @@ class Mixture(Model):
 
     def _ngram_lengths(self, batch: Batch, bos: bool) -> Ints:
         heaviest = int(np.argmax(self.weights))
-        return self.components[heaviest]._ngram_lengths(batch.relabelled(self._readings[heaviest].labels), bos)
+        return self.components[heaviest]._ngram_lengths(batch.relabelled(self._word_maps[heaviest].labels), bos)
 
     def leaves(self) -> list[Model]:
         return [leaf for model in self.components for leaf in model.leaves()]
@@ -189,16 +189,16 @@ def _common_tokenization(models: Sequence[Model]) -> Tokenization:
     return replace((plain or tokenizations)[0], normalize=language)
 
 
-def _probabilities(model: Model, reading: _Reading, batch: Batch) -> Floats:
+def _probabilities(model: Model, word_map: _WordMap, batch: Batch) -> Floats:
     """A component's probability for each token of a text in the mixture's labels."""
     if settings().engine == "openfst" and not any(term.machine.slots for term in model.automaton.terms):
-        return np.exp(-model.word_costs(batch.relabelled(reading.labels))) * reading.share[batch.tokens]
-    return np.exp(-Automaton([term.through(1, *reading) for term in model.automaton.terms]).word_costs(batch))
+        return np.exp(-model.word_costs(batch.relabelled(word_map.labels))) * word_map.share[batch.tokens]
+    return np.exp(-Automaton([term.through(1, *word_map) for term in model.automaton.terms]).word_costs(batch))
 
 
 def probabilities_under(model: Model, vocabulary: Vocabulary, batch: Batch) -> Floats:
     """Each token's probability under a model, as a component of a mixture whose labels the text has."""
-    return _probabilities(model, _Reading.of(model, vocabulary), batch)
+    return _probabilities(model, _WordMap.of(model, vocabulary), batch)
 
 
 def fitted(models: Sequence[Model], held_out: Batch, details: dict[str, Any] | None = None) -> Mixture:
@@ -257,16 +257,16 @@ def _language_of(models: Sequence[Model]) -> str | None:
 
 def _warn_of_lost_words(models: Sequence[Model], language: str) -> None:
     """A model that does not normalise may know words that no normalised text has."""
-    reading = Tokenization(normalize=language)
+    normalising = Tokenization(normalize=language)
     for number, model in enumerate(models, 1):
         if model.tokenization.normalize is not None or model.tokenization.unit != "word":
             continue
         words = _some_words(model)
-        normalised = dict(zip(words, reading.phrases(words), strict=True))
+        normalised = dict(zip(words, normalising.phrases(words), strict=True))
         lost = [word for word in words if normalised[word] != [word]]
         if len(lost) <= _MOST_LOST * len(words):
             continue
-        rewritten = [word for word in lost if normalised[word] != reading.forms([word])]  # in more than its case
+        rewritten = [word for word in lost if normalised[word] != normalising.forms([word])]  # in more than its case
         if len(rewritten) <= _MOST_LOST * len(words):
             cure = _FOLDING
         else:

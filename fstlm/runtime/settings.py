@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from numbers import Real
@@ -76,3 +76,8 @@ def using(**changes: Any) -> Iterator[None]:
         yield
     finally:
         _current.reset(token)
+
+
+def using_at_most_threads(count: int) -> AbstractContextManager[None]:
+    """For a block in which only so many threads' work fits in memory. One thread runs even if none fits."""
+    return using(threads=min(max(count, 1), settings().thread_count))

@@ -98,8 +98,10 @@ class _Labels:
 def generate(cascade: Cascade, count: int, max_length: int, random: np.random.Generator) -> Batch:
     """Sentences without `</s>`. One that has not ended by `max_length` tokens is cut there."""
     cascade = cascade.plain
-    lexicon, partner, own = cascade.lexicon, cascade.partner, _Labels(cascade.grammar.plain, random)
-    entries, phrases = Urns.of(lexicon.unit, lexicon.cost, cascade.grammar.labels), lexicon.phrases()
+    lexicon, partner = cascade.lexicon, cascade.partner
+    own = _Labels(cascade.grammar.plain, random)
+    entries = Urns.of(lexicon.unit, lexicon.cost, cascade.grammar.labels)
+    phrases = lexicon.phrases()
     if partner is not None:
         classes = _Labels(partner.grammar, random)
         members = Urns.of(partner.class_of, partner.cost, partner.grammar.labels)

@@ -82,7 +82,8 @@ def _rise(table: Floats, count: int, more: int) -> float:
 @kernel
 def _gain(classes: Classes, joined: int, beside: _Beside, loops: int) -> float:
     """Of adding a unit, which is in no class, to one."""
-    table, gain = classes.table, 0.0
+    table = classes.table
+    gain = 0.0
     for side in range(2):
         for other in beside.present[side, : beside.kinds[side]]:
             gain += _rise(table, classes.pairs[side, joined, other], beside.times[side, other])

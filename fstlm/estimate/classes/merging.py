@@ -59,13 +59,16 @@ def _first_gains(classes: Classes, start: int, stop: int, gains: Floats, present
 @kernel
 def _merge(classes: Classes, merges: int, gains: Floats, present: Ints, heir: Ints) -> None:
     """Brown's merging, which keeps `gains` up to date. `heir[b]` is set to a when b is merged into a."""
-    size, pairs = len(present), classes.pairs
+    size = len(present)
+    pairs = classes.pairs
     for _ in range(merges):
         a = 0
         b = 0
         best = -np.inf
         for x in range(FIRST_WORD, size):
-            for y in range(x + 1, size if heir[x] == x else 0):
+            if heir[x] != x:  # It has been merged into another.
+                continue
+            for y in range(x + 1, size):
                 if gains[x, y] > best and heir[y] == y:
                     a = x
                     b = y

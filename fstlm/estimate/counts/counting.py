@@ -34,7 +34,7 @@ from fstlm.runtime.parallel.mapped import releasing
 from fstlm.runtime.parallel.mapping import shard_map, thread_map
 from fstlm.runtime.parallel.spill import Scratch, store
 from fstlm.runtime.progress import track
-from fstlm.runtime.settings import settings, using
+from fstlm.runtime.settings import settings, using_at_most_threads
 from fstlm.text.corpus import SHARD_TOKENS, Corpus, resident_tokens
 from fstlm.text.vocabulary import BOS, EOS
 
@@ -136,8 +136,8 @@ def count_events(rows: Ints, weights: Floats, labels: int, least: float = 0) -> 
     size = _shards_a_part(rows.size // SHARD_TOKENS) * SHARD_TOKENS // rows.shape[1] + 1
     parts = [EventsPart(rows[cut : cut + size], weights[cut : cut + size]) for cut in range(0, len(rows), size)]
     plan = _Plan(thread_map, size, rows.size > resident_tokens())
-    room = settings().memory_bytes // (size * rows.shape[1] * _BYTES_AN_EVENT_LABEL)  # for so many parts at once
-    with using(threads=min(max(room, 1), settings().thread_count)):
+    bytes_a_part = size * rows.shape[1] * _BYTES_AN_EVENT_LABEL
+    with using_at_most_threads(settings().memory_bytes // bytes_a_part):
         return _count(parts, weights_by_token(rows, weights, labels), rows.shape[1], None, least, plan)
 
 

@@ -61,13 +61,17 @@ class Limit(NamedTuple):
         return self._ngrams_with(trie.labels, histories / max(len(trie) - trie.labels, 1))
 
     def _ngrams_with(self, labels: int, histories_each: float) -> int:
+        """How many n-grams fit, if a share `histories_each` of those longer than a unigram are histories."""
+        unigrams = labels - 1
+
         def size(longer: int) -> int:
-            return quantised_bytes(labels, labels - 1 + longer, round(longer * histories_each))
+            return quantised_bytes(labels, unigrams + longer, round(longer * histories_each))
 
         most = self.ngrams or MAX_NODES
         if self.bytes is None:
             return most
-        return min(most, labels - 2 + bisect_right(range(MAX_NODES), self.bytes, key=size))
+        most_longer = bisect_right(range(MAX_NODES), self.bytes, key=size) - 1
+        return min(most, unigrams + most_longer)
 
     def grammar(self, table: NgramTable) -> Grammar | QuantisedGrammar:
         """The form in which a table that is within the limit takes no more than its bytes."""

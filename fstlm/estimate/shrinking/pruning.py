@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fstlm.automata.ngram_table import NgramTable
+from fstlm.automata.ngram_table import LEAST_LEFT, NgramTable
 from fstlm.automata.trie import NgramTrie
 from fstlm.estimate.shrinking.limits import Limit
 from fstlm.estimate.shrinking.marginals import Marginals, marginals_of
@@ -29,8 +29,8 @@ from fstlm.runtime.arrays import Floats, Ints, sum_by
 from fstlm.runtime.parallel import mapped, piecewise
 from fstlm.runtime.progress import track
 
-_LEAST_SHORTLIST = 400_000  # n-grams
-_LARGE_GOAL = 1 << 20  # n-grams
+_LEAST_SHORTLIST = 400_000  # n-grams. The rounds are quick for so many, however small the goal.
+_LARGE_GOAL = 1 << 20  # n-grams. A larger student gets the `_QUICK` effort.
 _BYTES_MARGIN = 0.998  # The n-grams that stay take a little more each, and another round for those few is dear.
 _NEWTON_STEPS = 12
 
@@ -123,7 +123,7 @@ def _raised(own: Floats, lower: Floats, history: Ints) -> Floats:
         above = own > weight * lower
         if np.array_equal(above, before):
             break
-        left, unseen = (np.maximum(1 - sum_by(history, p * above, 0), 1e-12) for p in (own, lower))
+        left, unseen = (np.maximum(1 - sum_by(history, p * above, 0), LEAST_LEFT) for p in (own, lower))
         weight = np.minimum(left / unseen, 1).take(history)
     return np.maximum(own, weight * lower)
 

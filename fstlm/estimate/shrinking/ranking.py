@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from fstlm.automata.ngram_table import LEAST_LEFT
 from fstlm.estimate.shrinking.marginals import Marginals
 from fstlm.estimate.shrinking.refitting import TINY, Fit
 from fstlm.runtime.arrays import Bools, Floats
@@ -50,7 +51,7 @@ def _loss(
         (m + m') x² + ((m - c') v + (m' - c) u) x - (c + c') u v.
     """
     misses = backoffs + TINY
-    v = np.maximum(1 - lower_probability, 1e-12)
+    v = np.maximum(1 - lower_probability, LEAST_LEFT)
     lower_misses = lower_trials * v + TINY
     square = misses + lower_misses
     linear = (misses - lower_hits) * v + (lower_misses - hits) * u

@@ -25,6 +25,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fstlm.automata.ngram_table import LEAST_LEFT
 from fstlm.estimate.shrinking.marginals import Marginals
 from fstlm.runtime.arrays import Floats
 from fstlm.runtime.parallel.piecewise import Lazy, each
@@ -56,7 +57,7 @@ def refitted(model: Marginals, iterations: int) -> tuple[Marginals, Fit]:
     def fit_of(probability: Floats) -> tuple[Fit, Floats]:
         """And draws(h)."""
         seen = trie.sum_by_parent(trie.of_suffix(probability))
-        unseen = each(lambda share: np.maximum(1 - share, 1e-12), seen, out=seen)
+        unseen = each(lambda share: np.maximum(1 - share, LEAST_LEFT), seen, out=seen)
         caused = each(np.divide, backoffs, unseen)  # d(h)
         rejected = trie.sum_by_suffix(Lazy(np.subtract, caused, backoffs))
         draws = each(lambda own, lost: own + lost + TINY, accepted, rejected, out=rejected)

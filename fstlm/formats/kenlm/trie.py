@@ -121,6 +121,7 @@ def _take_steps(cursor: Cursor, pointers: int, highest: int, part: str) -> tuple
     version, most_high_bits = cursor.take_bytes(8 + padding, part)[:2]
     check_version("pointer compression", version, _POINTERS_VERSION)
     width = highest.bit_length()
+    # A step takes 64 bits, and there is one for each value of the high bits.
     choices = range(width, max(width - most_high_bits, 0) - 1, -1)
     low_bits = min(choices, key=lambda bits: 64 * (highest >> bits) + pointers * bits)
     steps = cursor.take((highest >> low_bits) + 1, "<i8", part)

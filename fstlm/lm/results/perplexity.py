@@ -9,6 +9,11 @@ from dataclasses import dataclass, field
 from fstlm.runtime.errors import no_sentences
 
 LN10 = math.log(10)
+_MOST_COST = 700  # nats a token. Beyond it, a perplexity overflows.
+
+
+def perplexity_of(mean_cost: float) -> float:
+    return math.exp(mean_cost) if mean_cost < _MOST_COST else math.inf
 
 
 @dataclass(frozen=True)
@@ -51,12 +56,17 @@ class TextSums:
         if not self.tokens:
             raise no_sentences(name)
         oov = self.unknown.total()
-        shared = oov * math.log(len(self.unknown) or 1)
-        costs = (self.cost, self.best_cost, self.cost + shared, self.category_cost)
-        full, best, adjusted, categories = (
-            math.exp(cost / self.tokens) if cost < 700 * self.tokens else math.inf for cost in costs
-        )
-        counts = (self.sentences, self.words, self.tokens, oov, len(self.unknown))
+        sharing_cost = oov * math.log(len(self.unknown) or 1)  # of telling the distinct unknown words apart
         return Perplexity(
-            full, best, adjusted, -self.cost / LN10, *counts, normalised, categories if self.category_cost else None
+            perplexity=perplexity_of(self.cost / self.tokens),
+            viterbi_perplexity=perplexity_of(self.best_cost / self.tokens),
+            adjusted_perplexity=perplexity_of((self.cost + sharing_cost) / self.tokens),
+            log10_probability=-self.cost / LN10,
+            sentences=self.sentences,
+            words=self.words,
+            tokens=self.tokens,
+            oov=oov,
+            distinct_oov=len(self.unknown),
+            normalised=normalised,
+            category_perplexity=perplexity_of(self.category_cost / self.tokens) if self.category_cost else None,
         )

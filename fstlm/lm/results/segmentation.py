@@ -49,7 +49,8 @@ class Brackets(NamedTuple):
         return Brackets(lines, opens, closes)
 
     def segmentations(self, spellings: list[str], log10_probabilities: Floats) -> list[Segmentation]:
-        brackets, result = zip(self.opens.tolist(), self.closes.tolist(), strict=True), []
+        brackets = zip(self.opens.tolist(), self.closes.tolist(), strict=True)
+        result = []
         for line, score in zip(self.lines.lists(), log10_probabilities.tolist(), strict=True):
             stack: list[list[Any]] = [[]]
             for token, (opens, closes) in zip(line, brackets, strict=False):
@@ -72,7 +73,8 @@ class Brackets(NamedTuple):
 @kernel
 def _write(brackets: Brackets, pool: Pool, spaced: bool, text: Bytes) -> int:
     """Returns the length of the text."""
-    (tokens, offsets), at = brackets.lines, 0
+    tokens, offsets = brackets.lines
+    at = 0
     for line in range(len(offsets) - 1):
         for t in range(offsets[line], offsets[line + 1]):
             if t > offsets[line] and (spaced or brackets.opens[t]):

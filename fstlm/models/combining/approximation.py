@@ -52,9 +52,14 @@ _FIRST_PASS_TOKENS = 50  # of generated text, for each parameter of the model
 _MOST_FIRST_PASS_TOKENS = 3_000_000
 
 
+def _bounded(tokens: int) -> int:
+    """How many tokens are generated when so many are asked for."""
+    return min(max(tokens, _FEWEST_TOKENS), _MOST_TOKENS)
+
+
 def generated(model: Model, tokens: int) -> Corpus:
     """About so many tokens of text drawn from a model, the same each time."""
-    tokens = min(max(tokens, _FEWEST_TOKENS), _MOST_TOKENS)
+    tokens = _bounded(tokens)
 
     def drawn(seed: int, sentences: int) -> Batch:
         return model.generate_roughly(sentences, _LONGEST_GENERATED, np.random.default_rng(seed)).closed_with(EOS)
@@ -78,11 +83,13 @@ def _probabilities(model: Model, trie: NgramTrie) -> Floats:
     whole, midway = model.automaton, midway_automaton(model.automaton)
 
     def of_leaves(leaves: Ints) -> tuple[Ints, Floats]:
+        """For each token of these n-grams, the node of the prefix that it ends, and its probability."""
         ngrams = trie.sequences(leaves)
         nodes = np.empty(len(ngrams.tokens), np.int32)
         cost = np.full(len(ngrams.tokens), np.inf)
         for back in range(int(ngrams.lengths.max())):
-            nodes[(ngrams.offsets[1:] - 1 - back)[leaves > 0]] = leaves[leaves > 0]
+            places = ngrams.offsets[1:] - 1 - back
+            nodes[places[leaves > 0]] = leaves[leaves > 0]
             leaves = trie.parent[leaves]
         opens = np.repeat(ngrams.tokens[ngrams.offsets[:-1]] == BOS, ngrams.lengths)
         for opening, automaton, start in ((False, midway, midway.blank), (True, whole, whole.start)):
@@ -124,7 +131,7 @@ def _check_fits(model: Model, size: int) -> None:
 
     def needed(ngrams: int) -> int:
         listed = sum(min(leaf.parameters, _leaf_size(ngrams)) for leaf in model.leaves() if leaf.is_word_ngram)
-        tokens = min(max(_TOKENS_AN_NGRAM * ngrams, _FEWEST_TOKENS), _MOST_TOKENS)
+        tokens = _bounded(_TOKENS_AN_NGRAM * ngrams)
         return PROCESS_BYTES + _BYTES_A_LISTED * listed + _BYTES_A_GENERATED * tokens
 
     if needed(len(model.vocabulary)) > settings().memory_bytes:  # No size is small enough.

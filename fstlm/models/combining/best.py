@@ -108,14 +108,15 @@ def train_best(text: TextLike, options: BestOptions | None = None, dev: TextLike
         note("chose an x-gram: on a text this large, fitting one automaton to a mixture would take many times as long")
         return training.model("xgram", options, learn_xgram(training, XgramOptions(unit=options.unit), limit))
     components = _trained(training, is_teacher=limit.is_set)
-    chosen = words = next(iter(components.values()))
+    word_model = next(iter(components.values()))
     if training.dev is None:
         [name] = components
+        chosen = word_model
         note(f"chose a {name} alone: the text is too short to hold any out; --dev gives a text to tune on")
     else:
         components, chosen = _mixed(components, training.dev)
     if limit.is_set:
-        chosen = _sized(chosen, words, limit, training.dev)
+        chosen = _sized(chosen, word_model, limit, training.dev)
     chosen = replace(chosen, details=options.recorded() | {"chosen": list(components)})
     return chosen.filled(training.slots) if training.slots else chosen
 

@@ -42,7 +42,7 @@ _WORD_POWERS = (0, 1)  # of the weights; each gives a component
 _CLASS_POWER = 0.5
 _CLASSES, _FEWER_CLASSES = (100, 250, 500), (40, 150)  # the second where most of the text is generated
 _GENERATED_TOKENS = 400_000  # for each model
-_LEAST_WEIGHT = 1e-4  # of a text's counts
+_LEAST_TEXT_WEIGHT = 1e-4  # of a text's counts
 _CLUSTERING_SCALE = 4  # Clustering takes whole counts, so weighted ones are multiplied by this and rounded up.
 
 
@@ -117,7 +117,8 @@ class Trainer:
 
     def _weights(self, corpora: dict[int, Corpus], power: float) -> dict[int, float]:
         each = self.shares[list(corpora)] / [corpus.tokens for corpus in corpora.values()]
-        return dict(zip(corpora, (np.maximum(each / each.max(), _LEAST_WEIGHT) ** power).tolist(), strict=True))
+        weights = np.maximum(each / each.max(), _LEAST_TEXT_WEIGHT) ** power
+        return dict(zip(corpora, weights.tolist(), strict=True))
 
     def _selector(self, corpus: Corpus, of_classes: bool) -> Selector:
         if corpus.tokens > SMALL_TOKENS:

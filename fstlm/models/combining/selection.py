@@ -55,7 +55,7 @@ def _sample(corpus: Corpus, tokens: int) -> Corpus:
     step = max(round(corpus.stored_tokens / tokens), 1)
 
     def batches() -> Iterator[Batch]:
-        skipped = 0
+        skipped = 0  # the sentences of the next shard that come before its first chosen one
         for shard in corpus.shards:
             size = shard.offsets.size - 1
             if skipped < size:
@@ -76,11 +76,18 @@ def _ranks(shards: Sequence[Shard], grammars: list[Grammar], labels: Ints) -> li
     def differences(batch: Batch) -> Floats:
         return (in_domain.costs(batch) - in_general.costs(batch)) / (batch.lengths + _PRIOR_TOKENS)
 
-    shares = (differences(shard.load().relabelled(labels)) / (2 * _WIDEST) + 0.5 for shard in shards)
-    return [np.clip(share * _BINS, 0, _BINS - 1).astype(np.uint16) for share in shares]
+    return [_bins(differences(shard.load().relabelled(labels))) for shard in shards]
+
+
+def _bins(differences: Floats) -> Ints:
+    """The bins are of equal width, from `-_WIDEST` to `_WIDEST`."""
+    share_of_range = differences / (2 * _WIDEST) + 0.5
+    return np.clip(share_of_range * _BINS, 0, _BINS - 1).astype(np.uint16)
 
 
 def _up_to(corpus: Corpus, ranks: list[Ints], last: int) -> Corpus:
+    """The sentences whose rank is at most `last`."""
+
     def batches() -> Iterator[tuple[Batch, Ints]]:
         for shard, rank in zip(corpus.shards, ranks, strict=True):
             chosen = np.flatnonzero(rank <= last)

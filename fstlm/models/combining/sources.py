@@ -23,7 +23,7 @@ from fstlm.models.combining.coverage import warn_if_foreign
 from fstlm.models.combining.held_out import RUN, cautious_weights, split_off
 from fstlm.models.training.ngram import is_large
 from fstlm.models.training.text import TextOptions, Training, chosen_vocabulary, read_lists
-from fstlm.runtime.arrays import Floats, Ints, sum_by
+from fstlm.runtime.arrays import Floats, Ints
 from fstlm.runtime.errors import FstlmError, blaming, error_at
 from fstlm.runtime.progress import note, warn
 from fstlm.text.batch import Batch
@@ -239,7 +239,7 @@ def _within(vocabulary: Vocabulary, model: Model) -> Model:
     kept = known[trie.label]
     probability = np.exp(-cost)
     probability[[EPSILON, BOS]] = 0
-    probability[UNK] += sum_by(known, probability[: len(known)], 2)[0]
+    probability[UNK] += probability[: len(known)][~known].sum()
     for length in range(2, trie.order + 1):
         level = trie.level(length)
         kept[level] &= kept[trie.parent[level]]

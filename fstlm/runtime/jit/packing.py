@@ -30,7 +30,9 @@ class Records:
         self.items = tuple(items)
         self._copies: list[Any] = []
         rows: list[list[int]] = [[] for _ in items]
-        [_] = {flatten(item, row, self._copies) for item, row in zip(items, rows, strict=True)}
+        shapes = {flatten(item, row, self._copies) for item, row in zip(items, rows, strict=True)}
+        if len(shapes) != 1:
+            raise ValueError("records must have one shape")
         self.rows = Rows(items[0], np.array(rows, np.int64))
 
     def __reduce__(self) -> Any:
