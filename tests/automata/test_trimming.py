@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pywrapfst
 from hypothesis import example, given
@@ -13,6 +15,7 @@ arcs = st.lists(st.tuples(states, st.integers(0, 2), st.just(1), st.integers(0, 
 
 @given(arcs, states, st.sets(states, max_size=2))
 @example([(state, 1, 1, state, (state + 1) % 8) for state in range(8)], 0, {7})  # Each piece keeps some arcs.
+@example([(source, 1, 1, 0, target) for source, target in pairwise([0, 7, 1, 6, 2, 5, 3, 4])], 0, {4})  # a zigzag
 def test_the_same_states_are_left_as_by_openfst(monkeypatch, rows, start, ends):
     monkeypatch.setattr(piecewise, "PIECE", 3)
     final = np.array([state if state in ends else np.inf for state in range(8)], float)

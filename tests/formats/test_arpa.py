@@ -135,21 +135,35 @@ def test_max_order_limits_the_file(tmp_path):
     assert kenlm.Model(str(tmp_path / "m.gz")).order == 2
 
 
-def test_failure_arcs_followed_by_hand_give_our_scores(tmp_path):
-    model = model_of("ngram")
-    fstlm.export(model, tmp_path / "m.fst", fstlm.ExportOptions(backoff="phi"))
-    fst = pywrapfst.Fst.read(str(tmp_path / "m.fst"))
+def score_by_failure_arcs(model, line, folder):
+    fstlm.export(model, folder / "m.fst", fstlm.ExportOptions(backoff="phi"))
+    fst = pywrapfst.Fst.read(str(folder / "m.fst"))
 
     def arcs(state):
         return {fst.input_symbols().find(arc.ilabel): arc for arc in fst.arcs(state)}
 
     state, cost = fst.start(), 0.0
-    for word in ("show", "boston", "flight", None):
+    for word in (*line.split(), None):
         while word not in arcs(state) and not (word is None and float(fst.final(state)) < 1e9):
             state, cost = arcs(state)["<phi>"].nextstate, cost + float(arcs(state)["<phi>"].weight)
         if word is not None:
             state, cost = arcs(state)[word].nextstate, cost + float(arcs(state)[word].weight)
-    assert [-(cost + float(fst.final(state))) / 2.302585093] == pytest.approx(list(model.score(["show boston flight"])))
+    return -(cost + float(fst.final(state))) / 2.302585093
+
+
+def test_failure_arcs_followed_by_hand_give_our_scores(tmp_path):
+    model = model_of("ngram")
+    [expected] = model.score(["show boston flight"])
+    assert score_by_failure_arcs(model, "show boston flight", tmp_path) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("line", "expected"),
+    [("b", (-0.5 - 0.6) + (-0.125 - 1)), ("a b", -0.1 + (-0.0625 - 0.25 - 0.6) + (-0.125 - 1))],
+    ids=["entered by a word", "entered by backing off"],
+)
+def test_a_history_with_no_ngrams_still_costs_its_backoff_weight_in_the_fst(tmp_path, line, expected):
+    assert score_by_failure_arcs(load(tmp_path, SPARSE), line, tmp_path) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(("name", "expected"), [("kenlm-3gram", 6.460), ("varikn", 6.744), ("irstlm-3gram", 7.221)])
