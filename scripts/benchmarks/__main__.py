@@ -17,6 +17,7 @@ from benchmarks.fields import fields
 from benchmarks.fusing import fused_books, fused_commands, fusion_speed
 from benchmarks.harness import Bench
 from benchmarks.mixing import mix
+from benchmarks.pretrained import wav2vec2, whisper
 from benchmarks.pronouncing import g2p
 from benchmarks.transcribing import transcribe
 from benchmarks.withholding import withheld
@@ -24,7 +25,7 @@ from benchmarks.withholding import withheld
 JOBS = jobs.JOBS | {
     job.__name__: job for job in (acoustic, lines, hotwords, adapt, mix, fields, g2p, withheld, transcribe)
 }
-JOBS |= {job.__name__: job for job in (fused_books, fused_commands, fusion_speed)}
+JOBS |= {job.__name__: job for job in (fused_books, fused_commands, fusion_speed, wav2vec2, whisper)}
 
 parser = argparse.ArgumentParser("scripts/benchmark", description=__doc__)
 parser.add_argument("jobs", nargs="*", metavar="JOB", help=", ".join(JOBS))
