@@ -56,7 +56,7 @@ _TASKS = {
 _COMMANDS = {name: row for commands in _TASKS.values() for name, row in commands.items()}
 _TRAINERS = {
     "best": ("train", "The most accurate model: trains several, and mixes those that help."),
-    "ngram": ("train", "An n-gram model; modified Kneser-Ney by default."),
+    "ngram": ("train", "A Kneser-Ney n-gram model, of a text or of a grammar (--templates)."),
     "xgram": ("train", "An n-gram model with histories of any length (Bonafonte and Mariño)."),
     "multigram": ("train", "A dictionary of independent phrases (Deligne and Bimbot)."),
     "bimultigram": ("train", "Phrases that depend on the phrase before (Deligne and Sagisaka)."),

@@ -64,7 +64,7 @@ def transcribe(
             metavar="MODEL", help="A model, an ARPA file, a KenLM binary file, a folder of pyctcdecode's, or 'none'."
         ),
     ],
-    audio: Annotated[list[Path], Argument(metavar="AUDIO", help="WAV or FLAC files, or folders.")],
+    audio: Annotated[list[Path], Argument(metavar="AUDIO", help="WAV, FLAC, Ogg or MP3 files, or folders.")],
     listening: Listening,
     loading: Loading,
     acoustic_model: Annotated[

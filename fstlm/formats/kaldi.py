@@ -15,12 +15,14 @@ from fstlm.formats.symbols import labels_in, renumbered, report_missing, table_t
 from fstlm.lm.model import Model
 from fstlm.runtime.errors import error_at, some_of
 from fstlm.runtime.output.atomic import PathLike, atomic_output, check_writable, write_text
-from fstlm.runtime.output.guard import side_files
+from fstlm.runtime.output.guard import kept_name, side_files
 from fstlm.runtime.output.signatures import OPENFST, begins_with
 from fstlm.runtime.progress import note, stage
 from fstlm.text.files.source import Text
 from fstlm.text.lists.symbols import DISAMBIGUATION, read_symbol_table
 from fstlm.text.vocabulary import BOS, EOS, EPSILON, UNK
+
+_LEXICONS = ("L.fst", "L_disambig.fst", "L.pt")  # as Kaldi and icefall name them
 
 
 class DecoderGrammar(NamedTuple):
@@ -53,6 +55,7 @@ def export_kaldi(model: Model, path: PathLike, given: Path | None, encoding: str
     owner = f"beside {Path(path).name}"
     if {Path(path).name, Path(os.path.realpath(path)).name} & {"words.txt", "disambig.txt"}:
         raise error_at(path, None, "is the name of a file that goes beside the grammar; choose another")
+    given = given or _table_of_lexicon_in(folder)
     table = None if given is None else read_symbol_table(Text(given, encoding))
     machine, words, marks = decoder_grammar(model)
     if table is None:  # As in Kaldi's and icefall's own tables, all that is no word comes after #0.
@@ -73,7 +76,7 @@ def export_kaldi(model: Model, path: PathLike, given: Path | None, encoding: str
         labels = np.array([table[word] for word in words])
     else:
         labels = labels_in(table, words)
-        report_missing(machine, words, labels, name, "is their case the same?")
+        report_missing(machine, words, labels, name, "is it for the same language?")
     with stage("numbering the words"):
         fst = renumbered(machine, np.append(labels, [table[mark] for mark in marks]).astype(np.int32), name)
     with atomic_output(path) as file, stage("writing"):
@@ -82,5 +85,22 @@ def export_kaldi(model: Model, path: PathLike, given: Path | None, encoding: str
         else:
             fst.write_vector(file)
         if beside:
-            with side_files(owner):
-                write_text(folder / "words.txt", beside)
+            _write_table(folder / "words.txt", beside, owner)
+
+
+def _table_of_lexicon_in(folder: Path) -> Path | None:
+    """In a lang folder the words have their numbers already, and with others G would not compose with L."""
+    table = folder / "words.txt"
+    lexicon = next((name for name in _LEXICONS if (folder / name).is_file()), None)
+    if lexicon is None or not table.is_file():
+        return None
+    note(f"the words are numbered by {table}, as those of {lexicon} beside it are; --words gives another table")
+    return table
+
+
+def _write_table(path: Path, text: str, owner: str) -> None:
+    kept = kept_name(path)
+    with side_files(owner):
+        write_text(path, text)
+    if kept.exists():
+        note(f"to number the words by the older table, move {kept} back, and export again with --words {path}")

@@ -28,6 +28,8 @@ from fstlm.runtime.progress import note, warn
 from fstlm.text.files.compression import content_suffix
 from fstlm.text.files.source import Encoded
 
+_KENLM_SUFFIXES = (".bin", ".binary", ".klm", ".kenlm", ".trie")
+
 
 def is_arpa_name(path: PathLike) -> bool:
     return content_suffix(path) == ".arpa"
@@ -44,13 +46,15 @@ def save(model: Model, path: PathLike) -> None:
             raise error_at(path, None, "an ARPA file holds only a word n-gram model; choose another name")
         export_model(model, path, ExportOptions())
     else:
-        _warn_if_named_compressed(path, "a model file")
+        _warn_if_misnamed(path, "a model file")
         write_model(model, path)
 
 
-def _warn_if_named_compressed(path: PathLike, form: str) -> None:
+def _warn_if_misnamed(path: PathLike, form: str) -> None:
     if content_suffix(path) != (suffix := Path(path).suffix.lower()):
         warn(f"{path} is {form}, and not compressed; for a compressed ARPA file, end the name in .arpa{suffix}")
+    if suffix in _KENLM_SUFFIXES:
+        note(f"{path} is {form}, which KenLM cannot read; for that, write an .arpa file and run its build_binary")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -111,7 +115,7 @@ def export_model(model: Model, path: PathLike, options: ExportOptions) -> None:
         cure = if_offered("--format", "use --format kaldi", "choose a name that does not end in .arpa")
         raise FstlmError(f"an ARPA file cannot hold slots; {cure}")
     if form not in ("arpa", "vosk"):
-        _warn_if_named_compressed(path, "an FST")
+        _warn_if_misnamed(path, "an FST")
     if form == "openfst" and options.format is None and options.backoff is None:
         note(f"writing {path} for OpenFst, with log arcs; for a decoder give --format kaldi, k2 or arpa")
     if form == "openfst" and not model.is_one_machine:

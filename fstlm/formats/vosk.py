@@ -40,7 +40,7 @@ def export_vosk(model: Model, path: PathLike, base: VoskFolder) -> None:
     with atomic_folder(path) as folder:
         table = base.word_labels(folder)
         lexicon = f"the lexicon of {str(base.root).rstrip('/')}"
-        labels = labels_in(table, words, any_case=True)
+        labels = labels_in(table, words, may_share=True)
         missing = report_missing(machine, words, labels, lexicon, "is it for the same language?")
         grammar = renumbered(machine, labels, lexicon)
 

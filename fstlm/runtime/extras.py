@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import importlib
+import json
 import platform
 import sys
+from contextlib import suppress
 from typing import Any
 
 from fstlm.runtime.errors import FstlmError, reason
@@ -20,12 +22,25 @@ def _is_left_out(module: str) -> bool:
     return version >= (3, 14) or (version == (3, 12) and platform.machine() == "aarch64")
 
 
+def _installing(extra: str) -> str:
+    """From where fstlm itself came, as pip has recorded that (PEP 610). It is on no index."""
+    from importlib import metadata
+
+    with suppress(metadata.PackageNotFoundError, ValueError, KeyError):
+        origin = json.loads(metadata.distribution("fstlm").read_text("direct_url.json") or "{}")
+        if "archive_info" in origin:
+            return f"run: pip install 'fstlm[{extra}] @ {origin['url']}'"
+        if vcs := origin.get("vcs_info"):
+            return f"run: pip install 'fstlm[{extra}] @ {vcs['vcs']}+{origin['url']}@{vcs['commit_id']}'"
+    return f"in fstlm's source folder, run: pip install '.[{extra}]'"
+
+
 def needs(module: str, extra: str) -> Any:
     """The module, or an error that says how to install it."""
     try:
         return importlib.import_module(module)
     except ImportError:
-        cure = f"in fstlm's source folder, run: pip install '.[{extra}]'"
+        cure = _installing(extra)
         if _is_left_out(module):
             cure = f"it has no wheel for this Python, so build it with: pip install {module}; or on Python 3.13, {cure}"
         raise FstlmError(f"this needs {module.partition('.')[0]}, from the extra fstlm[{extra}]; {cure}") from None

@@ -154,7 +154,8 @@ def _report_case_and_punctuation(pairs: list[_Pair], errors: int, words: int) ->
     if without_case < errors:
         warn(
             f"{errors - without_case} of the {errors} error(s) are differences of letter case alone; "
-            f"with the references in the same case the rate is {without_case / words:.2%}"
+            f"with the references in the same case the rate is {without_case / words:.2%}; "
+            "--normalize LANGUAGE compares without case"
         )
     without_either = _errors(pairs, bare)
     if without_either < without_case:

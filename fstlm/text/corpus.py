@@ -20,6 +20,7 @@ from fstlm.runtime.settings import settings
 from fstlm.text.batch import Batch
 from fstlm.text.counts import MOST_REPEATED, TOO_MANY, copies, counts_of, form_uses
 from fstlm.text.files.source import Text, TextLike, Totalled
+from fstlm.text.grammar_signs import GrammarSigns
 from fstlm.text.sentences import Sentences, Tokenization
 from fstlm.text.spelling import are_normal
 from fstlm.text.training_blocks import split_for_training
@@ -193,18 +194,24 @@ def _on_shards(function: Callable[[Iterator[Batch]], R], shards: Iterable[Shard]
 
 
 def read_corpus(
-    text: TextLike, tokenization: Tokenization, vocabulary: Vocabulary, grow: bool, drop_unsure: bool = False
+    text: TextLike,
+    tokenization: Tokenization,
+    vocabulary: Vocabulary,
+    grow: bool,
+    drop_unsure: bool = False,
+    signs: GrammarSigns | None = None,
 ) -> Corpus:
     """Reads the sentences of a text. With `grow`, new words join the vocabulary; otherwise they are `<unk>`.
 
     Equivalent spellings are one word, which takes the most frequent of them, or of equals the first.
     With `grow` the normaliser's unsure readings are reported, and with `drop_unsure` their sentences are left out.
+    `signs` then sees each block as it is written.
     """
     first_new = len(vocabulary)
     others = Counter[str]()
     blocks: Iterable[Sentences]
     if grow:
-        blocks = tallied(split_for_training(Text.of(text), tokenization), tokenization, drop_unsure)
+        blocks = tallied(split_for_training(Text.of(text), tokenization, signs), tokenization, drop_unsure)
     else:
         blocks = track(tokenization.map(lambda sentences: sentences, Totalled.of(text), known=vocabulary), "reading")
 

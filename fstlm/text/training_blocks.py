@@ -18,6 +18,7 @@ from fstlm.runtime.parallel.mapping import shard_map, thread_map
 from fstlm.runtime.progress import track
 from fstlm.runtime.settings import settings
 from fstlm.text.files.source import BLOCK_BYTES, Block, Text, Totalled, bytes_in
+from fstlm.text.grammar_signs import GrammarSigns
 from fstlm.text.layouts import Shape
 from fstlm.text.sentences import Sentences, Tokenization
 
@@ -47,11 +48,20 @@ class _Task(NamedTuple):
     span: _Span | None = None  # in place of the block's bytes
 
 
-def split_for_training(text: Text, tokenization: Tokenization) -> Iterable[Sentences]:
+def split_for_training(
+    text: Text, tokenization: Tokenization, signs: GrammarSigns | None = None
+) -> Iterable[Sentences]:
     """The text's sentences, with only what labelling them takes: their forms, lines, counts and unsure readings."""
+
+    def read() -> Iterator[_Task]:
+        for shape, block in tokenization.blocks(Totalled.of(text)):
+            if signs:
+                signs.look_at(block)
+            yield _Task(shape, block)
+
     # The normaliser judges each block by itself, so its blocks stay as every other reader has them.
     size = BLOCK_BYTES if tokenization.normalizer else _JOINED_BYTES
-    tasks = _joined((_Task(*item) for item in tokenization.blocks(Totalled.of(text))), size)
+    tasks = _joined(read(), size)
     split = partial(_split, tokenization, Text([], ids=text.ids, layout=text.layout))
     done = thread_map(split, tasks) if settings().scheduler is None else _on_workers(split, tasks)
     return track(filter(None, done), "reading", math.ceil(bytes_in(text) / size) or None)

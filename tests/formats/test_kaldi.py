@@ -202,5 +202,48 @@ def test_a_table_inside_an_fst_numbers_the_words_and_is_written_out(tmp_path):
 
 def test_a_table_that_shares_only_the_unknown_word_is_refused(tmp_path):
     (tmp_path / "mine").write_text(VOSK_TABLE)
-    with pytest.raises(fstlm.FstlmError, match="has none of the model's words, such as OPEN"):
-        exported(fstlm.train_ngram(["OPEN"]), tmp_path, words=tmp_path / "mine")
+    with pytest.raises(fstlm.FstlmError, match="has none of the model's words, such as offen"):
+        exported(fstlm.train_ngram(["offen"]), tmp_path, words=tmp_path / "mine")
+
+
+UPPER_TABLE = "<eps> 0\n<UNK> 1\nDOOR 2\nOPEN 3\nSHUT 4\n#0 5\n"
+
+
+def test_words_take_the_case_of_a_given_table(tmp_path):
+    (tmp_path / "mine").write_text(UPPER_TABLE)
+    model = fstlm.train_ngram(["open door", "shut door", "open door"])
+    fst, table = exported(model, tmp_path, words=tmp_path / "mine")
+    assert best_cost(fst, table, "OPEN DOOR") == pytest.approx(-math.log(10) * model.score_sentence("open door"))
+
+
+@pytest.mark.parametrize("door", ["DOOR", "door"])
+def test_two_cases_of_a_word_never_share_a_label(tmp_path, caplog, door):
+    (tmp_path / "mine").write_text(UPPER_TABLE)
+    model = fstlm.train_ngram(["Door", f"open {door}", f"open {door}"])
+    fst, table = exported(model, tmp_path, words=tmp_path / "mine")
+    assert "left out: Door" in caplog.text
+    assert best_cost(fst, table, "OPEN DOOR") == pytest.approx(-math.log(10) * model.score_sentence(f"open {door}"))
+
+
+def test_a_model_of_raw_prose_is_told_the_cure_which_works(tmp_path, caplog):
+    (tmp_path / "mine").write_text(UPPER_TABLE)
+    prose = ["Open door, shut door.", "open", "Shut!"]
+    exported(fstlm.train_ngram(prose, fstlm.NgramOptions(normalize="en")), tmp_path, words=tmp_path / "mine")
+    assert "lacks" not in caplog.text
+    exported(fstlm.train_ngram(prose), tmp_path, words=tmp_path / "mine")
+    assert "train with --normalize" in caplog.text
+
+
+def test_in_a_lang_folder_the_words_keep_the_numbers_that_the_lexicon_has(tmp_path):
+    (tmp_path / "words.txt").write_text(UPPER_TABLE)
+    (tmp_path / "L_disambig.fst").touch()
+    fst, _ = exported(fstlm.train_ngram(["SHUT DOOR"]), tmp_path)
+    assert (tmp_path / "words.txt").read_text() == UPPER_TABLE
+    assert {arc.ilabel for arc in arcs_of(fst)} == {1, 2, 4, 5}
+
+
+def test_a_table_that_is_moved_aside_comes_with_the_way_to_use_it(cli, tmp_path):
+    (tmp_path / "words.txt").write_text(UPPER_TABLE)
+    cli("train", "ngram", "-o", "m", stdin="open door\n")
+    assert "again with --words words.txt" in cli("export", "m", "--format", "kaldi", "-o", "G.fst").err
+    assert "--words" not in cli("export", "m", "--format", "kaldi", "-o", "G.fst").err

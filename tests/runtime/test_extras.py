@@ -9,6 +9,7 @@ import pytest
 from zoo import DEV, TRAIN, model_of, tagged
 
 import fstlm
+from fstlm.runtime.extras import needs
 
 CURE = "get it with 'conda install -c conda-forge pynini', or install OpenFst and then 'pip install pynini'"
 FILES = {
@@ -143,3 +144,22 @@ def test_a_pynini_that_does_not_load_is_told_from_a_missing_one(monkeypatch, tmp
         model_of("ngram").to_fst()
     cause = "is installed but does not load (libfst.so.26: cannot open shared object file)"
     assert str(raised.value) == f"to_fst needs Pynini, which {cause}; {CURE}"
+
+
+@pytest.mark.parametrize(
+    ("origin", "requirement"),
+    [
+        ('{"url": "file:///a.whl", "archive_info": {}}', "'fstlm[asr] @ file:///a.whl'"),
+        ('{"url": "file:///r", "vcs_info": {"vcs": "git", "commit_id": "c0"}}', "'fstlm[asr] @ git+file:///r@c0'"),
+        ('{"url": "file:///r", "dir_info": {}}', "'.[asr]'"),
+        ("", "'.[asr]'"),
+    ],
+)
+def test_an_extra_is_installed_from_where_fstlm_came(monkeypatch, tmp_path, origin, requirement):
+    record = tmp_path / "fstlm-1.dist-info"
+    record.mkdir()
+    (record / "direct_url.json").write_text(origin)
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.raises(fstlm.FstlmError) as raised:
+        needs("no_such_module", "asr")
+    assert str(raised.value).endswith(f"pip install {requirement}")

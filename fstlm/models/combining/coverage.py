@@ -33,7 +33,7 @@ def warn_if_foreign(
         normalised = lacking
     cured = (1 - EXPLAINED) * lacking
     if normalised < min(cured, lowered - _WORTH_NORMALISING * total):
-        cause = "their punctuation differs, so give --normalize LANGUAGE"
+        cause = "their punctuation differs, and perhaps their case, so give --normalize LANGUAGE"
     elif lowered < cured and not tokenization.folds_case:
         cause = "their case differs, so give --lowercase"
     elif stripped < cured and is_model:

@@ -15,20 +15,14 @@ from fstlm.estimate.counts.acyclic import grammar_events, label_frequencies, wit
 from fstlm.estimate.counts.counting import Counts
 from fstlm.lm.slotted import with_slot_words
 from fstlm.models.training.text import TextOptions, Training, chosen_vocabulary, read_held_out, read_lists
-from fstlm.runtime.advice import if_offered
 from fstlm.runtime.arguments import checked
-from fstlm.runtime.errors import FstlmError, error_at, quoted, some_of
+from fstlm.runtime.errors import FstlmError, error_at, some_of
 from fstlm.runtime.extras import needs_pynini
 from fstlm.runtime.output.signatures import OPENFST, begins_with
-from fstlm.runtime.progress import note, warn
+from fstlm.runtime.progress import note
 from fstlm.text.corpus import Corpus
 from fstlm.text.files.source import Text, TextLike, is_fst
 from fstlm.text.sentences import Tokenization
-
-_LINES_SEEN = 200  # to judge whether a text is templates
-# Alternatives in brackets, or something optional beside a slot. "[noise]" alone is common in transcripts.
-_TEMPLATE = re.compile(r"[(\[][^()\[\]|]*\|.*[)\]]|\[.+\].* \$[^\W\d]|\$[^\W\d].* \[.+\]")
-_GRAMMAR_FILE = re.compile(r"#JSGF|(?:public )?<\S+> =|(?:- )?(?:sentences|expansion_rules):$", re.IGNORECASE)
 
 
 class SentenceGrammar(NamedTuple):
@@ -103,16 +97,3 @@ def compile_grammar(text: TextLike, normalize: str | None = None, arc_type: Lite
 
     fst = read_grammar(Text.of(text), Tokenization().normalizing(normalize))
     return pynini.arcmap(fst, map_type="to_log" if arc_type == "log" else "to_std")
-
-
-def warn_of_templates(training: Training, name: str) -> None:
-    """Warns if a tenth of a text's first sentences look like templates, or one like JSGF or Home Assistant's."""
-    first = training.corpus.shards[0].load()
-    sentences = first.slice(0, min(first.size, _LINES_SEEN)).lists()
-    lines = [" ".join(training.vocabulary.words[label] for label in sentence[:-1][:100]) for sentence in sentences]
-    found = [line for line in lines if _TEMPLATE.search(line)]
-    if 10 * len(found) < len(lines):
-        found = [line for line in lines if _GRAMMAR_FILE.match(line)]
-    if training.tokenization.unit == "word" and found:
-        cure = if_offered("--templates", "try --templates", "try 'fstlm train ngram --templates'")
-        warn(f"{name} is read as plain sentences, but {quoted(found[0])} looks like a template; {cure}")

@@ -14,7 +14,7 @@ from fstlm.estimate.smoothing import SMOOTHERS, Smoothing, smooth
 from fstlm.estimate.tuning import tuned_kneser_ney
 from fstlm.lm.cascade_base import CascadeBase
 from fstlm.models.training.classes import ClassOptions, with_classes, word_classes
-from fstlm.models.training.grammars import SentenceGrammar, warn_of_templates
+from fstlm.models.training.grammars import SentenceGrammar
 from fstlm.models.training.text import Training
 from fstlm.runtime.arguments import checked
 from fstlm.runtime.errors import FstlmError
@@ -22,7 +22,7 @@ from fstlm.runtime.options import MAX_ORDER, option
 from fstlm.runtime.progress import note
 from fstlm.text.batch import Batch
 from fstlm.text.corpus import Corpus
-from fstlm.text.files.source import Text, TextLike
+from fstlm.text.files.source import TextLike
 
 ORDERS = {"word": 6, "char": 20}  # of a model that is asked for by size; the kenlm module loads no more than 6
 _LARGE_TOKENS = 4_000_000
@@ -76,7 +76,6 @@ def train_ngram(text: TextLike | Fst, options: NgramOptions | None = None, dev: 
         table = estimate(counts, options.smoothing, training.dev)
         return training.model("ngram", options, Cascade.of_words(Grammar.of(table)))
     training = Training.read(text, options, dev)
-    warn_of_templates(training, Text.of(text).name)
     corpus, held_out = training.corpus, training.dev
 
     def of_words() -> Cascade:

@@ -25,6 +25,7 @@ from fstlm.search.walks import with_slot_tokens
 from fstlm.text.batch import Batch
 from fstlm.text.corpus import Corpus, read_corpus
 from fstlm.text.files.source import Text, TextLike
+from fstlm.text.grammar_signs import GrammarSigns
 from fstlm.text.lists.words import read_word_list
 from fstlm.text.sentences import Tokenization
 from fstlm.text.tagged import Tagset
@@ -86,10 +87,11 @@ class Training(NamedTuple):
         tokenization = options.tokenization(eos)
         vocabulary = Vocabulary()
         slots, listed = read_lists(options, tokenization, Text.of(text).encoding)
-        corpus = read_corpus(text, tokenization, vocabulary, grow=True, drop_unsure=options.drop_unsure)
+        signs = GrammarSigns() if tokenization.unit == "word" and not tokenization.tagged else None
+        corpus = read_corpus(text, tokenization, vocabulary, grow=True, drop_unsure=options.drop_unsure, signs=signs)
         needed = PROCESS_BYTES + _BYTES_A_WORD * len(vocabulary)
         check_fits(needed, f"a text of {len(vocabulary):,} different words", "replace its rare words before training")
-        if tokenization.unit == "word" and not (tokenization.tagged or tokenization.normalize):
+        if signs and not (signs.are_found or tokenization.normalize):
             _note_prose(vocabulary, Text.of(text).name)
         absent = _absent(slots, vocabulary, Text.of(text).name)
         vocabulary = with_slot_words(vocabulary, slots)

@@ -39,6 +39,9 @@ class Configuration:
             raise wrong_setting(file, name, f"one whole number from {allowed[0]:,} to {allowed[-1]:,}", value)
         return number
 
+    def text(self, name: str) -> str:
+        return str(self._stated[name][1]) if name in self._stated else ""
+
     def switch(self, name: str, usual: bool) -> bool:
         if name not in self._stated:
             return usual

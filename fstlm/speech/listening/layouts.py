@@ -4,16 +4,17 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from fstlm.runtime.errors import FstlmError, error_at, some_of
+from fstlm.runtime.errors import FstlmError, error_at, quoted, some_of
 from fstlm.runtime.progress import note
 from fstlm.speech.listening.attention import AttentionModel
 from fstlm.speech.listening.binary_tokens import BINARY_TOKENS
-from fstlm.speech.listening.configuration import file_beside
+from fstlm.speech.listening.configuration import Configuration, file_beside
 from fstlm.speech.listening.ctc import CtcModel
 from fstlm.speech.listening.sessions import Session, model_files
 
 _TAKEN = "it takes Moonshine's encoder and merged decoder, or a CTC model of waveforms"
 _ELSE = "run this one yourself, with fstlm.Fusion or fstlm.Decoder"
+_TASK = "automatic-speech-recognition"  # Optimum cannot tell it from a folder.
 _TOKEN_FILES = ("alphabet.json", "tokenizer.json", "vocab.json", "tokens.txt", BINARY_TOKENS)
 
 
@@ -23,7 +24,7 @@ def open_acoustic_model(path: Path) -> AttentionModel | CtcModel:
         raise error_at(path, None, f"no such file or folder; {cure}")
     files = model_files(path) if path.is_dir() else [path]
     if not files:
-        raise error_at(path, None, "holds no .onnx or .ort file; export the model to ONNX, as with Optimum")
+        raise _without_onnx(path)
     if _named(files, "joiner") or _named(files, "joint"):
         raise _refusal(path, "a transducer, as sherpa-onnx and NeMo export them")
     if _named(files, "preprocess") and _named(files, "cached_decode"):
@@ -43,6 +44,16 @@ def tokens_beside(model: AttentionModel | CtcModel) -> Path:
         return found
     cause = f"has no {', '.join(_TOKEN_FILES[:-1])} or {_TOKEN_FILES[-1]} beside it"
     raise error_at(model.path, None, f"{cause}; give --tokens, the list of its outputs")
+
+
+def _without_onnx(folder: Path) -> FstlmError:
+    """An export takes minutes, so it is advised only if the result may be taken."""
+    stated = Configuration(folder / "config.json", "config.json")
+    kind = stated.text("model_type")
+    if stated.switch("is_encoder_decoder", False) and kind != "moonshine":
+        return _refusal(folder, f"an attention model of the type {quoted(kind)}")
+    cure = f"export it, after pip install 'optimum[onnx]': optimum-cli export onnx --task {_TASK} --model {folder} OUT"
+    return error_at(folder, None, f"holds no .onnx or .ort file; {cure}")
 
 
 def _attention_model(folder: Path, files: list[Path]) -> AttentionModel:
