@@ -94,9 +94,7 @@ def _split(tokenization: Tokenization, reading: Text, task: _Task) -> Sentences 
     if data is None:
         return None
     sentences = tokenization.sentences_in(task.shape, task.block._replace(data=data), reading)
-    return Sentences(
-        sentences.block._replace(data=b""), [], sentences.forms, sentences.lines, None, None, sentences.unsure
-    )
+    return sentences._replace(block=sentences.block._replace(data=b""), spellings=[], ids=None, tagged=None)
 
 
 def _on_workers(split: Callable[[_Task], Sentences | None], tasks: Iterable[_Task]) -> Iterator[Sentences | None]:

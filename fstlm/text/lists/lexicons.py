@@ -220,7 +220,7 @@ def _with_ipa_cut(lexicon: Lexicon, is_token: IsToken) -> Lexicon:
 
 
 def _transcribed(lexicon: Lexicon, is_token: IsToken) -> Bools:
-    """The entries in slashes. Brackets or nothing at all may be around a phone too, so they count only as the rule."""
+    """The entries in slashes; and those in brackets or bare, but only if most are so, as a lone phone may be too."""
     phones, names = lexicon.phones, lexicon.names
 
     def enclosed(opening: str, closing: str) -> Bools:

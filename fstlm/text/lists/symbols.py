@@ -29,22 +29,35 @@ def symbol_rows(files: Iterable[tuple[str, list[tuple[int, str]]]]) -> Iterator[
     """Each line's symbol, and its label if it has one. A file that is plainly a symbol table is taken as it is."""
     for name, lines in files:
         rows = [Row(number, line.strip(" \t"), parts) for number, line in lines if (parts := fields(line))]
-        if all(len(row.cells) == 2 and _LABEL.fullmatch(row.cells[1]) for row in rows) and not all(
-            row.cells[0][-1] in ',;"' or row.cells[0].isdigit() for row in rows
-        ):
+        if _is_plain_symbol_table(rows):
             table = Table(name, "", rows)
         else:
             table = table_of(name, lines, _SYMBOL_NAMES + _LABEL_NAMES)
-            if table.rows and table.rows[0].times is not None:
-                raise table.error(table.rows[0], "holds counts, as from uniq -c; list the symbols in their order")
-            rows = [row._replace(cells=_symbol_and_label(table, row)) for row in table.rows]
-            if len(rows) > 1 and len(rows[0].cells) == 2 and column_name(rows[0].cells[1]) in _LABEL_NAMES:
-                rows = rows[1:]
-            if all(len(row.cells) == 2 and _LABEL.fullmatch(row.cells[0]) for row in rows) and not all(
-                _LABEL.fullmatch(row.cells[1]) for row in rows
-            ):
-                rows = [row._replace(cells=row.cells[::-1]) for row in rows]
+            rows = _rows_with_symbol_first(table)
         yield from ((table, row, row.cells) for row in rows)
+
+
+def _has_labels_in(rows: list[Row], column: int) -> bool:
+    return all(len(row.cells) == 2 and _LABEL.fullmatch(row.cells[column]) for row in rows)
+
+
+def _is_plain_symbol_table(rows: list[Row]) -> bool:
+    """Not if every line is like `a, 1` or `"a" 1`, which is CSV, or like `7 1`, which may be a count and a symbol."""
+    if not _has_labels_in(rows, 1):
+        return False
+    return not all(row.cells[0][-1] in ',;"' or row.cells[0].isdigit() for row in rows)
+
+
+def _rows_with_symbol_first(table: Table) -> list[Row]:
+    """Without a header such as `token id`."""
+    if table.rows and table.rows[0].times is not None:
+        raise table.error(table.rows[0], "holds counts, as from uniq -c; list the symbols in their order")
+    rows = [row._replace(cells=_symbol_and_label(table, row)) for row in table.rows]
+    if len(rows) > 1 and len(rows[0].cells) == 2 and column_name(rows[0].cells[1]) in _LABEL_NAMES:
+        rows = rows[1:]
+    if _has_labels_in(rows, 0) and not _has_labels_in(rows, 1):
+        return [row._replace(cells=row.cells[::-1]) for row in rows]
+    return rows
 
 
 def _symbol_and_label(table: Table, row: Row) -> list[str]:
@@ -127,11 +140,14 @@ class KnownSymbols:
     def __init__(self, known: Container[str]) -> None:
         self.known = known
         self.by_form: dict[str, list[str]] = {}
-        for symbol in sorted(s for s in known if not s.isascii()) if isinstance(known, Iterable) else ():
-            self.by_form.setdefault(normal_form(symbol), []).append(symbol)
+        if isinstance(known, Iterable):
+            for symbol in sorted(symbol for symbol in known if not symbol.isascii()):
+                self.by_form.setdefault(normal_form(symbol), []).append(symbol)
 
     def of(self, symbol: str) -> list[str]:
         if symbol in self.known:
             return [symbol]
         form = normal_form(symbol)
-        return self.by_form.get(form) or [form] * (form in self.known)
+        if form in self.by_form:
+            return self.by_form[form]
+        return [form] if form in self.known else []

@@ -38,7 +38,8 @@ def _words_of(table: Table) -> Iterator[str]:
     else:
         lines = [(row, fields(" ".join(row.cells)), False) for row in table.rows]
     is_ascii = all(row.line.isascii() for row in table.rows)
-    if not (is_ascii or any(parts == ["<eps>", "0"] for _, parts, _ in lines)):  # Only a symbol may hold a wide space.
+    is_symbol_table = any(parts == ["<eps>", "0"] for _, parts, _ in lines)  # Only a symbol may hold a wide space.
+    if not is_ascii and not is_symbol_table:
         lines = [(row, _spaced(parts), counted) for row, parts, counted in lines]
     if len(lines) > 1 and _is_spaced_header(lines[0][1]):
         lines = lines[1:]
@@ -46,13 +47,17 @@ def _words_of(table: Table) -> Iterator[str]:
     counts_last = all(is_number(parts[1]) for parts in pairs)
     counts_first = not counts_last and len(pairs) == len(lines) and all(is_number(parts[0]) for parts in pairs)
     for row, parts, counted in lines:
-        if len(parts) > 2 or (parts[1:] and not (counts_last or counts_first or is_number(parts[1]))):
+        has_number = len(parts) == 2 and (counts_first or is_number(parts[1]))
+        if len(parts) > 1 and not has_number:
             raise table.error(row, f"{quoted(row.line)} is more than one word; put one word on a line")
         if not parts and table.is_csv:
             raise table.error(row, f"{quoted(row.line)} has no word; put quotes around a word that is the separator")
-        for word in parts[-1:] if counts_first else parts[:1]:
-            if not ((counted or parts[1:]) and _NO_WORD.fullmatch(word)):
-                yield word
+        if not parts:
+            continue
+        word = parts[-1] if counts_first else parts[0]
+        may_be_symbol = counted or has_number  # Alone on its line, `#1` is a word.
+        if not (may_be_symbol and _NO_WORD.fullmatch(word)):
+            yield word
 
 
 def _is_spaced_header(parts: list[str]) -> bool:
