@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -10,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fstlm.runtime.arrays import Floats, Ints, offsets_of, owners_of, sum_by
+from fstlm.speech.acoustic.pieces import RAW_BYTE
 from fstlm.speech.acoustic.tokens import Tokens
 from fstlm.text.batch import Batch
 from fstlm.text.spelling import normal_form
@@ -22,7 +22,6 @@ BYTE = 2  # a part of a character
 OTHER = 3  # a character that bytes make, and that no token or word has
 
 _UNWRITTEN = -1  # in place of a letter that no token writes
-_RAW_BYTE = re.compile("[\udc80-\udcff]")  # in a token's spelling, as Python's "surrogateescape" has it
 _FEW_CASED_WORDS = 0.02  # A lower-case text may still have "I" and "TV". In a cased one, a third of the words are.
 _FEW_CASED_TOKENS = 0.25  # of the other case's letters: an upper-case list may still have "ß"
 
@@ -77,7 +76,7 @@ class Characters:
         in_bytes: bool = False,
     ) -> None:
         spellings = "".join(tokens.spellings)
-        has_bytes = _RAW_BYTE.search(spellings) is not None
+        has_bytes = RAW_BYTE.search(spellings) is not None
         self._in_bytes = in_bytes and has_bytes
         self._are_composed = are_composed or has_bytes
         self._lower = lower
@@ -90,7 +89,7 @@ class Characters:
         self.keeps_case = self._folds and (has_cased_tokens or not has_cased_words)
 
         writable = " ".join([spellings, *words]) if has_bytes else spellings
-        characters = sorted(set(_RAW_BYTE.sub("", self._plain(writable))) - {" "})
+        characters = sorted(set(RAW_BYTE.sub("", self._plain(writable))) - {" "})
         self._codes = np.array([*map(ord, characters)], np.int32)  # of the letters from FIRST_WORD on
         self.characters = [""] * FIRST_WORD + characters  # of each letter
         self.size = len(self.characters)

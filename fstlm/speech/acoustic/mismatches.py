@@ -26,7 +26,7 @@ _APOSTROPHES = "'’"
 def warn_of_mismatch(model: Model, tokens: Tokens, reads_words: bool) -> None:
     """For a model that is given no lexicon."""
     words = model.spoken_words()
-    if phones := _unwritten_phones(tokens, words):
+    if phones := _phones_read_as_letters(tokens, words):
         warn(f"the tokens seem to be phones, such as {some_of(phones, 3)}, but are read as letters; give --lexicon")
     spaces = [space for space in SPACE_SYMBOLS if space in model.vocabulary]
     if (
@@ -41,16 +41,17 @@ def warn_of_mismatch(model: Model, tokens: Tokens, reads_words: bool) -> None:
         )
 
 
-def _unwritten_phones(tokens: Tokens, words: Sequence[str]) -> list[str]:
-    """None if the model writes phones itself, or if they are few."""
+def _phones_read_as_letters(tokens: Tokens, words: Sequence[str]) -> list[str]:
+    """The tokens that look like phones, unless they are few, or the model's words are phones too."""
     phones = list(filter(is_phone, tokens.names))
     if len(phones) < max(_FEWEST_PHONES, _LEAST_SHARE_OF_PHONES * len(tokens.names)):
         return []
     text = f" {' '.join(words)} ".lower()
     unwritten = [phone for phone in phones if (f" {phone} " if phone.isascii() else phone).lower() not in text]
     # A large vocabulary has "ah", "uh" and most other pairs of letters as words.
-    is_of_phones = len(words) <= 2 * len(tokens.names) or not phones[0].isascii()
-    return [] if is_of_phones and 2 * len(unwritten) < len(phones) else phones
+    may_have_them_by_chance = phones[0].isascii() and len(words) > 2 * len(tokens.names)
+    is_model_of_phones = 2 * len(unwritten) < len(phones) and not may_have_them_by_chance
+    return [] if is_model_of_phones else phones
 
 
 def is_placeholder(word: str) -> bool:

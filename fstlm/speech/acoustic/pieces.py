@@ -13,6 +13,8 @@ from itertools import count
 
 from fstlm.text.scripts import UNSPACED
 
+RAW_BYTE = re.compile("[\udc80-\udcff]")  # in a spelling: a part of a character
+
 _FALLBACK_BYTE = re.compile("<0x([0-9A-Fa-f]{2})>")
 _CONTROL = re.compile(r"(?!\s)[\x00-\x1f\x7f]")
 _WHOLE_CHARACTER = re.compile("[^\x00-\x7f\udc80-\udcff]")  # of several bytes

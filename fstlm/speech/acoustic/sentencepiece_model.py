@@ -16,6 +16,8 @@ _FIRST_FIELD, _SCORE, _TYPE = b"\x0a", b"\x15", b"\x18"  # the byte that opens e
 _SCORE_BYTES = 5  # with that byte
 _UNKNOWN, _CONTROL = b"\x02", b"\x03"  # the types that write nothing
 _HEAD_BYTES = 132  # They hold a first piece whose length takes one byte.
+_NAME_START = 4  # in such a piece
+_MOST_LENGTH_BYTES = 5  # for 32 bits
 
 
 class Piece(NamedTuple):
@@ -46,13 +48,17 @@ def _is_model(path: str) -> bool:
         return False
     with open(path, "rb") as file:
         head = file.read(_HEAD_BYTES)
-    return len(head) > 4 and head[:1] == head[2:3] == _FIRST_FIELD and head.startswith(_SCORE, 4 + head[3])
+    # The piece's field and its length, the name's field and its length, the name, and the score's field.
+    if len(head) <= _NAME_START or not head[:1] == head[2:3] == _FIRST_FIELD:
+        return False
+    name_length = head[_NAME_START - 1]
+    return head.startswith(_SCORE, _NAME_START + name_length)
 
 
 def _field(data: bytes, start: int) -> tuple[bytes, int]:
     """The content of the field at `start`, and where it ends. Its length has seven bits in a byte, the lowest first."""
     length = 0
-    for index in range(5):
+    for index in range(_MOST_LENGTH_BYTES):
         byte = data[start + 1 + index]
         length |= (byte & 0x7F) << (7 * index)
         if byte < 0x80:

@@ -137,13 +137,19 @@ def _of_json(place: str, content: Any, added: Mapping[str, Any]) -> Listing:
         return _of_tokenizer(place, content)
     if isinstance(content.get("labels"), list):
         return _of_alphabet(place, content["labels"])
-    if all(isinstance(key, Integral) for key in content) or all(
-        str(key).isdecimal() and isinstance(value, str) for key, value in content.items()
-    ):
+    if _is_keyed_by_column(content):
         return _of_columns(place, ((name, int(column)) for column, name in content.items()))
-    more = [pair for pair in added.items() if pair[0] not in content and pair[1] not in content.values()]
-    follows = [column for _, column in more if column in range(len(content), len(content) + len(more))]
-    return _of_columns(place, [*content.items(), *(more if len(follows) == len(more) else [])])
+    more = [(name, column) for name, column in added.items() if name not in content and column not in content.values()]
+    next_columns = range(len(content), len(content) + len(more))
+    goes_on = all(column in next_columns for _, column in more)
+    return _of_columns(place, [*content.items(), *more] if goes_on else content.items())
+
+
+def _is_keyed_by_column(content: Mapping[Any, Any]) -> bool:
+    """As `{0: "a"}` is, and JSON's `{"0": "a"}`. In `{"0": 0}` the key is a token."""
+    if all(isinstance(key, Integral) for key in content):
+        return True
+    return all(str(key).isdecimal() and isinstance(value, str) for key, value in content.items())
 
 
 def _of_alphabet(place: str, labels: list[Any]) -> Listing:

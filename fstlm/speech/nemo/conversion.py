@@ -38,6 +38,7 @@ _LEAST_SIZE = 20_000  # n-grams that stand in for a small model, which may have 
 _WORD_NGRAMS_A_NGRAM, _LEAST_WORD_NGRAMS = 2, 1 << 20  # A larger word model is pruned before it is spelled.
 _BYTES_A_WORD_NGRAM = 1000  # at the peak, with about one and a half pieces a word
 _GENERATED_A_NGRAM = 10  # tokens
+_LEAST_HISTORY_COUNT = 3  # in the generated text; the n-grams of a rarer history are not counted
 _PIECE_NGRAMS_A_PARAMETER = 3  # of the word model, where no size is asked for
 _FEW_WORDS = 0.02  # An English text may quote a few Chinese words, and have a few that are cut strangely.
 _CAPITALISED = 0.1  # of the words inside a sentence, where the model cannot tell which are names
@@ -55,8 +56,8 @@ def over_pieces(model: Model, tokenizer: Tokenizer, label_of: Ints, limit: Limit
     opens[label_of] = tokenizer.opens
     opens[UNK] = False
     is_apart = _are_cut_apart(words, spellings, opens) & is_written
-    are_apart = is_apart.sum() >= (1 - _FEW_WORDS) * is_written.sum() and not _spans_words(tokenizer)
-    if are_apart and model.tokenization.unit == "word" and not lacks_capitals:
+    cuts_word_by_word = is_apart.sum() >= (1 - _FEW_WORDS) * is_written.sum() and not _spans_words(tokenizer)
+    if cuts_word_by_word and model.tokenization.unit == "word" and not lacks_capitals:
         is_written &= _open_once(spellings, opens)
         teacher = spelled(_word_ngram(model, limit), _with_marks(spellings, is_written), opens, _teacher_order(order))
         return pruning.prune(teacher, limit, order)
@@ -72,7 +73,7 @@ def over_pieces(model: Model, tokenizer: Tokenizer, label_of: Ints, limit: Limit
     each_word = [words[label] for label in np.flatnonzero(is_written)]  # so that the rarest is still spelled
     cut = (tokenizer.pieces(texts).relabelled(label_of) for texts in chain(sentences, [each_word]))
     corpus = Corpus.of((batch.keeping(batch.tokens != UNK).closed_with(EOS) for batch in cut), len(opens))
-    teacher = smooth(count_ngrams(corpus, order, frequent(3)), SMOOTHERS["kneser-ney"], quiet=True)
+    teacher = smooth(count_ngrams(corpus, order, frequent(_LEAST_HISTORY_COUNT)), SMOOTHERS["kneser-ney"], quiet=True)
     return pruning.prune(teacher, Limit(size))
 
 

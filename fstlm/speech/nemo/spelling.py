@@ -68,9 +68,10 @@ def spelled(words: NgramTable, spellings: Batch, opens: Bools, order: int) -> Ng
     summed = _Spelled(words, spellings, opens).probabilities(trie)
     counted = np.exp(-smooth(counts, SMOOTHERS["kneser-ney"], quiet=True).cost)
     probability = (1 - _COUNTED) * summed + _COUNTED * counted
-    listed = np.maximum(trie.sum_by_parent(probability) / (1 - _LEAST_BACKOFF), 1)
-    listed[0] = 1
-    return NgramTable.normalised(trie, probability / listed[trie.parent])
+    # A history whose listed pieces leave less than `_LEAST_BACKOFF` has them scaled down. The unigram leaves nothing.
+    excess = np.maximum(trie.sum_by_parent(probability) / (1 - _LEAST_BACKOFF), 1)
+    excess[0] = 1
+    return NgramTable.normalised(trie, probability / excess[trie.parent])
 
 
 def holding(trie: Trie, chosen: Bools) -> Bools:

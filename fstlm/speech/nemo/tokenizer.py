@@ -21,7 +21,7 @@ from fstlm.runtime.errors import error_at, reason
 from fstlm.runtime.extras import needs
 from fstlm.runtime.output.atomic import PathLike
 from fstlm.runtime.progress import warn
-from fstlm.speech.acoustic.pieces import fallback_spelling
+from fstlm.speech.acoustic.pieces import RAW_BYTE, fallback_spelling
 from fstlm.speech.acoustic.sentencepiece_model import read_pieces
 from fstlm.speech.acoustic.tokens import Tokens
 from fstlm.text.batch import Batch
@@ -39,7 +39,6 @@ _UNIGRAM, _BPE = 1, 2  # types of a model
 _VARINT, _WITH_LENGTH, _FOUR_BYTES = 0, 2, 5  # how a field's value is laid out
 
 _SCORED = re.compile(r"[^\t]+\t(0|0\.0*|-[0-9]+(?:\.[0-9]*)?(?:e[-+]?[0-9]+)?)[ \t]*")
-_PART_OF_CHARACTER = re.compile("[\udc80-\udcff]")
 
 Cut = Callable[[list[str]], list[list[int]]]
 """The columns of each text's pieces."""
@@ -145,7 +144,7 @@ def _columns_by_piece(tokens: Tokens) -> dict[str, int]:
     for column, (name, spelling) in enumerate(zip(tokens.names, tokens.spellings, strict=True)):
         if fallback_spelling(name) is not None:
             columns.setdefault(f"<0x{name[3:5].upper()}>", column)
-        elif spelling and not _PART_OF_CHARACTER.search(spelling):
+        elif spelling and not RAW_BYTE.search(spelling):
             columns.setdefault(name if "▁" in name else spelling.replace(" ", "▁"), column)
     return columns
 

@@ -119,7 +119,7 @@ def _relabelled(model: Model, kept: Ints) -> NgramTable:
     old_labels = np.append(np.arange(FIRST_WORD), kept)
     new_label = np.full(table.trie.labels, UNK, np.int32)
     new_label[old_labels] = np.arange(len(old_labels))
-    strangers = np.flatnonzero(new_label == UNK)[1:]
+    strangers = FIRST_WORD + np.flatnonzero(new_label[FIRST_WORD:] == UNK)  # the words that are not kept
     if len(strangers):
         examples = some_of(model.vocabulary.spell(strangers), 5)
         warn(f"{len(strangers):,} of the model's words are not among the pieces, and count as <unk>: {examples}")
