@@ -1,6 +1,7 @@
 """The defaults: they help a model that fits, and fade out one that does not."""
 
 import logging
+import math
 import string
 
 import numpy as np
@@ -9,6 +10,7 @@ from simulated import heard
 from zoo import model_of
 
 import fstlm
+from fstlm.speech.beam import prices
 
 TOKENS = ["<blk>", "<space>", *string.ascii_lowercase]
 FOREIGN = "vi har en ny by ved en sjo og de er jo sa glad"
@@ -37,6 +39,20 @@ def test_the_model_is_taken_up_again_where_it_fits(caplog):
     assert found.text == f"{FOREIGN} i want to fly from boston to denver"
 
 
+@pytest.mark.parametrize("discount", [0, 0.5])
+def test_a_faded_line_pays_the_fade_once_and_a_toll_for_each_letter_however_long_it_is_held(monkeypatch, discount):
+    """The model knows none of the words, so the toll has its whole discount."""
+    sure = prices._SURE._replace(misfit_discount=discount)
+    monkeypatch.setattr(prices, "_SURE", sure)
+    monkeypatch.setattr(prices, "_TOLL_A_DOUBT", 0)
+    text = "zqxj vkzq xjqz kvxq"
+    frames = np.repeat(heard(TOKENS, text, sureness=0.99999), 2, axis=0)
+    toll = 0.5 * sure.weight_factor * (prices._TOLL - discount)
+    found = fstlm.Decoder(model_of("ngram"), TOKENS).decode(frames)
+    assert found.text == text
+    assert found.score == pytest.approx(frames.max(axis=1).sum() - sure.fade - toll * len(text), abs=1e-3)
+
+
 def test_a_model_that_fits_brings_no_note(caplog):
     with caplog.at_level(logging.INFO, "fstlm"):
         fstlm.Decoder(model_of("ngram"), TOKENS).decode_batch([heard(TOKENS, "i want to fly to boston")] * 9)
@@ -53,6 +69,25 @@ def test_a_strange_word_is_believed_of_a_sure_model_and_not_of_an_unsure_one():
         return decoder.decode(frames).words[-1]
 
     assert [last_word(8), last_word(1)] == ["buston", "boston"]
+
+
+def test_a_sure_models_unknown_word_is_refunded_part_of_what_unk_costs_beyond_their_rate():
+    """Two of the twelve words were seen once, so their probability is about the rate of unknown ones (Good 1953)."""
+    model = fstlm.train_ngram(["to to to to to boston", "to to to to to rob"], fstlm.NgramOptions(order=1))
+    speller = fstlm.train_ngram(["t o", "b o s t o n", "r o b"], fstlm.NgramOptions(order=5))
+
+    def probability(word):
+        return 10 ** (model.score_sentence(f"to {word}") - model.score_sentence("to"))
+
+    rate = probability("boston") + probability("rob")
+    refund = prices._SURE.unknown_refund * math.log(rate / probability("ton"))
+    by_model = math.log(10) * (model.score_sentence("to ton") + speller.score_sentence("t o n")) + refund
+    penalties = 2 * (1.5 + prices._SURE.word_shift) + len("toton") * prices._SURE.letter
+    tokens = ["<blk>", "<space>", *"bnorst"]  # the speller's letters
+    frames = heard(tokens, "to ton", sureness=0.99999)
+    found = fstlm.Decoder(model, tokens).decode(frames)
+    expected = frames.max(axis=1).sum() + 0.5 * prices._SURE.weight_factor * by_model - penalties
+    assert found.text == "to ton" and found.score == pytest.approx(expected, abs=1e-3)
 
 
 @pytest.mark.parametrize("temperature", [2, 3, 4])

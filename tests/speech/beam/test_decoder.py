@@ -10,11 +10,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from simulated import stated
 from zoo import DEV, TRAIN, model_of
 
 import fstlm
 from fstlm.speech.acoustic.simulation import simulated
-from fstlm.speech.beam import search
+from fstlm.speech.beam import recognition, search
 
 TOKENS = ["<pad>", "|", *"abcdefghijklmnopqrstuvwxyz'"]
 SAID = {f"u{number}": line.split() for number, line in enumerate(DEV[:8])}
@@ -54,6 +55,15 @@ def test_a_word_that_the_posteriors_leave_open_has_a_low_confidence():
     decoder = fstlm.Decoder(fstlm.train_ngram(["the cat sat down", "the cot sat down"]), TOKENS)
     the, cat, sat, down = decoder.decode(np.logaddexp(heard("the cat sat down"), heard("the cot sat down"))).timings
     assert cat.confidence <= 0.55 and min(the.confidence, sat.confidence, down.confidence) > 0.85
+
+
+@pytest.mark.parametrize("n_best", [0, 2])
+@pytest.mark.parametrize("lag", [0.5, 3])
+def test_with_no_model_a_words_confidence_follows_from_the_lag_of_its_next_spelling(lag, n_best):
+    frames = stated(TOKENS, "c", {"a": 0, "o": lag}, "t", "s", "|", "g", "o")
+    cats, go = fstlm.Decoder(None, TOKENS, blank="<pad>").decode(frames, n_best=n_best).timings
+    log_odds = recognition._CONFIDENCE_SLOPE * lag - recognition._CONFIDENCE_OFFSET
+    assert cats.confidence == pytest.approx(1 / (1 + np.exp(-log_odds)), abs=1e-3) and go.confidence > 0.95
 
 
 def test_a_stream_gives_the_words_so_far():

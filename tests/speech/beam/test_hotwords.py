@@ -32,6 +32,12 @@ def test_a_large_weight_neither_writes_nor_repeats_a_word_that_was_not_said(mode
     assert found.text == "thank you for your help"
 
 
+@pytest.mark.parametrize(("word", "share"), [("i", 1 / 4), ("an", 2 / 4), ("oslo", 1), ("boston", 1)])
+def test_a_word_gains_at_most_a_quarter_of_the_beam_for_each_of_four_letters(word, share):
+    frames, decoder = stated(TOKENS, *word), fstlm.Decoder(None, TOKENS, boost=100, beam=8)
+    assert decoder.decode(frames, hotwords=[word]).score - decoder.decode(frames).score == pytest.approx(8 * share)
+
+
 def test_a_word_that_follows_itself_gains_nothing():
     frames = stated(TOKENS, *"no", {"<space>": 1, "<blk>": 0}, {"n": 1, "<blk>": 0}, {"o": 1, "<blk>": 0})
     assert fstlm.Decoder(None, TOKENS, boost=5).decode(frames, hotwords=["no"]).text == "no"

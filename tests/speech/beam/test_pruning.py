@@ -44,11 +44,33 @@ def test_a_phrase_is_kept_between_its_words():
     assert words_found(PHONES, lexicon, frames, ["hot phrase"], boost=6, beam=6.5, max_active=1) == "hot phrase"
 
 
+def test_a_phrase_is_kept_though_it_begins_inside_one_that_is_worth_little():
+    lexicon = {"go": ["C"], "plain": ["A"], "other": ["D"], "hot": ["B"], "phrase": ["C D"]}
+    frames = ["C", "<blk>", {"A": 0, "D": 2, "B": 4}, "<blk>", "C", "D"]
+    hotwords = {"hot phrase": 1, "go hot plain": 0.01}
+    assert words_found(PHONES, lexicon, frames, hotwords, boost=6, beam=6.5, max_active=1) == "go hot phrase"
+
+
 def test_a_phrase_that_breaks_off_does_not_push_out_the_plain_best_path():
     """Its first two words cost 4 nats and have 10 of partial boost, so they lead by more than the beam."""
     lexicon = {"plain": ["A"], "word": ["C"], "some": ["B"], "long": ["D"], "phrase": ["A A"]}
     frames = [{"A": 0, "B": 2}, "<blk>", {"C": 0, "D": 2}, "<blk>"]
     assert words_found(PHONES, lexicon, frames, ["some long phrase"], boost=5, beam=5) == "plain word"
+
+
+def test_a_boosted_path_takes_the_place_in_the_plain_beam_of_the_one_that_it_has_beaten():
+    """The phrase "warm name" costs 7 nats more than "plain word", gains 10, and beats it when both have read "then".
+
+    Next a phrase that will break off leads by more than the beam, while the decoy costs nothing until it dies.
+    """
+    phones = ["<blk>", *"ABCDEFGH"]
+    lexicon = {"plain": "A", "warm": "B", "word": "C", "name": "D", "then": "E", "some": "F", "long": "G"}
+    lexicon |= {"phrase": "H H", "decoy": "A C E A C H"}
+    model = fstlm.train_ngram([" ".join(lexicon)], fstlm.NgramOptions(order=1))
+    decoder = fstlm.Decoder(model, phones, lexicon, model_weight=1e-3, word_penalty=0, boost=5, beam=5)
+    said = [{"A": 0, "B": 3.5}, {"C": 0, "D": 3.5}, "E", {"A": 0, "F": 2}, {"C": 0, "G": 2}]
+    frames = stated(phones, *(frame for phone in said for frame in (phone, "<blk>")))
+    assert decoder.decode(frames, hotwords=["warm name", "some long phrase"]).text == "warm name then plain word"
 
 
 @pytest.mark.parametrize(("max_active", "expected"), [(1, "aa"), (3, "cd")])

@@ -9,6 +9,7 @@ import pytest
 import pywrapfst
 from hypothesis import given, settings
 from oracles import fst_score, seeds
+from simulated import stated
 from zoo import MACHINES, RECIPES, model_of
 
 import fstlm
@@ -200,6 +201,14 @@ def test_each_occurrence_of_a_hotword_or_phrase_gains_its_boost(seed):
         posteriors, hotwords=hotwords, n_best=5
     )
     check(found, totals(acoustic, model.score(list(acoustic))))
+
+
+def test_the_alternatives_reach_as_far_as_half_the_beam():
+    names = ["<blk>", "|", *"abcde"]
+    frames = stated(names, {"a": 0, "b": 1, "c": 2.5, "d": 5.5, "e": 6.5}, "|", "a")
+    found = fstlm.Decoder(None, names, beam=12).decode(frames, n_best=10)
+    lags = {each.words[0]: found.score - each.score for each in found.alternatives}
+    assert lags == pytest.approx({"a": 0, "b": 1, "c": 2.5, "d": 5.5}, abs=1e-4)
 
 
 @pytest.mark.parametrize("kind", ["ngram", "mixture"])

@@ -57,6 +57,14 @@ def test_a_model_that_knows_digits_and_punctuation_corrects_them():
     assert decoded(model, LATIN, "No. 5", {"8": 0, "3": 1}, {".": 0, ",": 1}, " Jalan").text == "No. 53, Jalan"
 
 
+def test_a_model_that_knows_some_punctuation_passes_over_a_mark_that_it_has_not_seen():
+    model = fstlm.train_ngram(["yes, go on", "no, go back"])
+    found = decoded(model, LATIN, "yes, go!", **FIXED)
+    acoustic = heard(LATIN, "yes, go!").max(axis=1).sum()
+    expected = acoustic + 0.5 * math.log(10) * model.score_sentence("yes, go") - 2 * 1.5
+    assert found.text == "yes, go!" and found.score == pytest.approx(expected, abs=1e-3)
+
+
 def test_tokens_of_one_case_give_the_models_case():
     tokens = ["<blk>", "<space>", *string.ascii_uppercase, ","]
     assert decoded(fstlm.train_ngram(TEXT), tokens, "THANK YOU, ZED").text == "thank you, zed"
@@ -118,9 +126,10 @@ def test_half_a_character_is_never_written():
     assert decoded(None, BYTES, {"▁the": 0}, {"<0xC3>": 0, "e": 2}).text == "thee"
 
 
-@pytest.mark.parametrize("overlong", [b"\xe0\x83\xa9", b"\xf0\x80\x83\xa9", b"\xf0\x84\xb8\x80"])
-def test_bytes_that_utf_8_forbids_as_too_long_are_never_written(overlong):
-    frames = [{f"<0x{byte:02X}>": 0, "<blk>": 2} for byte in overlong]
+@pytest.mark.parametrize("forbidden", ["e083a9", "f08083a9", "f084b880", "eda080", "f4908080"])
+def test_bytes_that_utf_8_forbids_are_never_written(forbidden):
+    """Three forms that are too long, a surrogate, and a code point past the last (RFC 3629, section 4)."""
+    frames = [{f"<0x{byte:02X}>": 0, "<blk>": 2} for byte in bytes.fromhex(forbidden)]
     assert decoded(None, BYTES, {"▁the": 0}, *frames).text == "the"
 
 
