@@ -19,6 +19,13 @@ def test_a_byte_level_piece_keeps_its_whole_characters_and_its_odd_bytes():
     assert spelled("ĠcafÃ ©s ĠæĪĳä» ¬") == [" caf\udcc3", "\udca9s", " 我\udce4\udcbb", "\udcac"]
 
 
+def test_every_byte_is_read_as_the_tokenizers_library_writes_it():
+    tokenizers = pytest.importorskip("tokenizers")
+    text = "".join(map(chr, [*range(0xA1, 0x800), *range(0x3041, 0x3097)])) + "!~😀"
+    [(piece, _)] = tokenizers.pre_tokenizers.ByteLevel(add_prefix_space=True, use_regex=False).pre_tokenize_str(text)
+    assert spelled(piece) == [f" {text}"]
+
+
 def test_characters_with_a_borrowed_mark_are_no_bytes():
     assert spelled("Ġдом а") == [" дом", "а"]
 

@@ -53,6 +53,11 @@ def test_added_tokens_beside_a_vocabulary_are_read(read, tmp_path):
     assert read({"[PAD]": 0, "a": 1}, "vocab.json").names == ("[PAD]", "a", "b")
 
 
+def test_added_tokens_that_do_not_go_on_from_the_vocabulary_are_left_out(read, tmp_path):
+    (tmp_path / "added_tokens.json").write_text('{"b": 2, "c": 7}')
+    assert read({"[PAD]": 0, "a": 1}, "vocab.json").names == ("[PAD]", "a")
+
+
 def test_a_trimmed_space_is_restored_if_it_has_a_column(read):
     assert read("<blk>\n\na\n").fitted(won_by([0], 3)).names == ("<blk>", " ", "a")
 

@@ -118,6 +118,10 @@ def test_numbers_as_spreadsheets_write_them(file, content, weights):
     assert phrases(file(content)) == dict(zip("ab", weights, strict=True))
 
 
+def test_a_last_row_called_total_is_an_entry_unless_it_is_the_sum(file):
+    assert phrases(file("brand,count\nshell,3\nesso,2\ntotal,4")) == {"shell": 3, "esso": 2, "total": 4}
+
+
 def test_a_number_that_could_be_read_two_ways_brings_a_warning(file, caplog):
     phrases(file("a\t1,200\nb\t30"))
     assert "list.txt:1: '1,200' is read as 1200" in caplog.text

@@ -1,6 +1,7 @@
 """One detector serves texts and lists, and plain text loses no word to it in silence."""
 
 import base64
+import itertools
 import json
 import logging
 import random
@@ -75,6 +76,12 @@ def test_a_list_may_be_json_or_a_manifest(file, content, weights, name):
 @pytest.mark.parametrize("content", ["vitamin (B12)\nvirus (H1N1)", "on|off\nup|down", "up to 1,000 km\nin 2,500 m"])
 def test_a_phrase_keeps_its_parentheses_bars_and_commas(file, content):
     assert list(read_weighted_phrases(Text(file(content)))) == content.split("\n")
+
+
+def test_a_sorted_list_is_not_judged_by_the_punctuation_at_its_top(file):
+    words = ["".join(letters) for letters in itertools.product("abcdef", repeat=4)]
+    words = sorted([*words, *(f",{word}" for word in words[:250])])
+    assert read_word_list(Text(file("\n".join(words)))) == words
 
 
 @pytest.mark.parametrize("content", ["path\tsentence\nclips/my call.mp3\tgo on", "my call.wav|go on"])

@@ -151,6 +151,7 @@ def test_a_tsv_cell_may_hold_a_line_break(read):
         ("{'text': 'a b'}\n{'text': 'c d'}\n", "data:1: the record is not valid JSON"),
         ('id,text\n1,"a\nb"\n2,c,d\n', "data:4: the row has 3 cells"),
         ('id,text\n1,a b\n2,"c d\n3,e f\n', "data:3: a quote opens a cell"),
+        ("id,text\n1,a b\n2\n3,c,d\n", "data:3: the row has 1 cell,"),
         (CLIPS + "5.mp3\n", "data:6: the row has 1 cell,"),
         (rows("<s> TEXT </s> (uN)") + "no id\n", "data:5: 'no id' lacks an id"),
         (rows('{"question": "TEXT", "answer": "I will"}'), "question .*answer .*--field"),
