@@ -19,7 +19,7 @@ from fstlm.runtime.settings import SearchSettings, Settings, using
 from fstlm.text.files.source import Encoded, Layout, Text
 
 WRITTEN = "written"  # In `Annotated`, it marks a path other than --output as an output. Any other path is an input.
-_SPILLING = {"memory", "scratch"}  # the settings that bound the memory
+_MEMORY_SETTINGS = {"memory", "scratch"}
 
 
 class Option:
@@ -101,7 +101,7 @@ class TaggedReading(Reading):
 
 def command(function: Callable[..., None], trains: bool, spills: bool = False) -> Command:
     """A function as a command, with the flags of the settings too: all if it `trains`, and more if it `spills`."""
-    wanted = {item.name for item in fields(SearchSettings)} | (_SPILLING if spills else set())
+    wanted = {item.name for item in fields(SearchSettings)} | (_MEMORY_SETTINGS if spills else set())
     shared = [item.name for item in fields(Settings) if trains or item.name in wanted]
     hints = get_type_hints(function, include_extras=True)
     bundles = {name: kind for name, kind in hints.items() if isinstance(kind, type) and issubclass(kind, Options)}

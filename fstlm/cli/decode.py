@@ -62,7 +62,8 @@ def decode(
     model: Annotated[
         Path,
         Argument(
-            metavar="MODEL", help="A model, an ARPA file, a folder of pyctcdecode's, a graph's folder, or 'none'."
+            metavar="MODEL",
+            help="A model, an ARPA or KenLM file, a folder of pyctcdecode's, a graph's folder, or 'none'.",
         ),
     ],
     posteriors: Annotated[
