@@ -1,6 +1,7 @@
 """The expected sentences are hassil's own."""
 
 from collections import Counter
+from itertools import permutations
 
 import hassil
 import pytest
@@ -123,3 +124,19 @@ def test_in_a_language_without_spaces_each_piece_is_a_word():
 def test_lists_of_one_name_add_up_and_their_values_are_read_as_written():
     lines = ["data:  # mine", "  - '{a}'", "lists: {a: {values: [on]}}", "---", "lists: {a: {values: [10:30, 010]}}"]
     assert once("on", "10:30", "010") == counts_of(lines)
+
+
+def test_three_parts_come_in_all_their_orders():
+    assert once(*map(" ".join, permutations("abc"))) == counts_of(["data:", "  - (a;b;c)"])
+
+
+def test_the_skip_words_count_a_tenth_together():
+    openings = {"": 1, "please": 0.05, "now": 0.05}
+    counts = {f"{first} go {last}".strip(): openings[first] * openings[last] for first in openings for last in openings}
+    assert counts == counts_of(["data:", "  - go", "skip_words: [please, now]"], "en")
+
+
+def test_a_slot_takes_the_place_of_a_list_of_its_name():
+    lines = ["data:", "  - call {name}", "lists: {name: {values: [anna]}}"]
+    model = fstlm.train_ngram(lines, fstlm.NgramOptions(templates=True, slots={"name": ["ben"]}))
+    assert [word.unknown for word in model.word_scores("call ben anna", eos=False)] == [False, False, True]

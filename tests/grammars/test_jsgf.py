@@ -52,6 +52,12 @@ def test_an_import_is_found_beside_the_grammar_and_gives_no_sentences_of_its_own
     assert once("please go", "kindly go") == counts_of(written(tmp_path, home=HEADER + main, polite=polite))
 
 
+def test_an_import_brings_only_the_rule_that_it_names(tmp_path):
+    main = "import <one.a>; import <two.b>; public <s> = <a> <b>;"
+    files = {"one": "public <a> = a1; public <b> = b1;", "two": "public <a> = a2; public <b> = b2;"}
+    assert once("a1 b2") == counts_of(written(tmp_path, home=HEADER + main, **files))
+
+
 def test_the_encoding_is_the_headers(tmp_path):
     (tmp_path / "g").write_bytes("#JSGF V1.0 ISO8859-1 de;\npublic <a> = öffne;\n".encode("latin-1"))
     assert once("öffne") == counts_of(tmp_path / "g")

@@ -213,6 +213,13 @@ def test_with_no_weights_a_word_costs_at_most_a_rare_one_and_a_sentence_at_most_
     assert found == pytest.approx(-0.2 * min(with_model, faded), abs=1e-4)
 
 
+def test_with_no_weights_an_all_but_impossible_word_costs_as_a_rare_one(tmp_path):
+    unigrams = "-99 <s>\n-0.5 </s>\n-0.5 to\n-9 me\n-9 <unk>\n"
+    (tmp_path / "m.arpa").write_text(f"\\data\\\nngram 1=5\n\n\\1-grams:\n{unigrams}\n\\end\\\n")
+    found = total_of(fstlm.Fusion(fstlm.load(tmp_path / "m.arpa"), TOKENS), spelled("to to to me"))
+    assert found == pytest.approx(-0.2 * (4 * 0.5 * LN_10 + 11 - 3 * 4), abs=1e-4)
+
+
 def test_with_no_weights_a_digit_costs_as_a_middling_word():
     fusion = fstlm.Fusion(model_of("ngram"), TOKENS)
     assert total_of(fusion, spelled("to 77")) - total_of(fusion, spelled("to 7")) == pytest.approx(-0.2 * (6 - 3))

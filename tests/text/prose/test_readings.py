@@ -70,6 +70,7 @@ en => 45°30'01" north => forty five degrees thirty minutes one second north
 en => he said 'gate 8' twice => he said gate eight twice
 en => ₹5 crore => five crore rupees
 en => 5 mW, 5 MW, 1Ω => five milliwatts five megawatts one ohm
+en => 25/12/2021 => december twenty fifth twenty twenty one
 en => 11th, 22ND => eleventh twenty second
 en => - 5 apples => five apples
 fr => 12€99 => douze euros quatre vingt dix neuf
@@ -128,6 +129,7 @@ en => 1 500 more => one five hundred more
 en => 5 - 3 left => five three left
 en => it was - 5 degrees => it was five degrees
 en => a board 8' long => a board eight feet long
+en => 98:00 => ninety eight zero zero
 en => 12st => twelfth
 de => 1 Frau => eins frau
 de => die 1990er => die neunzehnhundertneunziger
