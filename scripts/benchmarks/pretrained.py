@@ -106,7 +106,7 @@ def whisper(_: Bench) -> None:
 
         heard = {"alone": text()}
         for name, fusion in (shared | {"its own hotwords": unbiased.replacing(hotwords[recording.id])}).items():
-            heard[name] = text(logits_processor=transformers.LogitsProcessorList([fusion]))
+            heard[name] = text(logits_processor=transformers.LogitsProcessorList([fusion]), length_penalty=0.0)
         return heard
 
     errors_table("LibriSpeech, by Whisper", recorded(), texts)

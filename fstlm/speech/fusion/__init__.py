@@ -9,6 +9,7 @@ an estimate's error is made good a step later, and the quotes along a sentence a
   options     its weights
   charges     what it charges with no weights given
   roles       which tokens write, and what is left to the recogniser
+  loops       the toll on saying a thing over and over
   scorer      one model's part, which calls these kernels:
   states      a state's layout, and its way into a workspace and out
   guide       what they know of the tokens

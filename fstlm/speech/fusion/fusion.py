@@ -23,6 +23,7 @@ from fstlm.speech.acoustic.tokens import Tokens
 from fstlm.speech.beam.fitting import Fitting, check_model
 from fstlm.speech.beam.planning import Request
 from fstlm.speech.fusion.charges import adaptive_charges, exact_charges
+from fstlm.speech.fusion.loops import with_loop_tolls
 from fstlm.speech.fusion.options import BOOST_FACTOR, FusionOptions
 from fstlm.speech.fusion.roles import fused, read_tokens, roles_of
 from fstlm.speech.fusion.scorer import Scorer
@@ -131,6 +132,11 @@ class Fusion:
     def has_hotwords(self) -> bool:
         return bool(self._hotwords)
 
+    @property
+    def has_a_say(self) -> bool:
+        """With neither a model nor hotwords, a recogniser's result is its own."""
+        return self._fittings[0].has_model or self.has_hotwords
+
     def start(self, count: int = 1) -> States:
         """So many states before a sentence's first token."""
         check_range("count", count, 0, _MOST_STATES)
@@ -166,7 +172,7 @@ class Fusion:
     def __call__(self, input_ids: Any, scores: Any) -> Any:
         """A recogniser's scores with the fusion's added, for rows of tokens so far. Both are arrays or tensors.
 
-        Whether to end, or to write a token such as a timestamp, stays the recogniser's choice.
+        Whether to end, or to write a token such as a timestamp, stays the recogniser's choice. A loop pays a toll.
         """
         prefixes = _token_numbers(input_ids, "input_ids", dimensions=2)
         recognised = array_of(scores, "scores")
@@ -176,6 +182,8 @@ class Fusion:
             raise FstlmError(f"scores must be log probabilities or logits, not of the type {recognised.dtype.name}")
         self.check_width(recognised.shape[1])
         total = fused(recognised, self.scores(self._states_after(prefixes)), self.roles)
+        if self.has_a_say:
+            total = with_loop_tolls(total, prefixes)
         if hasattr(scores, "new_tensor"):  # PyTorch: on the same device, and of the same type
             return scores.new_tensor(total)
         with np.errstate(over="ignore"):  # What is too low for 16 bits is -inf.

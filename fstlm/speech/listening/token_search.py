@@ -15,6 +15,7 @@ from fstlm.runtime.arrays import Floats, Ints
 from fstlm.runtime.progress import while_wanted
 from fstlm.speech.fusion.fusion import Fusion
 from fstlm.speech.fusion.guide import ENDS
+from fstlm.speech.fusion.loops import with_loop_tolls
 from fstlm.speech.fusion.roles import fused
 
 Prefix: TypeAlias = tuple[int, ...]  # the tokens after the one that starts a sentence
@@ -67,6 +68,10 @@ class Search:
         self._fusion.check_width(log_probabilities.shape[1])
         scores = self._fusion.scores(self._states)
         totals = fused(log_probabilities, scores, roles)
+        if self._fusion.has_a_say:  # The toll counts as the recogniser's cost, and has no part in the choice to end.
+            prefixes = np.array(self.prefixes, np.int64)
+            totals = with_loop_tolls(totals, prefixes)
+            log_probabilities = with_loop_tolls(log_probabilities, prefixes)
         totals += (self._acoustic + self._quoted).astype(np.float32)[:, None]
         tried = _best(totals, _TRIED_A_HYPOTHESIS * self._width)
         if self._own_width:
