@@ -1,4 +1,4 @@
-"""Word errors of wav2vec2 and Whisper on the test recordings. No default of fstlm's was chosen on either.
+"""Word errors of wav2vec2 and Whisper on the test recordings. No weight of fstlm's was chosen on either.
 
 They come from Hugging Face, and need `pip install torch transformers`. BOOKS_MODEL names a 4-gram of the books.
 """
