@@ -45,6 +45,7 @@ def _write_inputs() -> None:
     _write_lines("lexicon.txt", [f"{word} {' '.join(word)}" for word in words])
     _write_lines("new-words.txt", words[:5])
     _write_lines("names.txt", ["toronto", "quebec city"])
+    _write_lines("templates.txt", ["(show | list) [the] flights"])
     _write_lines("nbest.txt", ["u -1.5 show me", "u -2.5 show"])
     _write_lines("tokens.txt", _TOKENS)
 
@@ -135,6 +136,8 @@ def _other_models() -> None:
     run("train hierarchical train.txt -o levels.fstlm")
     run("train g2p lexicon.txt -o g2p.fstlm")
     run("pronounce g2p.fstlm new-words.txt")
+    if _has_pynini():
+        run("train ngram templates.txt --templates -o commands.fstlm")
     for sample in _KENLM_SAMPLES:
         fstlm.load(Path(__file__).with_name(sample))
     run("demo")

@@ -48,6 +48,7 @@ def test_the_readme_needs_no_kernel_that_a_wheel_lacks(cli, tmp_path):
     Path("calls.jsonl").write_text("".join(f'{{"text": "{line}"}}\n' for line in calls))
     cli("train", "ngram", "train.txt", "-o", "general.arpa")
     Path("lexicon.txt").write_text("cat K AE T\nbat B AE T\ntab T AE B\n")
+    Path("commands.jsgf").write_text("#JSGF V1.0;\npublic <a> = (open | close) door 1;\n")
     Path("new-words.txt").write_text("cab\n")
     needed |= kernels_used(readme_program(), tmp_path)
 
