@@ -15,7 +15,7 @@ from fstlm.formats.symbols import labels_in, renumbered, report_missing, table_t
 from fstlm.lm.model import Model
 from fstlm.runtime.errors import error_at, some_of
 from fstlm.runtime.output.atomic import PathLike, atomic_output, check_writable, write_text
-from fstlm.runtime.output.guard import kept_name, side_files
+from fstlm.runtime.output.guard import kept_name, side_files, was_written_for
 from fstlm.runtime.output.signatures import OPENFST, begins_with
 from fstlm.runtime.progress import note, stage
 from fstlm.text.files.source import Text
@@ -55,7 +55,7 @@ def export_kaldi(model: Model, path: PathLike, given: Path | None, encoding: str
     owner = f"beside {Path(path).name}"
     if {Path(path).name, Path(os.path.realpath(path)).name} & {"words.txt", "disambig.txt"}:
         raise error_at(path, None, "is the name of a file that goes beside the grammar; choose another")
-    given = given or _table_of_lexicon_in(folder)
+    given = given or _table_of_lexicon_in(folder, owner)
     table = None if given is None else read_symbol_table(Text(given, encoding))
     machine, words, marks = decoder_grammar(model)
     if table is None:  # As in Kaldi's and icefall's own tables, all that is no word comes after #0.
@@ -88,11 +88,14 @@ def export_kaldi(model: Model, path: PathLike, given: Path | None, encoding: str
             _write_table(folder / "words.txt", beside, owner)
 
 
-def _table_of_lexicon_in(folder: Path) -> Path | None:
-    """In a lang folder the words have their numbers already, and with others G would not compose with L."""
+def _table_of_lexicon_in(folder: Path, owner: str) -> Path | None:
+    """In a lang folder the words have their numbers already, and with others G would not compose with L.
+
+    But where an earlier export wrote the table, it is L that is made from it, so that table is written anew.
+    """
     table = folder / "words.txt"
     lexicon = next((name for name in _LEXICONS if (folder / name).is_file()), None)
-    if lexicon is None or not table.is_file():
+    if lexicon is None or not table.is_file() or was_written_for(table, owner):
         return None
     note(f"the words are numbered by {table}, as those of {lexicon} beside it are; --words gives another table")
     return table

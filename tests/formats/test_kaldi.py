@@ -1,4 +1,5 @@
 import math
+import os
 import subprocess
 import sys
 from functools import cache
@@ -240,6 +241,15 @@ def test_in_a_lang_folder_the_words_keep_the_numbers_that_the_lexicon_has(tmp_pa
     fst, _ = exported(fstlm.train_ngram(["SHUT DOOR"]), tmp_path)
     assert (tmp_path / "words.txt").read_text() == UPPER_TABLE
     assert {arc.ilabel for arc in arcs_of(fst)} == {1, 2, 4, 5}
+
+
+def test_a_table_from_an_earlier_export_is_renewed_though_a_lexicon_was_made_from_it(tmp_path):
+    exported(fstlm.train_ngram(["shut door"]), tmp_path)
+    if not getattr(os, "listxattr", lambda path: [])(tmp_path / "words.txt"):
+        pytest.skip("this file system has no extended attributes")
+    (tmp_path / "L.fst").touch()
+    _, table = exported(fstlm.train_ngram(["open door"]), tmp_path)
+    assert table.member("open")
 
 
 def test_a_table_that_is_moved_aside_comes_with_the_way_to_use_it(cli, tmp_path):

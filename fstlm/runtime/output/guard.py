@@ -139,10 +139,17 @@ def kept_name(target: Path) -> Path:
     return next(name for name in names if not os.path.lexists(name))
 
 
+def was_written_for(path: Path, purpose: str | None) -> bool:
+    """Whether an earlier run wrote the file for this purpose, or this owner, and nobody has changed it."""
+    try:
+        return os.getxattr(path, _STAMP) == _stamp(path, purpose)
+    except (OSError, AttributeError):
+        return False
+
+
 def _is_earlier_version(old: Path, new: Path, purpose: str | None, unpack: Unpack | None) -> bool:
-    with suppress(OSError, AttributeError):
-        if os.getxattr(old, _STAMP) == _stamp(old, purpose):
-            return True
+    if was_written_for(old, purpose):
+        return True
     if not old.stat().st_size or (purpose is not None and kind_of(old, unpack) == purpose):
         return True
     return os.access(old, os.R_OK) and filecmp.cmp(old, new, shallow=False)
