@@ -126,6 +126,6 @@ def _outcome(program: Callable[[], int | None]) -> tuple[int, str | None]:
         if where == "fstlm train" and error.format_message().startswith("No such command"):
             return 2, "error: name the kind of model first, as in 'fstlm train best'; see 'fstlm train --help'"
         if error.format_message().startswith("No such option: --templates"):
-            return (2, "error: only 'fstlm train ngram' takes --templates; 'adapt' and 'mix' can take its model")
+            return 2, "error: only 'fstlm train ngram' takes --templates; 'adapt' and 'mix' can take its model"
         cause = error.format_message().rstrip(".").replace("Value error, ", "")
         return 2, f"error: {cause}; see '{where} --help'"

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import importlib
-import json
 import platform
 import sys
 from contextlib import suppress
@@ -24,6 +23,7 @@ def _is_left_out(module: str) -> bool:
 
 def _installing(extra: str) -> str:
     """From where fstlm itself came, as pip has recorded that (PEP 610). It is on no index."""
+    import json
     from importlib import metadata
 
     with suppress(metadata.PackageNotFoundError, ValueError, KeyError):

@@ -59,9 +59,9 @@ class Ordinals:
             rule = "ordinal-masculine-adjective" if after(found) not in ("", "de") else ""  # tercer piso
         ordinal = self._words.ordinal("".join(DIGITS.findall(found["rank"])), rule)
         # A suffix that is not the number's own may be a slip, or a unit: 12st is twelve stone.
-        is_misfit = self._words.is_english and not ordinal.endswith(found[0].rstrip("-–")[-2:].lower())
+        has_odd_suffix = self._words.is_english and not ordinal.endswith(found[0].rstrip("-–")[-2:].lower())
         to = self._words.customs.to if found["until"] else ""
-        return Reading(self._words.join(ordinal, to), found.end(), is_sure=not (is_degree_sign or is_misfit))
+        return Reading(self._words.join(ordinal, to), found.end(), is_sure=not (is_degree_sign or has_odd_suffix))
 
     def _day_and_month(self, found: re.Match[str]) -> Reading | None:
         """3.5. may also be a decimal that ends a sentence, so it takes an article or a word in lower case."""

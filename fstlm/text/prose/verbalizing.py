@@ -31,7 +31,7 @@ _LONGEST_TOKEN = 64  # characters before the first digit
 _LONGEST_LEAD = 11  # "September. "
 _SUFFIX = re.compile(r"'[^\W\d_]|\.")  # These stay with the words: Turkish 1990'da, and a sentence's stop.
 # Between two readings these may make one number of them: a score, a ratio, or another country's marks and groups.
-_GOES_ON = re.compile(r"[-–:,.]|(?<=\d) \d{3}(?!\d)")
+_JOINING = re.compile(r"[-–:,.]|(?<=\d) \d{3}(?!\d)")
 _LOOSE_DASH = re.compile(r"[^\n][-–] \Z")  # It may be a minus, unless it opens an item of a list.
 _MEANINGFUL = "/#*@^%‰¢"  # marks that Unicode calls punctuation, but that say something of a number
 
@@ -67,8 +67,8 @@ class Verbalizer:
             following = found[index + 1][0] if index + 1 < len(found) else len(text)
             mark = NUMBER
             is_next_close = index + 1 < len(found) and following == reading.end + 1
-            may_go_on = is_next_close and _GOES_ON.match(text, reading.end)
-            if may_go_on or not self._is_sure(reading, text[done:start], text[reading.end : following]):
+            may_be_joined = is_next_close and _JOINING.match(text, reading.end)
+            if may_be_joined or not self._is_sure(reading, text[done:start], text[reading.end : following]):
                 mark += UNSURE
                 unsure.append(excerpt(text, start, reading.end))
             has_prefix = start > done and self._prefix_mark.match(text, start - 1)
