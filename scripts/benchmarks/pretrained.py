@@ -1,4 +1,4 @@
-"""Word errors of wav2vec2 and Whisper on the test recordings. No weight of fstlm's was chosen on either.
+"""Word errors of wav2vec2 and Whisper on the test recordings. No default weight of fstlm's was chosen on either.
 
 They come from Hugging Face, and need `pip install torch transformers`. BOOKS_MODEL names a 4-gram of the books.
 """
@@ -25,7 +25,13 @@ WAV2VEC2 = "facebook/wav2vec2-base-960h"
 WHISPER = "openai/whisper-tiny"
 RATE = 16_000
 BEAMS = 4
-MOST_TOKENS = 120  # The longest recording has about 100, so this only stops Whisper when it repeats itself.
+MOST_TOKENS = 120  # The longest recording has about 80, so this only stops Whisper when it repeats itself.
+# The fewest errors on the dev recordings: pyctcdecode's alpha and beta, of 24 pairs; and what `decode --tune` chooses.
+TUNED = {
+    "books": ("0.7 0", "--model-weight 0.4 --word-penalty 2"),
+    "general": ("0.5 1.5", "--model-weight 0.12 --word-penalty 2"),
+    "slurp": ("0.1 -1.5", "--model-weight 0.22 --word-penalty 0.5"),
+}
 
 
 def _transformers() -> Any:
@@ -59,7 +65,7 @@ def _books_model(bench: Bench) -> None:
 
 
 def wav2vec2(bench: Bench) -> None:
-    """Each decoder has its defaults."""
+    """Both decoders with their defaults, and both tuned."""
     _save_logits()
     _books_model(bench)
     four_gram(bench, "general", TEXTS)
@@ -74,13 +80,15 @@ def wav2vec2(bench: Bench) -> None:
 
     def rows() -> Iterator[list[str]]:
         greedy = errors("fstlm decode none logits.npz --tokens vocab.json")
-        for model in ("books", "general", "slurp"):
-            theirs = errors(f"{PEER} pyctcdecode {model} logits.npz vocab.json")
-            ours = errors(f"fstlm decode {model} logits.npz --tokens vocab.json")
-            rates = [f"{100 * each.sum() / lengths.sum():.2f}" for each in (greedy, theirs, ours)]
-            yield [model, *rates, paired(ours, theirs, lengths)]
+        for model, tuned in TUNED.items():
+            for name, (weights, flags) in {"default": ("", ""), "tuned": tuned}.items():
+                theirs = errors(f"{PEER} pyctcdecode {model} logits.npz vocab.json {weights}")
+                ours = errors(f"fstlm decode {model} logits.npz --tokens vocab.json {flags}")
+                rates = [f"{100 * each.sum() / lengths.sum():.2f}" for each in (greedy, theirs, ours)]
+                yield [model, name, *rates, paired(ours, theirs, lengths)]
 
-    print_table("Word errors of wav2vec2", ["4-gram", "Greedy", "pyctcdecode", "fstlm", "Difference"], rows())
+    columns = ["4-gram", "Weights", "Greedy", "pyctcdecode", "fstlm", "Difference"]
+    print_table("Word errors of wav2vec2", columns, rows())
 
 
 def whisper(_: Bench) -> None:
